@@ -1,0 +1,68 @@
+"""Which equation of state serves which gas."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from objectives.constants import GAS_CONSTANT, Floats
+from objectives.gas.components import COMPONENTS
+from objectives.gas.cubic import Cubic
+from objectives.gas.fluid import Fluid, State
+from objectives.gas.mixture import Gas
+from objectives.gas.reference import Gerg, Helmholtz
+
+EquationOfState = Callable[[Floats], Fluid]
+"""Gives the fluid of a composition."""
+
+CUBIC_NAMES = {"redlich_kwong": "Redlich-Kwong", "soave": "Soave", "peng_robinson": "Peng-Robinson"}
+
+
+class PerfectFluid:
+    """An ideal gas with constant heat capacities."""
+
+    critical_density = math.inf
+    liquid_density = 1.0
+
+    def __init__(self, k: float) -> None:
+        self._cv = GAS_CONSTANT / (k - 1)
+
+    def state(self, temperature: float, density: float) -> State:
+        thermal = GAS_CONSTANT * temperature
+        entropy = self._cv * math.log(temperature) - GAS_CONSTANT * math.log(density)
+        enthalpy = self._cv * temperature + thermal
+        return State(
+            temperature, density, density * thermal, enthalpy, entropy, self._cv, thermal, density * GAS_CONSTANT
+        )
+
+
+def _is_gerg_mixture(gas: Gas) -> bool:
+    return len(gas.components) > 1 and all(COMPONENTS[name].gerg for name in gas.components)
+
+
+def equation_of_state(gas: Gas) -> EquationOfState:
+    """The equation for `gas`. The reference is GERG-2008 for the mixtures that it covers, else CoolProp's."""
+    if gas.ideal:
+        fluid = PerfectFluid(gas.ideal.k)
+        return lambda _: fluid
+    reference: EquationOfState = Gerg(gas.components) if _is_gerg_mixture(gas) else Helmholtz(gas.components)
+    return reference if gas.equation == "reference" else Cubic(gas, reference)
+
+
+class Description(NamedTuple):
+    """An equation's name, and the pressure (Pa) and temperature (K) up to which we trust it without a warning."""
+
+    name: str
+    max_pressure: float
+    max_temperature: float
+
+
+def describe(gas: Gas) -> Description:
+    """What `equation_of_state` chooses for `gas`. Mixtures get the extended range of GERG-2008."""
+    if gas.ideal:
+        return Description("ideal gas", math.inf, math.inf)
+    if gas.equation != "reference":
+        return Description(CUBIC_NAMES[gas.equation], 70e6, 700.0)
+    if len(gas.components) == 1:
+        backend = Helmholtz(gas.components).backend
+        return Description("CoolProp reference equation", backend.pmax(), backend.Tmax())
+    return Description("GERG-2008" if _is_gerg_mixture(gas) else "CoolProp multi-fluid equation", 70e6, 700.0)

@@ -1,0 +1,177 @@
+"""A fluid of fixed composition: states at a pressure and temperature, and the paths of compression between them.
+
+Every equation of state here is explicit in temperature and density, so that is all a `Fluid` must provide.
+Choosing the root is done here and not by the libraries, whose own flashes can pick a wrong one in silence.
+"""
+
+import math
+from typing import NamedTuple, Protocol
+
+from objectives.constants import GAS_CONSTANT
+
+
+class PropertyError(ArithmeticError):
+    """The equation of state has no answer for the state that was asked for."""
+
+
+class State(NamedTuple):
+    """One homogeneous state, per mole."""
+
+    temperature: float  # K
+    density: float  # mol/m3
+    pressure: float  # Pa
+    enthalpy: float  # J/mol
+    entropy: float  # J/(mol K)
+    cv: float  # J/(mol K)
+    dp_ddensity: float  # at constant temperature
+    dp_dtemperature: float  # at constant density
+
+    @property
+    def compressibility(self) -> float:
+        """Z = p / (rho R T)."""
+        return self.pressure / (self.density * GAS_CONSTANT * self.temperature)
+
+    @property
+    def cp(self) -> float:
+        """Isobaric heat capacity, J/(mol K)."""
+        return self.cv + self.temperature * (self.dp_dtemperature / self.density) ** 2 / self.dp_ddensity
+
+    @property
+    def gibbs(self) -> float:
+        """Gibbs energy, J/mol."""
+        return self.enthalpy - self.temperature * self.entropy
+
+    @property
+    def volume_exponent(self) -> float:
+        """The local n in p v^n = constant along an isentrope."""
+        return self.cp / self.cv * self.density * self.dp_ddensity / self.pressure
+
+    @property
+    def temperature_exponent(self) -> float:
+        """The local n in T ~ p^((n - 1) / n) along an isentrope."""
+        return 1 / (1 - self.dp_dtemperature / (self.density * self.cv * self.volume_exponent))
+
+
+class Fluid(Protocol):
+    """An equation of state at one composition."""
+
+    critical_density: float
+    """mol/m3; the scale of the steps in the search for a root."""
+    liquid_density: float
+    """mol/m3; denser than the saturated liquid, where the search for a liquid root starts."""
+
+    def state(self, temperature: float, density: float) -> State:
+        """The state at a temperature in K and a density in mol/m3."""
+
+
+_LAST_STEP = 1e-7  # a Newton step this small is taken along the tangent, with an error of its square
+_WALK = 0.15  # the longest step in density, as a share of the critical density: too short to jump the spinodal
+
+
+def _shifted(state: State, d_ln_temperature: float, d_ln_density: float, pressure: float) -> State:
+    """`state` moved a tiny step along its tangents."""
+    entropy_rise = state.cv * d_ln_temperature - state.dp_dtemperature / state.density * d_ln_density
+    enthalpy_rise = state.temperature * entropy_rise + (pressure - state.pressure) / state.density
+    return State(
+        state.temperature * (1 + d_ln_temperature),
+        state.density * (1 + d_ln_density),
+        pressure,
+        state.enthalpy + enthalpy_rise,
+        state.entropy + entropy_rise,
+        state.cv,
+        state.dp_ddensity,
+        state.dp_dtemperature,
+    )
+
+
+def root_from(fluid: Fluid, pressure: float, temperature: float, density: float) -> State | None:
+    """Walk along the isotherm from `density` to `pressure`. None if the branch turns unstable on the way."""
+    low, high = 0.0, math.inf
+    longest = _WALK * fluid.critical_density
+    for _ in range(200):
+        state = fluid.state(temperature, density)
+        if not state.dp_ddensity > 0:
+            return None
+        step = (pressure - state.pressure) / state.dp_ddensity
+        if abs(step) < _LAST_STEP * density:
+            return _shifted(state, 0.0, step / density, pressure)
+        low, high = (density, high) if step > 0 else (low, density)
+        density += max(-longest, min(step, longest))
+        if not low < density < high:
+            density = (low + high) / 2
+    return None
+
+
+def vapour_root(fluid: Fluid, pressure: float, temperature: float) -> State | None:
+    """The state reached from the ideal gas, metastable or not."""
+    start = min(pressure / (GAS_CONSTANT * temperature), _WALK * fluid.critical_density)
+    return root_from(fluid, pressure, temperature, start)
+
+
+def liquid_root(fluid: Fluid, pressure: float, temperature: float) -> State | None:
+    """The state reached from the compressed liquid, metastable or not."""
+    return root_from(fluid, pressure, temperature, fluid.liquid_density)
+
+
+def gas_state(fluid: Fluid, pressure: float, temperature: float) -> State:
+    """The gas or dense supercritical state at a pressure in Pa and a temperature in K."""
+    state = vapour_root(fluid, pressure, temperature) if pressure > 0 and temperature > 0 else None
+    if state is None:
+        raise PropertyError(f"no gas state exists at {pressure:.6g} Pa and {temperature:.5g} K")
+    return state
+
+
+def stable_state(fluid: Fluid, pressure: float, temperature: float) -> State:
+    """The homogeneous state of least Gibbs energy, gas or liquid."""
+    roots = [root(fluid, pressure, temperature) for root in (vapour_root, liquid_root)]
+    found = [root for root in roots if root is not None]
+    if not found:
+        raise PropertyError(f"no state exists at {pressure:.6g} Pa and {temperature:.5g} K")
+    return min(found, key=lambda state: state.gibbs)
+
+
+def isentrope(fluid: Fluid, start: State, pressure: float) -> State:
+    """The state at `pressure` with the entropy of `start`, by Newton's method in ln T and ln rho."""
+    state = start
+    for _ in range(60):
+        if not (state.pressure > 0 and state.cv > 0):
+            break
+        s_density = -state.dp_dtemperature / state.density
+        p_temperature = state.temperature * state.dp_dtemperature / state.pressure
+        p_density = state.density * state.dp_ddensity / state.pressure
+        determinant = state.cv * p_density - s_density * p_temperature
+        if not determinant > 0:
+            break
+        s_miss, p_miss = start.entropy - state.entropy, math.log(pressure / state.pressure)
+        d_temperature = (s_miss * p_density - s_density * p_miss) / determinant
+        d_density = (state.cv * p_miss - p_temperature * s_miss) / determinant
+        size = max(abs(d_temperature), abs(d_density))
+        if size < _LAST_STEP:
+            return _shifted(state, d_temperature, d_density, pressure)
+        share = min(1.0, math.log1p(2 * _WALK * fluid.critical_density / state.density) / size, 1.5 / size)
+        state = fluid.state(
+            state.temperature * math.exp(share * d_temperature), state.density * math.exp(share * d_density)
+        )
+    raise PropertyError(f"the isentrope from {start.pressure:.6g} Pa cannot be followed to {pressure:.6g} Pa")
+
+
+def polytrope(fluid: Fluid, start: State, pressure: float, exponent: float) -> State:
+    """The state at `pressure` on the path p v^n = constant through `start`."""
+    ratio = pressure / start.pressure
+    density = start.density * ratio ** (1 / exponent)
+    temperature = start.temperature * ratio ** (1 - 1 / exponent)
+    for _ in range(60):
+        state = fluid.state(temperature, density)
+        if not (state.dp_dtemperature > 0 and state.dp_ddensity > 0):
+            break
+        step = (pressure - state.pressure) / (state.dp_dtemperature * temperature)
+        if abs(step) < _LAST_STEP:
+            return _shifted(state, step, 0.0, pressure)
+        temperature *= 1 + max(-0.2, min(step, 0.2))
+    raise PropertyError(f"the gas has no state on p v^{exponent:g} = constant at {pressure:.6g} Pa")
+
+
+def polytropic_work(flow_work: float, ratio: float, exponent: float) -> float:
+    """The integral of v dp along p v^n = constant: n / (n - 1) p v (r^((n - 1) / n) - 1), in the unit of p v."""
+    power = 1 - 1 / exponent
+    return flow_work * (math.expm1(power * math.log(ratio)) / power if power else math.log(ratio))

@@ -1,0 +1,283 @@
+"""What condenses from a gas: water and hydrocarbon liquid, as separate phases.
+
+Fugacities come from CoolProp's reference equations, whichever equation gives the gas's properties. The iteration is
+our own, with a bounded number of steps, because CoolProp's flash leaves far too much water in the gas when both
+liquids form, and can hang. "Hydrocarbon" stands for everything but water: CO2 or ammonia condense the same way.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from objectives.constants import Floats
+from objectives.gas.components import COMPONENTS, WATER
+from objectives.gas.cubic import DILUTE
+from objectives.gas.fluid import PropertyError, State, liquid_root, root_from, stable_state, vapour_root
+from objectives.gas.mixture import Gas
+from objectives.gas.reference import Helmholtz, HelmholtzFluid
+from objectives.gas.split import split
+
+_TOLERANCE = 1e-10  # on ln K
+_COLDEST_WATER = 245.0  # K; below this, the fugacity of supercooled water is extrapolated
+_ALL_LIQUID = 2.0  # an affinity that leaves no gas
+
+
+class FlashError(PropertyError):
+    """Phase equilibrium was not found, by any of the ways tried."""
+
+
+class Flash(NamedTuple):
+    """A stream at equilibrium. Shares are molar shares of the feed."""
+
+    vapour_share: float
+    water_share: float
+    vapour: Floats
+    affinity: Floats  # see `split`; all zero where no hydrocarbon liquid is near
+    water_limit: float
+    densities: tuple[float, float] = (0.0, 0.0)  # of gas and hydrocarbon liquid, to start the next flash from
+
+    @property
+    def hydrocarbon_share(self) -> float:
+        """The share that is liquid, but not water."""
+        share = 1 - self.vapour_share - self.water_share
+        return share if share > 1e-13 else 0.0
+
+
+def _phase(fluid: HelmholtzFluid, pressure: float, temperature: float, liquid: bool, guess: float) -> State:
+    """The liquid or the vapour root, or the other where that one does not exist."""
+    state = root_from(fluid, pressure, temperature, guess) if guess else None
+    if state is not None and abs(state.density - guess) < 0.05 * guess:
+        return state
+    for root in (liquid_root, vapour_root) if liquid else (vapour_root, liquid_root):
+        if (state := root(fluid, pressure, temperature)) is not None:
+            return state
+    raise FlashError(f"no phase exists at {pressure:.6g} Pa and {temperature:.5g} K")
+
+
+class Liquids:
+    """Phase equilibrium for the components of one gas. Not to be shared between threads."""
+
+    def __init__(self, gas: Gas) -> None:
+        self.gas = gas
+        self.water = gas.components.index(WATER) if WATER in gas.components and len(gas.components) > 1 else -1
+        self._dry = np.array([i for i in range(len(gas.components)) if i != self.water])
+        self._dry_gas = Gas(tuple(gas.components[i] for i in self._dry))
+        self._critical = np.zeros(1) if gas.ideal else self._dry_gas.constant("critical_temperature")
+
+    @functools.cached_property
+    def _dry_equation(self) -> Helmholtz:
+        return Helmholtz(self._dry_gas.components)
+
+    @functools.cached_property
+    def _wet_equation(self) -> Helmholtz:
+        return Helmholtz(self.gas.components)
+
+    @functools.cached_property
+    def _pure_water(self) -> HelmholtzFluid:
+        return Helmholtz((WATER,))(np.ones(1))
+
+    def _dry_part(self, amounts: Floats) -> Floats:
+        dry = amounts[self._dry]
+        return dry / float(dry.sum())
+
+    def _liquid_water(self, pressure: float, temperature: float) -> State | None:
+        return root_from(self._pure_water, pressure, max(temperature, _COLDEST_WATER), 55500.0)
+
+    def _water_fugacity(self, pressure: float, temperature: float) -> float:
+        """The fugacity of liquid water, Pa; infinite where none can exist."""
+        if temperature < _COLDEST_WATER:
+            warmer, coldest = (self._water_fugacity(pressure, _COLDEST_WATER + step) for step in (5.0, 0.0))
+            reach = (1 / temperature - 1 / _COLDEST_WATER) / (1 / _COLDEST_WATER - 1 / (_COLDEST_WATER + 5))
+            return float(coldest * (coldest / warmer) ** reach)
+        state = self._liquid_water(pressure, temperature)
+        if state is None or temperature >= COMPONENTS[WATER].critical_temperature:
+            return math.inf
+        return float(self._pure_water.fugacity_factors(state)[0]) * pressure
+
+    def water_limit(self, composition: Floats, pressure: float, temperature: float) -> float:
+        """The mole fraction of water in this gas when saturated; 1 where water boils."""
+        ideal = self._water_fugacity(pressure, temperature) / pressure
+        limit, density = ideal, 0.0
+        trial = np.zeros(len(composition))
+        for _ in range(50):
+            if limit >= 1:
+                return 1.0
+            trial[self._dry], trial[self.water] = self._dry_part(composition) * (1 - limit), limit
+            fluid = self._wet_equation(trial)
+            state = _phase(fluid, pressure, temperature, False, density)
+            previous, limit, density = limit, ideal / float(fluid.fugacity_factors(state)[self.water]), state.density
+            if abs(limit - previous) < _TOLERANCE:
+                return limit
+        raise FlashError(f"the gas's water content at {pressure:.6g} Pa and {temperature:.5g} K did not converge")
+
+    def humidified(self, composition: Floats, pressure: float, temperature: float, humidity: float) -> Floats:
+        """`composition` with its water set to a share of saturation."""
+        dry = np.zeros(len(composition))
+        dry[self._dry] = self._dry_part(composition)
+        limit = self.water_limit(self.flash(dry, pressure, temperature).vapour, pressure, temperature)
+        if humidity * limit >= 1:
+            raise FlashError("water boils at this pressure and temperature, so the gas cannot be saturated")
+        wet = dry * (1 - humidity * limit)
+        wet[self.water] = humidity * limit
+        return wet
+
+    def _wilson(self, pressure: float, temperature: float) -> Floats:
+        """Wilson's estimate of each affinity."""
+        omega, critical_pressure = (self._dry_gas.constant(name) for name in ("acentric_factor", "critical_pressure"))
+        return pressure / critical_pressure * np.exp(5.373 * (1 + omega) * (self._critical / temperature - 1))
+
+    def _substitute(
+        self, feed: Floats, pressure: float, temperature: float, start: Flash, damping: float
+    ) -> Flash | None:
+        """Successive substitution on the affinities. None if the two phases become one.
+
+        While the feed is all gas this is the tangent-plane test for a first drop of liquid.
+        """
+        affinity, vapour = start.affinity.copy(), np.empty(len(feed))
+        gas_density, liquid_density = start.densities
+        previous = np.zeros(len(self._dry))
+        for iteration in range(150 if damping == 1 else 1500):
+            share, _ = split(feed, affinity, self.water, start.water_limit, vapour)
+            gas, liquid = (self._dry_equation(self._dry_part(x)) for x in (vapour, vapour * affinity))
+            gas_state = _phase(gas, pressure, temperature, False, gas_density)
+            liquid_state = _phase(liquid, pressure, temperature, True, liquid_density)
+            gas_density, liquid_density = gas_state.density, liquid_state.density
+            with np.errstate(all="ignore"):
+                target = np.log(gas.fugacity_factors(gas_state) / liquid.fugacity_factors(liquid_state))
+            if not np.abs(target).max() < 200:
+                break
+            if np.abs(target).max() < 0.01 and abs(liquid_density / gas_density - 1) < 0.02:
+                return None
+            step = target - np.log(affinity[self._dry])
+            size = float(np.abs(step).max())
+            far_from_dew = share > 0 and float(vapour @ affinity) < 0.7
+            if size < (1e-3 if far_from_dew else _TOLERANCE):
+                affinity[self._dry] = np.exp(target)
+                share, water_share = split(feed, affinity, self.water, start.water_limit, vapour)
+                return Flash(share, water_share, vapour, affinity, start.water_limit, (gas_density, liquid_density))
+            stretch = damping
+            if damping == 1 and iteration % 4 == 3:  # extrapolate along the dominant eigenvector
+                eigenvalue = float(step @ previous) / float(previous @ previous)
+                stretch = min(1 / (1 - eigenvalue), max(1.0, 0.5 / size)) if eigenvalue < 0.999 else 1.0
+            affinity[self._dry] *= np.exp(stretch * step)
+            previous = step
+        raise FlashError(f"the flash at {pressure:.6g} Pa and {temperature:.5g} K did not converge")
+
+    def _two_phases(self, feed: Floats, pressure: float, temperature: float, near: Flash) -> Flash | None:
+        """Equilibrium with hydrocarbon liquid, from several starts. None if each ends in a single phase."""
+        wilson = self._wilson(pressure, temperature)
+        heavy = wilson**2 * float(feed[self._dry] @ wilson) / float(feed[self._dry] @ wilson**2)
+        starts = [near] if near.densities[1] else []
+        for guess in (wilson, heavy) if len(wilson) > 1 else (wilson,):
+            affinity = np.zeros(len(feed))
+            affinity[self._dry] = guess
+            starts.append(near._replace(affinity=affinity, densities=(0.0, 0.0)))
+        failures = []
+        for start in starts:
+            for damping in (1.0, 0.5):
+                try:
+                    if (found := self._substitute(feed, pressure, temperature, start, damping)) is not None:
+                        return found
+                    break
+                except FlashError as error:
+                    failures.append(error)
+        if len(failures) == 2 * len(starts):
+            raise failures[0]
+        return None
+
+    def _is_liquid(self, feed: Floats, pressure: float, temperature: float) -> bool:
+        """Whether a single phase is a liquid: dense, and colder than Li's estimate of its critical temperature."""
+        dry = self._dry_part(feed)
+        volumes = dry * self._dry_equation.critical_volumes
+        if temperature >= volumes @ self._critical / volumes.sum():
+            return False
+        fluid = self._dry_equation(dry)
+        return stable_state(fluid, pressure, temperature).density > fluid.critical_density
+
+    def _flash_hydrocarbons(self, feed: Floats, pressure: float, temperature: float, near: Flash) -> Flash:
+        affinity, vapour = np.zeros(len(feed)), np.empty(len(feed))
+        if temperature < self._critical[feed[self._dry] > 0].max():
+            if (found := self._two_phases(feed, pressure, temperature, near)) is not None:
+                return found
+            if self._is_liquid(feed, pressure, temperature):
+                affinity[self._dry] = _ALL_LIQUID
+        share, water_share = split(feed, affinity, self.water, near.water_limit, vapour)
+        return Flash(share, water_share, vapour, affinity, near.water_limit)
+
+    def flash(self, feed: Floats, pressure: float, temperature: float, near: Flash | None = None) -> Flash:
+        """Split `feed` at a pressure in Pa and a temperature in K. `near` is a similar flash to start from."""
+        found = near or Flash(1.0, 0.0, feed, np.zeros(len(feed)), 1.0)
+        if self.water < 0 or feed[self.water] == 0:
+            return self._flash_hydrocarbons(feed, pressure, temperature, found._replace(water_limit=1.0))
+        if near is None:  # find the gas first, with water by Raoult's law
+            raoult = min(self._water_fugacity(pressure, temperature) / pressure, 1.0)
+            found = self._flash_hydrocarbons(feed, pressure, temperature, found._replace(water_limit=raoult))
+            if found.vapour_share == 0:
+                return found
+        limit = self.water_limit(found.vapour, pressure, temperature)
+        for _ in range(20):
+            found = self._flash_hydrocarbons(feed, pressure, temperature, found._replace(water_limit=limit))
+            if found.vapour_share == 0:
+                return found
+            previous, limit = limit, self.water_limit(found.vapour, pressure, temperature)
+            if abs(limit - previous) < 10 * _TOLERANCE:
+                return found
+        raise FlashError(f"water and condensate at {pressure:.6g} Pa and {temperature:.5g} K did not converge")
+
+    def liquid_enthalpy_departure(self, feed: Floats, found: Flash, pressure: float, temperature: float) -> float:
+        """The enthalpy of both liquids less that of the same matter as ideal gas, J per mole of feed."""
+        liquids: list[tuple[float, HelmholtzFluid, State | None]] = []
+        if found.water_share > 0:
+            liquids.append((found.water_share, self._pure_water, self._liquid_water(pressure, temperature)))
+        if found.hydrocarbon_share > 0:
+            fluid = self._dry_equation(self._dry_part(found.vapour * found.affinity if found.vapour_share else feed))
+            liquids.append((found.hydrocarbon_share, fluid, _phase(fluid, pressure, temperature, True, 0.0)))
+        return sum(
+            share * (state.enthalpy - fluid.state(state.temperature, DILUTE).enthalpy)
+            for share, fluid, state in liquids
+            if state is not None
+        )
+
+    def dew_point_margin(self, vapour: Floats, pressure: float, temperature: float, reach: float = 60.0) -> float:
+        """How far this gas can be cooled, in K, before either liquid forms; infinite if further than `reach`."""
+        if self.gas.ideal:
+            return math.inf
+        dry = np.zeros(len(vapour))
+        dry[self._dry] = self._dry_part(vapour)
+        dilution = float(vapour[self._dry].sum())
+
+        def hydrocarbon(cooling: float) -> float:
+            found = self.flash(dry, pressure, temperature - cooling)
+            return float(dry @ found.affinity) * dilution
+
+        def water(cooling: float) -> float:
+            return float(vapour[self.water]) / self.water_limit(vapour, pressure, temperature - cooling)
+
+        reach = min(reach, temperature / 3)
+        margin = _first_crossing(hydrocarbon, reach)
+        if self.water >= 0 and vapour[self.water] > 0:
+            margin = min(margin, _first_crossing(water, min(margin, reach)))
+        return margin
+
+
+def _first_crossing(saturation: Callable[[float], float], reach: float) -> float:
+    """The least cooling, up to `reach`, at which `saturation` comes to 1, within 0.01 K; else infinity."""
+    low, at_low = 0.0, saturation(0.0)
+    if at_low >= 1 - 1e-6:
+        return 0.0
+    high = min(20.0, reach)
+    while (at_high := saturation(high)) < 1:
+        if high >= reach:
+            return math.inf
+        low, at_low, high = high, at_high, min(high + 20.0, reach)
+    for _ in range(40):
+        share = math.log(at_low) / math.log(at_low / at_high) if at_low > 0 else 0.5
+        middle = low + (high - low) * min(max(share, 0.02), 0.98)
+        value = saturation(middle)
+        if abs(value - 1) < 2e-4 or high - low < 0.01:
+            break
+        low, at_low, high, at_high = (middle, value, high, at_high) if value < 1 else (low, at_low, middle, value)
+    return middle

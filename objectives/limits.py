@@ -1,0 +1,121 @@
+"""The limits on a design, their defaults, and signed margins."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from objectives.constants import FOOT, Floats, fahrenheit
+from objectives.formula import Records, as_matrix, pack
+from objectives.machine.batch import Batch
+from objectives.machine.geometry import ROD_STRESS, circle_area
+from objectives.machine.records import Demands
+
+
+class LimitKind(NamedTuple):
+    """One field of `Demands`: its name and part as in a study's `limits`, and the kind of quantity that it is."""
+
+    name: str
+    part: str
+    label: str
+    quantity: str
+    is_floor: bool = False
+    whole_machine: bool = False
+
+
+KINDS = {
+    "discharge_temperature": LimitKind("discharge_temperature", "", "discharge temperature", "temperature"),
+    "volumetric_efficiency": LimitKind("volumetric_efficiency", "", "volumetric efficiency", "share", is_floor=True),
+    "rod_compression": LimitKind("rod_load", "compression", "gas rod load, compression", "force"),
+    "rod_tension": LimitKind("rod_load", "tension", "gas rod load, tension", "force"),
+    "rod_total": LimitKind("rod_load", "total", "gas rod load, total", "force"),
+    "combined_compression": LimitKind("combined_rod_load", "compression", "combined load, compression", "force"),
+    "combined_tension": LimitKind("combined_rod_load", "tension", "combined load, tension", "force"),
+    "reversal_angle": LimitKind("rod_reversal", "angle", "rod reversal, angle", "angle", is_floor=True),
+    "reversal_share": LimitKind("rod_reversal", "share", "rod reversal, share", "share", is_floor=True),
+    "relief_compression": LimitKind("relief_rod_load", "compression", "load at relief, compression", "force"),
+    "relief_tension": LimitKind("relief_rod_load", "tension", "load at relief, tension", "force"),
+    "valve_pressure_drop": LimitKind("valve_pressure_drop", "", "suction valve drop", "share"),
+    "discharge_event": LimitKind("discharge_event", "", "discharge event", "duration", is_floor=True),
+    "pressure_ratio": LimitKind("pressure_ratio", "", "pressure ratio", "number"),
+    "discharge_pressure": LimitKind("discharge_pressure", "", "discharge pressure (MAWP / 1.1)", "pressure"),
+    "throw_power": LimitKind("throw_power", "", "power per throw", "power"),
+    "piston_speed": LimitKind("piston_speed", "", "mean piston speed", "velocity", whole_machine=True),
+    "power": LimitKind("power", "", "brake power", "power", whole_machine=True),
+}
+FIELDS = tuple(field.name for field in dataclasses.fields(Demands))
+SENSES = np.array([-1.0 if KINDS[name].is_floor else 1.0 for name in FIELDS])
+AROUND_CRANK = ("combined_compression", "combined_tension", "reversal_angle", "reversal_share", "discharge_event")
+"""The limits that need a whole revolution."""
+
+_MAWP_MARGIN = 1.1
+_LIGHT_GAS = 0.012  # kg/mol
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A study's limits, by field of `Demands`. A field that is left out has its default; NaN switches it off."""
+
+    given: tuple[tuple[str, float], ...] = ()
+    defaults: bool = True
+    """False in the textbook preset, which leaves only a maker's own ratings."""
+
+    def allowed(self, batch: Batch, molar_mass: float) -> Records:
+        """What each limit allows each cylinder, as `Demands` records (point, cylinder). NaN where none applies."""
+        given, frames, cylinders = dict(self.given), batch.frames[:, None], batch.cylinders
+        points = max(len(frames), len(cylinders), len(batch.duties))
+        allowed: Records = np.tile(pack(Demands, [Demands()]), (points, cylinders.shape[1]))
+        if self.defaults:
+            runs_cooler = (cylinders["leakage_factor"] > 1) | (molar_mass <= _LIGHT_GAS)
+            allowed["discharge_temperature"] = np.where(runs_cooler, fahrenheit(275), fahrenheit(300))
+            allowed["volumetric_efficiency"], allowed["valve_pressure_drop"] = 0.20, 0.15
+            allowed["reversal_angle"], allowed["reversal_share"] = 30.0, 0.25
+            allowed["piston_speed"] = 1200 * FOOT / 60
+        by_stress = ROD_STRESS * circle_area(frames["rod_diameter"])  # type: ignore[arg-type]
+        for name in ("rod_compression", "rod_tension", "rod_total", "throw_power"):
+            allowed[name] = np.minimum(frames[name], given.pop(name, math.inf))
+        for way in ("compression", "tension") if self.defaults else ():
+            rod = allowed[f"rod_{way}"]
+            allowed[f"rod_{way}"] = allowed[f"combined_{way}"] = np.where(np.isinf(rod), by_stress, rod)
+        allowed["discharge_pressure"] = batch.duties["atmospheric_pressure"][:, None] + cylinders["mawp"] / _MAWP_MARGIN
+        for name, value in given.items():
+            allowed[name] = value
+        matrix = as_matrix(allowed)
+        matrix[np.isinf(matrix) | (matrix == 0)] = math.nan
+        return allowed
+
+
+def margins(demands: Records, allowed: Records) -> Floats:
+    """Each margin as a share of its limit, negative when broken, with the limits along a new last axis."""
+    result: Floats = SENSES * (1 - as_matrix(demands) / as_matrix(allowed))
+    return result
+
+
+def needs_crank(allowed: Records) -> bool:
+    """Whether any of these limits needs the loads around the crank."""
+    return any(np.isfinite(allowed[name]).any() for name in AROUND_CRANK)
+
+
+class Check(NamedTuple):
+    """One limit on one stage, for its worst cylinder. `stage` counts from 0, and is None for the whole machine."""
+
+    field: str
+    stage: int | None
+    value: float
+    limit: float
+    margin: float
+
+
+def checks(demands: Records, allowed: Records, stages: list[int]) -> list[Check]:
+    """Every limit that applies, from one point's records. `stages` gives each cylinder's stage."""
+    found, by_cylinder = [], margins(demands, allowed)
+    for column, field in enumerate(FIELDS):
+        for stage in [None] if KINDS[field].whole_machine else sorted(set(stages)):
+            members = [i for i, own in enumerate(stages) if stage in (None, own) and allowed[field][i] > 0]
+            if members:
+                worst = min(members, key=by_cylinder[:, column].__getitem__)
+                numbers = (demands[field][worst], allowed[field][worst], by_cylinder[worst, column])
+                found.append(Check(field, stage, *map(float, numbers)))
+    return found

@@ -1,0 +1,1 @@
+"""Machines: one cylinder, its crank-angle loads, and the train of stages."""

@@ -1,0 +1,114 @@
+"""Many machines or operating points at once, as arrays of records. Both the kernel and the exact path rate these."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from objectives.constants import MAX_STAGES, Floats
+from objectives.formula import Records, pack, record_type
+from objectives.machine.records import (
+    Constants,
+    Cylinder,
+    CylinderResult,
+    Demands,
+    Duty,
+    Frame,
+    Interstage,
+    StageResult,
+    Totals,
+)
+from objectives.machine.train import Workspace
+
+
+class Batch(NamedTuple):
+    """The inputs, with a row for each point. An array of one row serves every point."""
+
+    duties: Records
+    constants: Records
+    interstages: Records  # (point, MAX_STAGES)
+    inlet_compositions: Floats  # (point, component), after the inlet scrubber
+    frames: Records
+    cylinders: Records  # (point, cylinder); every point has the same number of stages
+
+    @classmethod
+    def of(
+        cls,
+        duty: Duty,
+        constants: Constants,
+        interstages: Sequence[Interstage],
+        inlet_composition: Sequence[float],
+        frame: Frame,
+        cylinders: Sequence[Cylinder],
+    ) -> "Batch":
+        """A batch of one point."""
+        padded = [*interstages, *[Interstage()] * (MAX_STAGES - len(interstages))]
+        return cls(
+            pack(Duty, [duty]),
+            pack(Constants, [constants]),
+            pack(Interstage, padded)[None],
+            np.array([inlet_composition], dtype=float),
+            pack(Frame, [frame]),
+            pack(Cylinder, cylinders)[None],
+        )
+
+    @property
+    def size(self) -> int:
+        """The number of points."""
+        return max(map(len, self))
+
+    @property
+    def stage_count(self) -> int:
+        """The number of stages."""
+        return int(self.cylinders[0]["stage"].max()) + 1
+
+    def point(self, index: int) -> "Batch":
+        """A copy of one point."""
+        return Batch(*(array[[min(index, len(array) - 1)]] for array in self))
+
+
+class Ratings(NamedTuple):
+    """The results, with a row for each point. Where a point is not solved, all but its status is NaN."""
+
+    totals: Records
+    stages: Records  # (point, stage)
+    results: Records  # (point, cylinder)
+    demands: Records  # (point, cylinder)
+
+    @classmethod
+    def empty(cls, batch: Batch) -> "Ratings":
+        """Room for the results of `batch`."""
+        by_cylinder = (batch.size, batch.cylinders.shape[1])
+        return cls(
+            np.zeros(batch.size, record_type(Totals)),
+            np.zeros((batch.size, batch.stage_count), record_type(StageResult)),
+            np.zeros(by_cylinder, record_type(CylinderResult)),
+            np.zeros(by_cylinder, record_type(Demands)),
+        )
+
+    def blank_unsolved(self) -> None:
+        """Leave no number where there is no solution."""
+        unsolved = self.totals["status"] != 0
+        if unsolved.any():
+            for array in (self.stages, self.results, self.demands):
+                array[unsolved] = np.nan
+            for name in ("mass_flow", "brake_power", "displacement"):
+                self.totals[name][unsolved] = np.nan
+
+
+class Rater(Protocol):
+    """Something that rates batches for one gas."""
+
+    def rate(self, batch: Batch, out: Ratings | None = None) -> Ratings:
+        """Rate every point, into `out` if given."""
+
+
+def new_workspace() -> Workspace:
+    """Room for the solver."""
+    vectors, matrices = np.zeros((5, MAX_STAGES)), np.zeros((2, MAX_STAGES, MAX_STAGES))
+    return Workspace(*vectors, *matrices)
+
+
+def new_compositions(components: int) -> Floats:
+    """Room for `Train.compositions`."""
+    return np.zeros((MAX_STAGES + 2, components))

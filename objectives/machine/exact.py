@@ -1,0 +1,85 @@
+"""The exact path: the machine's formulas in plain Python, straight on the equation of state."""
+
+import math
+
+from objectives.formula import pack, unpack
+from objectives.gas.exact import ExactGas, GasPath
+from objectives.machine.batch import Batch, Ratings, new_compositions, new_workspace
+from objectives.machine.records import (
+    Constants,
+    Cylinder,
+    CylinderResult,
+    Demands,
+    Duty,
+    Frame,
+    Interstage,
+    StageResult,
+    Status,
+    Totals,
+)
+from objectives.machine.stage import Train
+from objectives.machine.train import rate
+
+_TOLERANCE = 1e-9
+
+
+def train_of(point: Batch) -> Train:
+    """A batch of one point as dataclasses, with room for results."""
+    cylinders = unpack(Cylinder, point.cylinders[0])
+    compositions = new_compositions(point.inlet_compositions.shape[1])
+    compositions[0] = point.inlet_compositions[0]
+    return Train(
+        unpack(Duty, point.duties)[0],
+        unpack(Constants, point.constants)[0],
+        unpack(Frame, point.frames)[0],
+        unpack(Interstage, point.interstages[0]),
+        cylinders,
+        [StageResult() for _ in range(point.stage_count)],
+        [CylinderResult() for _ in cylinders],
+        [Demands() for _ in cylinders],
+        Totals(),
+        compositions,
+    )
+
+
+def _stays_dry(gas: ExactGas, train: Train) -> bool:
+    """Whether nothing condenses at the pressures that `train` has been rated at."""
+    compositions = train.compositions.copy()
+    return all(
+        gas.scrub(compositions, index, stage.suction_pressure, stage.suction_temperature) == 1
+        for index, stage in enumerate(train.stages)
+        if index > 0 and math.isfinite(train.interstages[index - 1].cooler_temperature)
+    )
+
+
+def rate_exactly(path: GasPath, point: Batch) -> tuple[Train, ExactGas]:
+    """Rate one point. Most gases stay dry, so it is first solved without flashes, and then checked."""
+    train, space = train_of(point), new_workspace()
+    dry, wet = ExactGas(path, condensing=False), ExactGas(path, condensing=True)
+    solved = rate(dry, train, space, _TOLERANCE, False, True) == Status.SOLVED
+    if path.gas.ideal or (solved and _stays_dry(wet, train)):
+        return train, dry
+    rate(wet, train, space, 10 * _TOLERANCE, solved, True)
+    return train, wet
+
+
+def store(train: Train, out: Ratings, index: int) -> None:
+    """Put the results of `train` in a row of `out`."""
+    out.totals[index] = pack(Totals, [train.totals])[0]
+    out.stages[index] = pack(StageResult, train.stages)
+    out.results[index] = pack(CylinderResult, train.results)
+    out.demands[index] = pack(Demands, train.demands)
+
+
+class ExactRater:
+    """A `Rater` on the equation of state."""
+
+    def __init__(self, path: GasPath) -> None:
+        self.path = path
+
+    def rate(self, batch: Batch, out: Ratings | None = None) -> Ratings:
+        out = out or Ratings.empty(batch)
+        for index in range(batch.size):
+            store(rate_exactly(self.path, batch.point(index))[0], out, index)
+        out.blank_unsolved()
+        return out

@@ -1,0 +1,128 @@
+"""Areas and volumes, slider-crank kinematics, and the generic fits that stand in for a maker's data."""
+
+import math
+
+from objectives.constants import INCH, PSI
+from objectives.formula import formula
+from objectives.machine.records import OPEN, Cylinder, Frame
+
+ROD_STRESS = 12000 * PSI
+"""The gas load that a rod is rated for, over its area. Four real frames have 11,600 to 14,600 psi."""
+
+FITTED_BORES = (3.6 * INCH, 15.3 * INCH)
+FITTED_STROKES = (3.5 * INCH, 6.75 * INCH)
+"""The range of the 18 real cylinders behind the valve fits, whose scatter is about 25 %."""
+
+DISCHARGE_AREA_RATIO = 1.13
+_DEAD_VOLUME_PER_AREA = 7.5 * INCH
+_STEEL = 7850.0  # kg/m3
+
+
+@formula
+def circle_area(diameter: float) -> float:
+    """The area of a circle, m2."""
+    return math.pi / 4 * diameter * diameter
+
+
+def rod_for_load(load: float) -> float:
+    """The diameter in m of the generic rod that is rated for `load` in N."""
+    return math.sqrt(load / ROD_STRESS / circle_area(1.0))
+
+
+@formula
+def end_areas(frame: Frame, cylinder: Cylinder) -> tuple[float, float]:
+    """The areas of the piston's head and crank faces, m2."""
+    piston = circle_area(cylinder.bore)
+    return piston - circle_area(cylinder.tail_rod), piston - circle_area(frame.rod_diameter)
+
+
+@formula
+def clearances(cylinder: Cylinder) -> tuple[float, float]:
+    """The head and crank clearances, with spacers and the open part of the pocket."""
+    head = cylinder.head_clearance + cylinder.head_spacer + cylinder.pocket * cylinder.pocket_open
+    return head, cylinder.crank_clearance + cylinder.crank_spacer
+
+
+@formula
+def mean_piston_speed(frame: Frame) -> float:
+    """m/s."""
+    return 2 * frame.stroke * frame.speed
+
+
+@formula
+def displacement(frame: Frame, cylinder: Cylinder) -> float:
+    """The volume that one cylinder sweeps with the ends that have valves, m3/s."""
+    head, crank = end_areas(frame, cylinder)
+    return (head * (cylinder.head_end != OPEN) + crank * (cylinder.crank_end != OPEN)) * frame.stroke * frame.speed
+
+
+@formula
+def largest_valve_area(bore: float, stroke: float) -> float:
+    """The suction lift area in m2 of the largest valves that fit: 1.2 x 0.070 bore^1.66 stroke^0.79, in inches."""
+    area: float = 1.2 * 0.070 * (bore / INCH) ** 1.66 * (stroke / INCH) ** 0.79 * INCH**2
+    return area
+
+
+@formula
+def affordable_valve_area(bore: float, stroke: float, clearance: float) -> float:
+    """The suction lift area in m2 whose dead volume is this clearance."""
+    return clearance * circle_area(bore) * stroke / _DEAD_VOLUME_PER_AREA
+
+
+@formula
+def valve_areas(frame: Frame, cylinder: Cylinder) -> tuple[float, float]:
+    """One end's suction and discharge areas in m2: as given, else the largest that the clearance pays for."""
+    suction = cylinder.suction_area
+    if suction == 0:
+        clearance = cylinder.crank_clearance if cylinder.head_end == OPEN else cylinder.head_clearance
+        suction = min(
+            largest_valve_area(cylinder.bore, frame.stroke),
+            affordable_valve_area(cylinder.bore, frame.stroke, clearance),
+        )
+    return suction, cylinder.discharge_area if cylinder.discharge_area > 0 else DISCHARGE_AREA_RATIO * suction
+
+
+@formula
+def reciprocating_mass(frame: Frame, cylinder: Cylinder) -> float:
+    """The mass in kg that the crosshead pin drives. What is not given is estimated from geometry.
+
+    The estimates are a steel rod, a hollow piston one stroke long, and a crosshead that grows with the rod.
+    """
+    piston, crosshead = cylinder.piston_mass, frame.crosshead_mass
+    if math.isnan(piston):
+        rods = circle_area(frame.rod_diameter) * 7 + circle_area(cylinder.tail_rod) * 3
+        piston = _STEEL * frame.stroke * (rods + 0.35 * circle_area(cylinder.bore))
+    if math.isnan(crosshead):
+        crosshead = _STEEL * frame.stroke * 12 * circle_area(frame.rod_diameter)
+    return piston + crosshead
+
+
+@formula
+def travel(cosine: float, rod: float) -> float:
+    """The share of its stroke that the piston has moved from the head, at this cosine of the crank angle.
+
+    `rod` is the connecting rod's length in crank radii.
+    """
+    return (1 - cosine + rod - math.sqrt(rod * rod - 1 + cosine * cosine)) / 2
+
+
+@formula
+def cosine_at(share: float, rod: float) -> float:
+    """The inverse of `travel`."""
+    reach = rod + 1 - 2 * share
+    return max(-1.0, min((reach * reach + 1 - rod * rod) / (2 * reach), 1.0))
+
+
+@formula
+def acceleration(cosine: float, rod: float) -> float:
+    """The piston's acceleration towards the crank, over omega squared times the crank radius."""
+    sine_squared = 1 - cosine * cosine
+    root_squared = rod * rod - sine_squared
+    return cosine + (rod * rod * (1 - 2 * sine_squared) + sine_squared**2) / (root_squared * math.sqrt(root_squared))
+
+
+@formula
+def time_beside(frame: Frame, share: float, head: bool) -> float:
+    """The time in s that the piston takes over the `share` of its stroke next to the head or to the crank."""
+    angle = math.acos(cosine_at(share if head else 1 - share, frame.connecting_rod))
+    return (angle if head else math.pi - angle) / (2 * math.pi * frame.speed)

@@ -1,0 +1,152 @@
+"""The compiled kernel: the machine's formulas on property tables, compiled by numba."""
+
+import functools
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import filelock
+import numba
+import numpy as np
+from numba.extending import overload, register_jitable
+
+from objectives.cache import cache_folder
+from objectives.constants import Floats
+from objectives.formula import FORMULAS, formula, record_type
+from objectives.gas import source
+from objectives.gas.tables import Axis, Bucket, Grid, Tables, look_up_compression, look_up_scrubber
+from objectives.machine.batch import Batch, Ratings, new_compositions, new_workspace
+from objectives.machine.by_reference import by_reference, register
+from objectives.machine.records import Constants, Cylinder, Duty, Frame
+from objectives.machine.stage import SOLVED, Train
+from objectives.machine.train import Workspace, rate, size
+
+# No reference counting, since no formula allocates. The fast-math flags leave NaN and infinity intact.
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
+# Every formula is inlined but these large ones, which would multiply the compile time and gain nothing.
+_CALLED = {"rate", "size", "_solve", "_balance", "swallow", "work", "pass_on", "turn", "combined_load", "split"}
+
+
+@formula
+def _row(array: Any, index: int) -> int:
+    return min(index, len(array) - 1)
+
+
+def _run(
+    tables: Any,
+    batch: Batch,
+    out: Ratings,
+    compositions: Floats,
+    space: Workspace,
+    tolerance: float,
+    around_crank: bool,
+    sizing_flow: float,
+) -> None:
+    """Rate every point, each starting from the solution of the one before; or size them, if given a flow."""
+    gas, workspace, warm = by_reference(tables), by_reference(space), False
+    for point in range(len(out.totals)):
+        inlet = batch.inlet_compositions[_row(batch.inlet_compositions, point)]
+        for c in range(len(inlet)):
+            compositions[0, c] = inlet[c]
+        train = Train(
+            batch.duties[_row(batch.duties, point)],
+            batch.constants[_row(batch.constants, point)],
+            batch.frames[_row(batch.frames, point)],
+            batch.interstages[_row(batch.interstages, point)],
+            batch.cylinders[_row(batch.cylinders, point)],
+            out.stages[point],
+            out.results[point],
+            out.demands[point],
+            out.totals[point],
+            compositions,
+        )
+        if sizing_flow > 0:
+            train.totals.status = size(gas, by_reference(train), sizing_flow)
+        else:
+            warm = rate(gas, by_reference(train), workspace, tolerance, warm, around_crank) == SOLVED
+
+
+class _Example(NamedTuple):
+    """Arguments of the types that `_run` is compiled for."""
+
+    tables: Tables
+    batch: Batch
+
+    @classmethod
+    def make(cls) -> "_Example":
+        vector, matrix = np.zeros(1), np.zeros((1, 1))
+        grids, axes, buckets = (np.zeros(1, record_type(kind)) for kind in (Grid, Axis, Bucket))
+        tables = Tables(False, vector, matrix, 0, grids, axes, buckets, matrix, matrix, matrix, vector, vector, matrix)
+        cylinders = [Cylinder(0, 1, 1.0, 0.0, 0.0)]
+        return cls(tables, Batch.of(Duty(1.0, 1.0, 1.0), Constants(), [], [1.0], Frame(1.0, 1.0, 0.0), cylinders))
+
+
+@functools.cache
+def _register_formulas() -> None:
+    register()
+    for function in FORMULAS:
+        register_jitable(**_OPTIONS, forceinline=function.__name__ not in _CALLED)(function)
+    overload(source.compress, jit_options=_OPTIONS, strict=False)(lambda *_: look_up_compression)
+    overload(source.scrub, jit_options=_OPTIONS, strict=False)(lambda *_: look_up_scrubber)
+
+
+def _kernel_folder() -> Path:
+    return cache_folder(f"kernel-{numba.__version__}")
+
+
+def is_compiled() -> bool:
+    """Whether the cache holds a compiled kernel, so that `load` will be quick."""
+    return any(_kernel_folder().rglob("*.nbc"))
+
+
+@functools.cache
+def load() -> Callable[..., None]:
+    """The kernel, from the cache or compiled now. One process compiles while others wait; a damaged cache is redone."""
+    _register_formulas()
+    tables, batch = _Example.make()
+    arguments = (tables, batch, Ratings.empty(batch), new_compositions(1), new_workspace(), 0.0, False, 0.0)
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    folder, usual = _kernel_folder(), numba.config.CACHE_DIR
+    compiler = numba.njit(signature, cache=True, nogil=True, **_OPTIONS)
+    with filelock.FileLock(folder / "lock"):
+        numba.config.CACHE_DIR = str(folder / "code")
+        try:
+            try:
+                kernel: Callable[..., None] = compiler(_run)
+            except Exception:  # numba lets any error of unpickling or of LLVM through
+                shutil.rmtree(folder / "code", ignore_errors=True)
+                kernel = compiler(_run)
+        finally:
+            numba.config.CACHE_DIR = usual
+    return kernel
+
+
+class TableRater:
+    """A `Rater` on the kernel. `tolerance` bounds the relative miss in the stages' flows. Not for several threads."""
+
+    def __init__(self, tables: Tables, around_crank: bool, tolerance: float = 1e-7) -> None:
+        self.tables, self.around_crank, self.tolerance = tables, around_crank, tolerance
+        self._kernel = load()
+        self._scratch = new_compositions(len(tables.molar_masses)), new_workspace()
+
+    def _call(self, batch: Batch, out: Ratings, sizing_flow: float) -> None:
+        if out.stages.shape[1] > len(self.tables.grids):
+            raise ValueError(f"these tables cover only {len(self.tables.grids)} stages")
+        self._kernel(self.tables, batch, out, *self._scratch, self.tolerance, self.around_crank, sizing_flow)
+
+    def rate(self, batch: Batch, out: Ratings | None = None) -> Ratings:
+        out = out or Ratings.empty(batch)
+        self._call(batch, out, 0.0)
+        out.blank_unsolved()
+        return out
+
+    def size(self, batch: Batch, interstage_pressures: Floats, mass_flow: float) -> Floats:
+        """Set the bores in `batch`, which needs a row of cylinders for each point, and return each point's `Status`.
+
+        The machines then take `mass_flow` in kg/s at `interstage_pressures` (point, interstage) in Pa.
+        """
+        out = Ratings.empty(batch)
+        out.stages["discharge_pressure"][:, :-1] = interstage_pressures
+        self._call(batch, out, mass_flow)
+        return out.totals["status"]

@@ -1,0 +1,198 @@
+"""The inputs and results of a rating, as flat records of numbers. SI units, absolute pressures.
+
+The exact path uses these dataclasses as they are; the kernel uses numpy records with the same fields.
+Clearances, pockets and volumetric efficiencies are shares of an end's swept volume.
+"""
+
+import enum
+import math
+from dataclasses import dataclass
+
+from objectives.constants import ATMOSPHERE
+
+# What an end of a cylinder does.
+ACTIVE = 0
+DEACTIVATED = 1  # its suction valves are held open
+OPEN = 2  # the idle side of a single-acting cylinder, at atmospheric pressure
+
+
+class Status(enum.IntEnum):
+    """How a rating ended. Only SOLVED has figures."""
+
+    SOLVED = 0
+    # The machine cannot do the duty:
+    NO_FLOW = 1
+    BLOW_THROUGH = 2
+    LIQUID = 3
+    CHOKED = 4
+    # We could not find out:
+    NO_PROPERTIES = 5
+    UNCONVERGED = 6
+
+    @property
+    def is_physical(self) -> bool:
+        """Whether this is a finding about the machine, and not a failure of ours."""
+        return self < Status.NO_PROPERTIES
+
+
+@dataclass(slots=True)
+class Duty:
+    """The line conditions at either end of the machine, and the losses between the lines and the flanges."""
+
+    suction_pressure: float
+    suction_temperature: float
+    discharge_pressure: float
+    atmospheric_pressure: float = ATMOSPHERE
+    suction_drop_share: float = 0.0
+    suction_drop: float = 0.0
+    discharge_drop_share: float = 0.0
+    discharge_drop: float = 0.0
+
+
+@dataclass(slots=True)
+class Interstage:
+    """What lies between a stage and the next: a side stream in, the cooler, the scrubber, a side stream out."""
+
+    cooler_temperature: float = math.inf  # infinite: no cooler
+    drop_share: float = 0.0
+    drop: float = 0.0
+    side_flow: float = 0.0  # mol/s; negative if it leaves
+    held_pressure: float = 0.0  # if not zero, the side flow is whatever holds this discharge pressure
+
+
+@dataclass(slots=True)
+class Constants:
+    """The constants of the cylinder model. The defaults are the calibrated preset."""
+
+    suction_valve_loss: float = 9.4  # velocity heads
+    discharge_valve_loss: float = 13.2
+    suction_heating: float = 0.045  # share of the isentropic temperature rise
+    leakage: float = 0.0
+    leakage_per_ratio: float = 0.021
+    mechanical_efficiency: float = 0.967
+    frame_loss: float = 0.0  # share added to the sum of the cylinders
+    deactivated_heating: float = 11.0  # K
+
+
+TEXTBOOK = Constants(0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0)
+
+
+@dataclass(slots=True)
+class Frame:
+    """What all throws share."""
+
+    stroke: float
+    speed: float  # revolutions per second
+    rod_diameter: float
+    connecting_rod: float = 5.0  # in crank radii
+    crosshead_mass: float = math.nan  # NaN: estimate it
+    flange_basis: int = 0  # 1 if gas rod loads are rated on flange pressures, not internal ones
+    rod_compression: float = math.inf  # the maker's ratings; infinite where there is none
+    rod_tension: float = math.inf
+    rod_total: float = math.inf
+    throw_power: float = math.inf
+
+
+@dataclass(slots=True)
+class Cylinder:
+    """One or more identical cylinders of a stage. Stages are counted from 0."""
+
+    stage: int
+    count: int
+    bore: float
+    head_clearance: float
+    crank_clearance: float
+    head_spacer: float = 0.0
+    crank_spacer: float = 0.0
+    pocket: float = 0.0  # on the head end, when fully open
+    pocket_open: float = 0.0  # the share of it that is open
+    fixed_pocket: int = 0  # 1 if it is either shut or fully open
+    head_end: int = ACTIVE
+    crank_end: int = ACTIVE
+    suction_area: float = 0.0  # of one end's valves; zero: from the generic fit
+    discharge_area: float = 0.0
+    equivalent_areas: int = 0  # 1 if the areas are equivalent areas, not lift areas
+    tail_rod: float = 0.0  # diameter
+    leakage_factor: float = 1.0  # 2 if not lubricated
+    piston_mass: float = math.nan  # with its rod; NaN: estimate it
+    relief_pressure: float = 0.0  # zero: 10 % above the gauge discharge pressure
+    mawp: float = math.inf  # the maximum allowable working pressure, gauge
+
+
+@dataclass(slots=True)
+class CylinderResult:
+    """The figures of one cylinder."""
+
+    intake_temperature: float = 0.0  # at the flange, plus what a deactivated end adds
+    density: float = 0.0  # at the intake, mol/m3
+    density_ratio: float = 0.0  # flange to flange
+    isentropic_temperature: float = 0.0
+    head_efficiency: float = 0.0  # volumetric
+    crank_efficiency: float = 0.0
+    mass_flow: float = 0.0
+    suction_area: float = 0.0
+    discharge_area: float = 0.0
+    internal_suction_pressure: float = 0.0
+    internal_discharge_pressure: float = 0.0
+    internal_suction_temperature: float = 0.0
+    internal_density_ratio: float = 0.0
+    internal_work: float = 0.0  # over p v at the internal suction state
+    discharge_temperature: float = 0.0
+    indicated_power: float = 0.0  # of the active ends
+    deactivated_power: float = 0.0
+    brake_power: float = 0.0
+
+
+@dataclass(slots=True)
+class Demands:
+    """What one cylinder asks of each limit. The same record holds what the limits allow."""
+
+    discharge_temperature: float = math.nan
+    volumetric_efficiency: float = math.nan  # of the worse active end
+    rod_compression: float = math.nan
+    rod_tension: float = math.nan
+    rod_total: float = math.nan
+    combined_compression: float = math.nan  # gas and inertia
+    combined_tension: float = math.nan
+    reversal_angle: float = math.nan  # degrees
+    reversal_share: float = math.nan  # negative where the load never reverses
+    relief_compression: float = math.nan
+    relief_tension: float = math.nan
+    valve_pressure_drop: float = math.nan  # share of suction pressure
+    discharge_event: float = math.nan  # s, of the shorter active end
+    pressure_ratio: float = math.nan
+    discharge_pressure: float = math.nan
+    throw_power: float = math.nan
+    piston_speed: float = math.nan
+    power: float = math.nan  # of the whole machine
+
+
+@dataclass(slots=True)
+class StageResult:
+    """The figures of one stage, at its flanges."""
+
+    suction_pressure: float = 0.0
+    discharge_pressure: float = 0.0
+    suction_temperature: float = 0.0
+    discharge_temperature: float = 0.0  # of the hottest cylinder
+    mixed_temperature: float = 0.0
+    molar_mass: float = 0.0
+    molar_flow: float = 0.0
+    mass_flow: float = 0.0
+    brake_power: float = 0.0
+    vapour_share: float = 0.0  # molar, through the scrubber before this stage
+    side_flow: float = 0.0  # mol/s, ahead of this stage
+    filling: float = 0.0  # the mean volumetric efficiency
+    ratio_slope: float = 0.0  # - d ln(flow) / d ln(ratio), roughly
+    suction_slope: float = 0.0  # d ln(density) / d ln(pressure), roughly
+
+
+@dataclass(slots=True)
+class Totals:
+    """The figures of the whole machine."""
+
+    status: float = 0.0
+    failed_stage: float = 0.0
+    mass_flow: float = 0.0  # into the first stage
+    brake_power: float = 0.0
+    displacement: float = 0.0  # m3/s, swept by all ends that have valves

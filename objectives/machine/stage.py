@@ -1,0 +1,230 @@
+"""One stage of a train: the gas that reaches it, what it can swallow, and what that costs."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from objectives.constants import GAS_CONSTANT, Floats
+from objectives.formula import formula
+from objectives.gas.source import GasSource, compress, scrub
+from objectives.machine.crank import card_of, discharge_event, turn
+from objectives.machine.cylinder import do_work, fill, gas_rod_loads, intake_temperature, molar_flow, open_valves
+from objectives.machine.geometry import clearances, end_areas, mean_piston_speed
+from objectives.machine.records import (
+    ACTIVE,
+    Constants,
+    Cylinder,
+    CylinderResult,
+    Demands,
+    Duty,
+    Frame,
+    Interstage,
+    StageResult,
+    Status,
+    Totals,
+)
+
+SOLVED, NO_FLOW, BLOW_THROUGH, LIQUID, CHOKED, NO_PROPERTIES, UNCONVERGED = map(int, Status)
+
+LEAST_FILLING = 1e-3
+"""A stage with a lower mean volumetric efficiency than this counts as delivering nothing."""
+LEAST_RATIO = 1 + 1e-5
+LEAST_INTERNAL_PRESSURE = 0.4
+"""Suction valves that lose more than the rest of the flange pressure are choked: the loss law no longer holds."""
+
+
+class Train(NamedTuple):
+    """A machine at one operating point, with room for its results."""
+
+    duty: Duty
+    constants: Constants
+    frame: Frame
+    interstages: Sequence[Interstage]
+    cylinders: Sequence[Cylinder]
+    stages: Sequence[StageResult]
+    results: Sequence[CylinderResult]
+    demands: Sequence[Demands]
+    totals: Totals
+    compositions: Floats  # a row for each stage, of which the first is given; then two rows of scratch
+
+
+@formula
+def first_flange(duty: Duty) -> float:
+    """The first stage's suction pressure."""
+    return duty.suction_pressure * (1 - duty.suction_drop_share) - duty.suction_drop
+
+
+@formula
+def last_flange(duty: Duty) -> float:
+    """The last stage's discharge pressure."""
+    return duty.discharge_pressure * (1 + duty.discharge_drop_share) + duty.discharge_drop
+
+
+@formula
+def _weigh(gas: GasSource, train: Train, index: int) -> None:
+    molar_mass = 0.0
+    for c in range(len(gas.molar_masses)):
+        molar_mass += train.compositions[index, c] * gas.molar_masses[c]
+    train.stages[index].molar_mass = molar_mass
+
+
+@formula
+def enter_machine(gas: GasSource, train: Train) -> None:
+    """Set the first stage's suction."""
+    stage = train.stages[0]
+    stage.suction_pressure, stage.suction_temperature = first_flange(train.duty), train.duty.suction_temperature
+    stage.vapour_share, stage.side_flow = 1.0, 0.0
+    _weigh(gas, train, 0)
+
+
+@formula
+def _rough_log(x: float) -> float:
+    return 3 * (x * x - 1) / (x * x + 4 * x + 1)
+
+
+@formula
+def swallow(gas: GasSource, train: Train, index: int) -> int:
+    """Find a stage's flow between its present flange pressures. Returns a `Status`."""
+    stage, frame = train.stages[index], train.frame
+    ratio = stage.discharge_pressure / stage.suction_pressure
+    end = stage.suction_pressure * max(ratio, LEAST_RATIO)
+    flow, swept, dead, leak, best = 0.0, 0.0, 0.0, 0.0, -math.inf
+    for i in range(len(train.cylinders)):
+        cylinder, result = train.cylinders[i], train.results[i]
+        if cylinder.stage != index:
+            continue
+        result.intake_temperature = intake_temperature(train.constants, cylinder, stage.suction_temperature)
+        path = compress(gas, train.compositions, index, stage.suction_pressure, result.intake_temperature, end)
+        if math.isnan(path.density + path.density_ratio):
+            return NO_PROPERTIES
+        fill(train.constants, cylinder, ratio, path, result)
+        flow += cylinder.count * molar_flow(frame, cylinder, result)
+        head, crank = end_areas(frame, cylinder)
+        if cylinder.head_end == ACTIVE:
+            best = max(best, result.head_efficiency)
+        if cylinder.crank_end == ACTIVE:
+            best = max(best, result.crank_efficiency)
+        per_area = cylinder.count * path.density * frame.stroke * frame.speed
+        head, crank = head * (cylinder.head_end == ACTIVE), crank * (cylinder.crank_end == ACTIVE)
+        swept += per_area * (head + crank)
+        # The slopes only steer the solver, so the local exponent is taken as the mean one.
+        d_density = result.density_ratio * _rough_log(path.density_ratio) / _rough_log(max(ratio, LEAST_RATIO))
+        head_clearance, crank_clearance = clearances(cylinder)
+        dead += per_area * d_density * (head * head_clearance + crank * crank_clearance)
+        leak += per_area * (head + crank) * cylinder.leakage_factor * train.constants.leakage_per_ratio * ratio
+        stage.suction_slope = path.density * GAS_CONSTANT * result.intake_temperature / stage.suction_pressure
+    stage.filling = flow / swept if flow > 0 else best
+    # A stage that delivers nothing keeps a trickle that falls with the ratio, so that the solver has a slope.
+    shortfall = 2 * LEAST_FILLING - stage.filling
+    stage.molar_flow = flow if stage.filling > LEAST_FILLING else swept * LEAST_FILLING**2 / shortfall
+    stage.ratio_slope = (dead + leak) / (swept * max(stage.filling, shortfall))
+    return SOLVED
+
+
+@formula
+def work(gas: GasSource, train: Train, index: int) -> int:
+    """Find a stage's valve losses, temperatures and power, after `swallow`. Returns a `Status`."""
+    stage = train.stages[index]
+    stage.mass_flow, stage.brake_power, stage.discharge_temperature = 0.0, 0.0, 0.0
+    mixed = 0.0
+    for i in range(len(train.cylinders)):
+        cylinder, result = train.cylinders[i], train.results[i]
+        if cylinder.stage != index:
+            continue
+        open_valves(train.constants, train.frame, cylinder, stage, result)
+        suction = result.internal_suction_pressure
+        if not suction > LEAST_INTERNAL_PRESSURE * stage.suction_pressure:
+            return CHOKED
+        end = max(result.internal_discharge_pressure, suction * LEAST_RATIO)
+        path = compress(gas, train.compositions, index, suction, result.internal_suction_temperature, end)
+        if math.isnan(path.work + path.temperature):
+            return NO_PROPERTIES
+        do_work(train.constants, train.frame, cylinder, stage.molar_mass, path, result)
+        stage.mass_flow += cylinder.count * result.mass_flow
+        stage.brake_power += cylinder.count * result.brake_power
+        stage.discharge_temperature = max(stage.discharge_temperature, result.discharge_temperature)
+        mixed += cylinder.count * result.mass_flow * result.discharge_temperature
+    stage.mixed_temperature = mixed / stage.mass_flow if stage.mass_flow > 0 else stage.discharge_temperature
+    return SOLVED
+
+
+@formula
+def pass_on(gas: GasSource, train: Train, index: int, side_flow: float) -> int:
+    """Carry the gas from a stage's discharge to the next stage's suction. Returns a `Status`.
+
+    A side stream joins ahead of the cooler, and leaves after the scrubber. Gas that is already colder than the
+    cooler's outlet passes through unchanged.
+    """
+    stage, following, between = train.stages[index], train.stages[index + 1], train.interstages[index]
+    following.suction_pressure = stage.discharge_pressure * (1 - between.drop_share) - between.drop
+    following.side_flow, following.vapour_share = side_flow, 1.0
+    if not following.suction_pressure > 0:
+        return BLOW_THROUGH
+    following.suction_temperature = between.cooler_temperature
+    surely_cooled = True
+    for i in range(len(train.cylinders)):
+        if train.cylinders[i].stage == index and train.results[i].isentropic_temperature < between.cooler_temperature:
+            surely_cooled = False
+    if not surely_cooled and side_flow <= 0:
+        status = work(gas, train, index)
+        if status != SOLVED:
+            return status
+        following.suction_temperature = min(stage.mixed_temperature, between.cooler_temperature)
+    joining = max(side_flow, 0.0) / (stage.molar_flow + max(side_flow, 0.0))
+    for c in range(len(gas.molar_masses)):
+        own = train.compositions[index, c]
+        train.compositions[index + 1, c] = own + joining * (gas.side_compositions[index, c] - own)
+    following.molar_mass = stage.molar_mass
+    if gas.varies:
+        if following.suction_temperature == between.cooler_temperature:
+            following.vapour_share = scrub(
+                gas, train.compositions, index + 1, following.suction_pressure, following.suction_temperature
+            )
+        _weigh(gas, train, index + 1)
+    return NO_PROPERTIES if math.isnan(following.vapour_share) else SOLVED
+
+
+@formula
+def scrubbed_flow(train: Train, index: int) -> float:
+    """The flow in mol/s out of the scrubber ahead of a later stage. A stream that is all liquid passes as it is."""
+    stage = train.stages[index]
+    arriving = train.stages[index - 1].molar_flow + max(stage.side_flow, 0.0)
+    return arriving * stage.vapour_share if stage.vapour_share > 0 else arriving
+
+
+@formula
+def measure(train: Train, i: int, around_crank: bool) -> None:
+    """Record what cylinder `i` asks of each limit. The crank-angle demands are NaN unless `around_crank`."""
+    frame, cylinder, result, demands = train.frame, train.cylinders[i], train.results[i], train.demands[i]
+    stage, atmosphere = train.stages[cylinder.stage], train.duty.atmospheric_pressure
+    head, crank = cylinder.head_end == ACTIVE, cylinder.crank_end == ACTIVE
+    demands.discharge_temperature = result.discharge_temperature
+    demands.volumetric_efficiency = min(
+        result.head_efficiency if head else math.inf, result.crank_efficiency if crank else math.inf
+    )
+    flange = stage.suction_pressure - atmosphere
+    suction, discharge = result.internal_suction_pressure - atmosphere, result.internal_discharge_pressure - atmosphere
+    if frame.flange_basis:
+        suction, discharge = flange, stage.discharge_pressure - atmosphere
+    demands.rod_compression, demands.rod_tension = gas_rod_loads(frame, cylinder, suction, discharge, flange)
+    demands.rod_total = demands.rod_compression + demands.rod_tension
+    relief = 0.1 * max(stage.discharge_pressure - atmosphere, 0.0)
+    if cylinder.relief_pressure > 0:
+        relief = cylinder.relief_pressure - stage.discharge_pressure
+    demands.relief_compression, demands.relief_tension = gas_rod_loads(
+        frame, cylinder, suction, discharge + relief, flange
+    )
+    demands.valve_pressure_drop = 1 - result.internal_suction_pressure / stage.suction_pressure
+    demands.pressure_ratio = stage.discharge_pressure / stage.suction_pressure
+    demands.discharge_pressure = stage.discharge_pressure
+    demands.throw_power, demands.power = result.brake_power, train.totals.brake_power
+    demands.piston_speed = mean_piston_speed(frame)
+    if around_crank:
+        turn(card_of(frame, cylinder, stage, result, atmosphere), demands)
+        demands.discharge_event = min(
+            discharge_event(frame, result, True) if head else math.inf,
+            discharge_event(frame, result, False) if crank else math.inf,
+        )
+    else:
+        demands.combined_compression = demands.combined_tension = math.nan
+        demands.reversal_angle = demands.reversal_share = demands.discharge_event = math.nan
