@@ -10,10 +10,10 @@ import platformdirs
 
 
 @functools.cache
-def source_digest() -> str:
-    """A digest of this package's source, so that a change in any formula outdates all that was cached."""
+def source_digest(package: Path = Path(__file__).parent) -> str:
+    """A digest of a package's source, so that a change in any formula outdates all that was cached."""
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
+    for path in sorted(package.rglob("*.py")):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
 
@@ -21,6 +21,11 @@ def source_digest() -> str:
 @functools.cache
 def _private_folder() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="recipopt-", ignore_cleanup_errors=True)
+
+
+def is_compiled() -> bool:
+    """Whether the cache holds a compiled kernel, so that loading it will be quick."""
+    return any(cache_folder("compiled").glob("_run-*/**/*.nbc"))
 
 
 def cache_folder(kind: str) -> Path:

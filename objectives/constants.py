@@ -20,6 +20,7 @@ RANKINE = 5 / 9  # K
 MAX_STAGES = 6
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 
 def fahrenheit(degrees: float) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from objectives.constants import FOOT, Floats, fahrenheit
 from objectives.formula import Records, as_matrix, pack
 from objectives.machine.batch import Batch
-from objectives.machine.geometry import ROD_STRESS, circle_area
+from objectives.machine.geometry import Size, rod_rating
 from objectives.machine.records import Demands
 
 
@@ -50,8 +50,21 @@ SENSES = np.array([-1.0 if KINDS[name].is_floor else 1.0 for name in FIELDS])
 AROUND_CRANK = ("combined_compression", "combined_tension", "reversal_angle", "reversal_share", "discharge_event")
 """The limits that need a whole revolution."""
 
+_ROUNDING = 1e-9  # a 5.5 in stroke at 1,200 rpm must not break a limit of 1,100 ft/min
 _MAWP_MARGIN = 1.1
 _LIGHT_GAS = 0.012  # kg/mol
+
+
+class Easing(NamedTuple):
+    """One field's limit, moved by a share of itself and a fixed amount, in the direction that allows more."""
+
+    field: str
+    share: float
+    amount: float = 0.0
+
+    def apply(self, limit: Size) -> Size:
+        """The eased limit."""
+        return limit + (-1.0 if KINDS[self.field].is_floor else 1.0) * (self.share * limit + self.amount)
 
 
 @dataclass(frozen=True)
@@ -61,6 +74,12 @@ class Limits:
     given: tuple[tuple[str, float], ...] = ()
     defaults: bool = True
     """False in the textbook preset, which leaves only a maker's own ratings."""
+    easings: tuple[Easing, ...] = ()
+    """Changes on top of all that, to ask what a limit costs."""
+
+    def eased(self, *easings: Easing) -> "Limits":
+        """These limits with further changes."""
+        return dataclasses.replace(self, easings=(*self.easings, *easings))
 
     def allowed(self, batch: Batch, molar_mass: float) -> Records:
         """What each limit allows each cylinder, as `Demands` records (point, cylinder). NaN where none applies."""
@@ -73,7 +92,7 @@ class Limits:
             allowed["volumetric_efficiency"], allowed["valve_pressure_drop"] = 0.20, 0.15
             allowed["reversal_angle"], allowed["reversal_share"] = 30.0, 0.25
             allowed["piston_speed"] = 1200 * FOOT / 60
-        by_stress = ROD_STRESS * circle_area(frames["rod_diameter"])  # type: ignore[arg-type]
+        by_stress = rod_rating(frames["rod_diameter"])
         for name in ("rod_compression", "rod_tension", "rod_total", "throw_power"):
             allowed[name] = np.minimum(frames[name], given.pop(name, math.inf))
         for way in ("compression", "tension") if self.defaults else ():
@@ -83,13 +102,17 @@ class Limits:
         for name, value in given.items():
             allowed[name] = value
         matrix = as_matrix(allowed)
-        matrix[np.isinf(matrix) | (matrix == 0)] = math.nan
+        matrix[np.isinf(matrix)] = math.nan
+        for easing in self.easings:
+            allowed[easing.field] = easing.apply(allowed[easing.field])
+        matrix[matrix <= 0] = math.nan
         return allowed
 
 
 def margins(demands: Records, allowed: Records) -> Floats:
     """Each margin as a share of its limit, negative when broken, with the limits along a new last axis."""
     result: Floats = SENSES * (1 - as_matrix(demands) / as_matrix(allowed))
+    result[np.abs(result) < _ROUNDING] = 0.0
     return result
 
 

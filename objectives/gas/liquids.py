@@ -97,6 +97,14 @@ class Liquids:
             return math.inf
         return float(self._pure_water.fugacity_factors(state)[0]) * pressure
 
+    def water_vapour_pressure(self, temperature: float) -> float:
+        """Of pure water, Pa."""
+        pressure = min(self._water_fugacity(1e5, temperature), 1e7)
+        for _ in range(4):
+            steam = _phase(self._pure_water, pressure, temperature, False, 0.0)
+            pressure = self._water_fugacity(pressure, temperature) / float(self._pure_water.fugacity_factors(steam)[0])
+        return pressure
+
     def water_limit(self, composition: Floats, pressure: float, temperature: float) -> float:
         """The mole fraction of water in this gas when saturated; 1 where water boils."""
         ideal = self._water_fugacity(pressure, temperature) / pressure

@@ -119,6 +119,13 @@ def _crossing(card: Card, low: float, at_low: float, high: float, at_high: float
 
 
 @formula
+def valve_opening(card: Card, end: End, pushing: bool) -> float:
+    """How far the piston is from an end, as a share of the stroke, when its discharge or its suction valves open."""
+    volume = (1 + end.clearance) / card.density_ratio if pushing else end.clearance * card.density_ratio
+    return max(1e-9, min(volume - end.clearance, 1.0))
+
+
+@formula
 def _valve_event_loads(card: Card) -> tuple[float, float]:
     """The highest and lowest load among the moments when a valve opens, where the load has its corners."""
     highest, lowest = -math.inf, math.inf
@@ -126,8 +133,7 @@ def _valve_event_loads(card: Card) -> tuple[float, float]:
         end = card.head if head else card.crank
         if end.kind == ACTIVE:
             for pushing in (True, False):
-                volume = (1 + end.clearance) / card.density_ratio if pushing else end.clearance * card.density_ratio
-                share = max(1e-12, min(volume - end.clearance, 1.0))
+                share = valve_opening(card, end, pushing)
                 load = combined_load(
                     card, cosine_at(share if head else 1 - share, card.connecting_rod), pushing == head
                 )

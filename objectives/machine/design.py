@@ -1,12 +1,21 @@
 """A whole machine as it is set up to run, and the operating case that it runs in."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from objectives.constants import Floats
 from objectives.gas.exact import GasPath
 from objectives.machine.batch import Batch
 from objectives.machine.records import Constants, Cylinder, Duty, Frame, Interstage
+
+
+class Tag(NamedTuple):
+    """What a catalogue calls a part, and what it costs there. NaN if it has no price."""
+
+    name: str = ""
+    price: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -15,6 +24,14 @@ class Machine:
 
     frame: Frame
     cylinders: tuple[Cylinder, ...]
+    units: int = 1
+    """Identical machines in parallel, which share the flow."""
+    frame_tag: Tag = Tag()
+    cylinder_tags: tuple[Tag, ...] = ()
+    """One for each entry of `cylinders`, or none."""
+    frame_throws: int = 0
+    """The throws that the frame has; 0 if it is not a stock frame."""
+    speed_range: tuple[float, float] = (0.0, math.inf)
 
     @property
     def stage_count(self) -> int:
@@ -23,13 +40,13 @@ class Machine:
 
     @property
     def throws(self) -> int:
-        """The number of cylinders in all."""
+        """The number of cylinders in one unit."""
         return sum(cylinder.count for cylinder in self.cylinders)
 
     @property
-    def lubricated(self) -> bool:
-        """Whether every cylinder is lubricated."""
-        return all(cylinder.leakage_factor == 1 for cylinder in self.cylinders)
+    def tags(self) -> tuple[Tag, ...]:
+        """A tag for each entry of `cylinders`."""
+        return self.cylinder_tags or (Tag(),) * len(self.cylinders)
 
 
 @dataclass(frozen=True)
@@ -46,6 +63,7 @@ class Case:
     side_temperatures: tuple[float, ...]  # of each stream that joins, K
     aftercooler_temperature: float = math.inf  # infinite: no aftercooler
     mass_flow: float | None = None  # wanted into the first stage, kg/s
+    hours: float = 1.0
 
     @property
     def molar_mass(self) -> float:
@@ -54,5 +72,6 @@ class Case:
         return float(masses @ self.inlet)
 
     def batch(self, machine: Machine) -> Batch:
-        """`machine` in this case, as a batch of one point."""
-        return Batch.of(self.duty, self.constants, self.interstages, self.inlet, machine.frame, machine.cylinders)
+        """One unit of `machine` in this case, as a batch of one point."""
+        shared = [dataclasses.replace(i, side_flow=i.side_flow / machine.units) for i in self.interstages]
+        return Batch.of(self.duty, self.constants, shared, self.inlet, machine.frame, machine.cylinders)

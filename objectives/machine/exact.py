@@ -52,12 +52,12 @@ def _stays_dry(gas: ExactGas, train: Train) -> bool:
     )
 
 
-def rate_exactly(path: GasPath, point: Batch) -> tuple[Train, ExactGas]:
+def rate_exactly(path: GasPath, point: Batch, known_dry: bool = False) -> tuple[Train, ExactGas]:
     """Rate one point. Most gases stay dry, so it is first solved without flashes, and then checked."""
     train, space = train_of(point), new_workspace()
     dry, wet = ExactGas(path, condensing=False), ExactGas(path, condensing=True)
     solved = rate(dry, train, space, _TOLERANCE, False, True) == Status.SOLVED
-    if path.gas.ideal or (solved and _stays_dry(wet, train)):
+    if known_dry or path.gas.ideal or (solved and _stays_dry(wet, train)):
         return train, dry
     rate(wet, train, space, 10 * _TOLERANCE, solved, True)
     return train, wet
@@ -72,14 +72,14 @@ def store(train: Train, out: Ratings, index: int) -> None:
 
 
 class ExactRater:
-    """A `Rater` on the equation of state."""
+    """A `Rater` on the equation of state. With `known_dry`, it does not look for liquids."""
 
-    def __init__(self, path: GasPath) -> None:
-        self.path = path
+    def __init__(self, path: GasPath, known_dry: bool = False) -> None:
+        self.path, self.known_dry = path, known_dry
 
     def rate(self, batch: Batch, out: Ratings | None = None) -> Ratings:
         out = out or Ratings.empty(batch)
         for index in range(batch.size):
-            store(rate_exactly(self.path, batch.point(index))[0], out, index)
+            store(rate_exactly(self.path, batch.point(index), self.known_dry)[0], out, index)
         out.blank_unsolved()
         return out

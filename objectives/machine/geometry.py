@@ -1,10 +1,13 @@
 """Areas and volumes, slider-crank kinematics, and the generic fits that stand in for a maker's data."""
 
 import math
+from typing import TypeVar
 
-from objectives.constants import INCH, PSI
+from objectives.constants import INCH, PSI, Floats
 from objectives.formula import formula
 from objectives.machine.records import OPEN, Cylinder, Frame
+
+Size = TypeVar("Size", float, Floats)
 
 ROD_STRESS = 12000 * PSI
 """The gas load that a rod is rated for, over its area. Four real frames have 11,600 to 14,600 psi."""
@@ -19,14 +22,19 @@ _STEEL = 7850.0  # kg/m3
 
 
 @formula
-def circle_area(diameter: float) -> float:
+def circle_area(diameter: Size) -> Size:
     """The area of a circle, m2."""
     return math.pi / 4 * diameter * diameter
 
 
+def rod_rating(diameter: Size) -> Size:
+    """The gas load in N that the generic rod of this diameter is rated for."""
+    return ROD_STRESS * circle_area(diameter)
+
+
 def rod_for_load(load: float) -> float:
     """The diameter in m of the generic rod that is rated for `load` in N."""
-    return math.sqrt(load / ROD_STRESS / circle_area(1.0))
+    return math.sqrt(load / rod_rating(1.0))
 
 
 @formula
@@ -57,14 +65,20 @@ def displacement(frame: Frame, cylinder: Cylinder) -> float:
 
 
 @formula
-def largest_valve_area(bore: float, stroke: float) -> float:
-    """The suction lift area in m2 of the largest valves that fit: 1.2 x 0.070 bore^1.66 stroke^0.79, in inches."""
-    area: float = 1.2 * 0.070 * (bore / INCH) ** 1.66 * (stroke / INCH) ** 0.79 * INCH**2
+def standard_valve_area(bore: Size, stroke: Size) -> Size:
+    """The usual suction lift area of one end in m2: 0.070 bore^1.66 stroke^0.79, in inches."""
+    area: Size = 0.070 * (bore / INCH) ** 1.66 * (stroke / INCH) ** 0.79 * INCH**2
     return area
 
 
 @formula
-def affordable_valve_area(bore: float, stroke: float, clearance: float) -> float:
+def largest_valve_area(bore: Size, stroke: Size) -> Size:
+    """The suction lift area in m2 of the largest valves that fit."""
+    return 1.2 * standard_valve_area(bore, stroke)
+
+
+@formula
+def affordable_valve_area(bore: Size, stroke: Size, clearance: Size) -> Size:
     """The suction lift area in m2 whose dead volume is this clearance."""
     return clearance * circle_area(bore) * stroke / _DEAD_VOLUME_PER_AREA
 

@@ -1,17 +1,14 @@
 """The compiled kernel: the machine's formulas on property tables, compiled by numba."""
 
 import functools
-import shutil
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import filelock
-import numba
 import numpy as np
 from numba.extending import overload, register_jitable
 
-from objectives.cache import cache_folder
+from objectives.cache import source_digest
+from objectives.compiler import OPTIONS, compiled
 from objectives.constants import Floats
 from objectives.formula import FORMULAS, formula, record_type
 from objectives.gas import source
@@ -22,8 +19,6 @@ from objectives.machine.records import Constants, Cylinder, Duty, Frame
 from objectives.machine.stage import SOLVED, Train
 from objectives.machine.train import Workspace, rate, size
 
-# No reference counting, since no formula allocates. The fast-math flags leave NaN and infinity intact.
-_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
 # Every formula is inlined but these large ones, which would multiply the compile time and gain nothing.
 _CALLED = {"rate", "size", "_solve", "_balance", "swallow", "work", "pass_on", "turn", "combined_load", "split"}
 
@@ -86,40 +81,18 @@ class _Example(NamedTuple):
 def _register_formulas() -> None:
     register()
     for function in FORMULAS:
-        register_jitable(**_OPTIONS, forceinline=function.__name__ not in _CALLED)(function)
-    overload(source.compress, jit_options=_OPTIONS, strict=False)(lambda *_: look_up_compression)
-    overload(source.scrub, jit_options=_OPTIONS, strict=False)(lambda *_: look_up_scrubber)
-
-
-def _kernel_folder() -> Path:
-    return cache_folder(f"kernel-{numba.__version__}")
-
-
-def is_compiled() -> bool:
-    """Whether the cache holds a compiled kernel, so that `load` will be quick."""
-    return any(_kernel_folder().rglob("*.nbc"))
+        register_jitable(**OPTIONS, forceinline=function.__name__ not in _CALLED)(function)
+    overload(source.compress, jit_options=OPTIONS, strict=False)(lambda *_: look_up_compression)
+    overload(source.scrub, jit_options=OPTIONS, strict=False)(lambda *_: look_up_scrubber)
 
 
 @functools.cache
 def load() -> Callable[..., None]:
-    """The kernel, from the cache or compiled now. One process compiles while others wait; a damaged cache is redone."""
+    """The kernel, from the cache or compiled now."""
     _register_formulas()
     tables, batch = _Example.make()
     arguments = (tables, batch, Ratings.empty(batch), new_compositions(1), new_workspace(), 0.0, False, 0.0)
-    signature = tuple(numba.typeof(argument) for argument in arguments)
-    folder, usual = _kernel_folder(), numba.config.CACHE_DIR
-    compiler = numba.njit(signature, cache=True, nogil=True, **_OPTIONS)
-    with filelock.FileLock(folder / "lock"):
-        numba.config.CACHE_DIR = str(folder / "code")
-        try:
-            try:
-                kernel: Callable[..., None] = compiler(_run)
-            except Exception:  # numba lets any error of unpickling or of LLVM through
-                shutil.rmtree(folder / "code", ignore_errors=True)
-                kernel = compiler(_run)
-        finally:
-            numba.config.CACHE_DIR = usual
-    return kernel
+    return compiled(_run, arguments, source_digest())
 
 
 class TableRater:

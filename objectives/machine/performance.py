@@ -1,5 +1,6 @@
 """The full, exact performance of one machine in one case: all that a run sheet shows."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from objectives.constants import Floats
 from objectives.gas.cubic import DILUTE
-from objectives.gas.exact import ExactGas, follow
+from objectives.gas.exact import ExactGas, follow, models_of
 from objectives.gas.fluid import PropertyError, gas_state, stable_state
 from objectives.machine.design import Case, Machine
 from objectives.machine.exact import rate_exactly
@@ -19,9 +20,9 @@ from objectives.machine.stage import Train
 class RatingError(ArithmeticError):
     """The machine has no rating in this case. `stage` counts from 0."""
 
-    def __init__(self, status: Status, stage: int, detail: str = "") -> None:
-        super().__init__(status, stage, detail)
-        self.status, self.stage, self.detail = status, stage, detail
+    def __init__(self, case: str, status: Status, stage: int, detail: str = "") -> None:
+        super().__init__(case, status, stage, detail)
+        self.case, self.status, self.stage, self.detail = case, status, stage, detail
 
 
 class PowerSplit(NamedTuple):
@@ -48,7 +49,6 @@ class StageDetail:
 
     composition: Floats
     knockout: Knockout  # ahead of the stage
-    dew_point_margin: float  # K at suction; infinite if there is no dew point nearby, NaN if it was not found
     suction_compressibility: float
     discharge_compressibility: float
     temperature_exponent: float  # the mean of suction and discharge
@@ -68,6 +68,19 @@ class Performance:
     stages: tuple[StageDetail, ...]
     splits: tuple[PowerSplit, ...]  # for one of each of the machine's cylinders
     final_knockout: Knockout  # after the aftercooler
+
+    @functools.cached_property
+    def dew_point_margins(self) -> tuple[float, ...]:
+        """How far each stage's suction is above its dew point, K: infinite if far, NaN if it was not found."""
+        _, liquids = models_of(self.case.path.gas)
+        found = []
+        for stage, detail in zip(self.train.stages, self.stages, strict=True):
+            state = detail.composition, stage.suction_pressure, stage.suction_temperature
+            try:
+                found.append(0.0 if any(detail.knockout) else liquids.dew_point_margin(*state))
+            except PropertyError:
+                found.append(math.nan)
+        return tuple(found)
 
 
 class _Settled(NamedTuple):
@@ -143,18 +156,6 @@ def _cool(gas: ExactGas, case: Case, train: Train, index: int, enthalpy_flow: fl
     return enthalpy_flow - flow * cooled.enthalpy, _times(cooled.knockout, flow)
 
 
-def _dew_point_margin(gas: ExactGas, train: Train, index: int, knockout: Knockout) -> float:
-    stage = train.stages[index]
-    if index > 0 and any(knockout):
-        return 0.0
-    try:
-        return gas.liquids.dew_point_margin(
-            train.compositions[index], stage.suction_pressure, stage.suction_temperature
-        )
-    except PropertyError:
-        return math.nan
-
-
 def _stage_detail(
     gas: ExactGas, case: Case, train: Train, index: int, knockout: Knockout
 ) -> tuple[StageDetail, Knockout]:
@@ -171,7 +172,6 @@ def _stage_detail(
     detail = StageDetail(
         composition,
         knockout,
-        _dew_point_margin(gas, train, index, knockout),
         suction.compressibility,
         discharge.compressibility,
         (suction.temperature_exponent + discharge.temperature_exponent) / 2,
@@ -187,7 +187,7 @@ def perform(case: Case, machine: Machine) -> Performance:
     """Rate `machine` in `case` on the exact path. Raises `RatingError` if it has no rating."""
     train, gas = rate_exactly(case.path, case.batch(machine))
     if train.totals.status != Status.SOLVED:
-        raise RatingError(Status(int(train.totals.status)), int(train.totals.failed_stage), gas.failure)
+        raise RatingError(case.name, Status(int(train.totals.status)), int(train.totals.failed_stage), gas.failure)
     details: list[StageDetail] = []
     try:
         knockout = Knockout()
@@ -199,5 +199,7 @@ def perform(case: Case, machine: Machine) -> Performance:
             details.append(detail)
         splits = tuple(_power_split(gas, train, i) for i in range(len(train.cylinders)))
     except PropertyError as error:
-        raise RatingError(Status.NO_PROPERTIES, min(len(details), len(train.stages) - 1), str(error)) from error
+        raise RatingError(
+            case.name, Status.NO_PROPERTIES, min(len(details), len(train.stages) - 1), str(error)
+        ) from error
     return Performance(case, machine, train, tuple(details), splits, knockout)

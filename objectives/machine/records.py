@@ -59,6 +59,11 @@ class Interstage:
     side_flow: float = 0.0  # mol/s; negative if it leaves
     held_pressure: float = 0.0  # if not zero, the side flow is whatever holds this discharge pressure
 
+    @property
+    def has_side_stream(self) -> bool:
+        """Whether gas joins or leaves here."""
+        return bool(self.side_flow or self.held_pressure)
+
 
 @dataclass(slots=True)
 class Constants:
@@ -72,6 +77,11 @@ class Constants:
     mechanical_efficiency: float = 0.967
     frame_loss: float = 0.0  # share added to the sum of the cylinders
     deactivated_heating: float = 11.0  # K
+
+    @property
+    def has_valve_loss(self) -> bool:
+        """Whether the size of the valves matters."""
+        return bool(self.suction_valve_loss or self.discharge_valve_loss)
 
 
 TEXTBOOK = Constants(0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0)

@@ -1,0 +1,36 @@
+"""Compiling with numba, into the user's cache."""
+
+import shutil
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import filelock
+import numba
+
+from objectives.cache import cache_folder
+
+OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
+"""No reference counting, so compiled code must not allocate. These fast-math flags leave NaN and infinity intact."""
+_LOCK = threading.Lock()
+
+
+def compiled(function: Callable[..., None], arguments: tuple[Any, ...], digest: str) -> Callable[..., None]:
+    """`function`, compiled for arguments like these. `digest` must change with the source of anything that it calls.
+
+    One process compiles while the others wait, and a damaged cache is made again.
+    """
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    compiler = numba.njit(signature, cache=True, nogil=True, **OPTIONS)
+    folder = cache_folder("compiled") / f"{function.__name__}-{numba.__version__}-{digest}"
+    with _LOCK, filelock.FileLock(f"{folder}.lock"):
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            try:
+                kernel: Callable[..., None] = compiler(function)
+            except Exception:  # numba lets any error of unpickling or of LLVM through
+                shutil.rmtree(folder, ignore_errors=True)
+                kernel = compiler(function)
+        finally:
+            numba.config.CACHE_DIR = usual
+    return kernel

@@ -1,0 +1,156 @@
+"""The short formulas with which an engineer checks a compressor by hand. SI units, absolute pressures.
+
+They follow the compressor theory in Dresser-Rand's and Woollatt's texts, and Phillippi's basic thermodynamics.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from objectives.constants import AIR_MOLAR_MASS, GAS_CONSTANT, PSI, RANKINE, Floats, fahrenheit
+from objectives.gas.components import COMPONENTS, WATER
+from objectives.gas.cubic import DILUTE
+from objectives.gas.exact import models_of
+from objectives.gas.fluid import polytropic_work
+from objectives.gas.mixture import Gas
+
+K_TEMPERATURE = fahrenheit(150)
+"""Where handbooks take the heat capacities for a mixture's k."""
+
+POLYTROPIC_EFFICIENCIES = {
+    "reciprocating, best": 1.00,
+    "reciprocating, fair": 0.92,
+    "small-bore or pipeline reciprocating, good": 1.05,
+    "centrifugal, best": 0.80,
+    "centrifugal, fair": 0.72,
+    "axial or rotary vane, best": 0.92,
+    "axial or rotary vane, fair": 0.85,
+    "rotary lobe, average": 0.57,
+}
+_MECHANICAL_LOSSES = ((2.5e6, 0.03), (5e6, 0.025), (7.5e6, 0.02), (math.inf, 0.015))  # up to a gas power in W
+_EFFECTIVE_CRITICALS = {"hydrogen": (83 * RANKINE, 327 * PSI)}  # K and Pa, for Kay's rule
+
+
+def specific_gravity(molar_mass: float) -> float:
+    """The molar mass in kg/mol over that of air."""
+    return molar_mass / AIR_MOLAR_MASS
+
+
+def ideal_k(gas: Gas, composition: Floats, temperature: float = K_TEMPERATURE) -> float:
+    """k = Cp / (Cp - R), from the ideal gas's molar heat capacity."""
+    cv = models_of(gas)[0](composition).state(temperature, DILUTE).cv
+    return 1 + GAS_CONSTANT / cv
+
+
+def pseudo_critical(gas: Gas, composition: Floats) -> tuple[float, float]:
+    """Kay's rule: the molar means of the critical temperatures in K and pressures in Pa.
+
+    Hydrogen counts with the effective constants of 83 degR and 327 psia.
+    """
+    own = ((COMPONENTS[name].critical_temperature, COMPONENTS[name].critical_pressure) for name in gas.components)
+    points = [_EFFECTIVE_CRITICALS.get(name, point) for name, point in zip(gas.components, own, strict=True)]
+    temperature, pressure = composition @ np.array(points)
+    return float(temperature), float(pressure)
+
+
+class Humidity(NamedTuple):
+    """The water in a gas."""
+
+    relative: float  # partial pressure over the vapour pressure
+    specific: float  # kg for each kg of dry gas
+    degree_of_saturation: float  # specific humidity over that of saturated gas
+
+
+def humidity(pressure: float, partial_pressure: float, vapour_pressure: float, dry_molar_mass: float) -> Humidity:
+    """By Dalton's law. For air, the specific humidity is 0.622 p_v / (p - p_v)."""
+    relative, dry = partial_pressure / vapour_pressure, pressure - partial_pressure
+    specific = COMPONENTS[WATER].molar_mass / dry_molar_mass * partial_pressure / dry
+    return Humidity(relative, specific, relative * max(pressure - vapour_pressure, 0.0) / dry)
+
+
+def head(molar_mass: float, temperature: float, ratio: float, exponent: float, compressibility: float = 1.0) -> float:
+    """Z R T / M x n / (n - 1) x (r^((n - 1) / n) - 1), in J/kg: adiabatic with n = k, isothermal with n = 1."""
+    return polytropic_work(compressibility * GAS_CONSTANT * temperature / molar_mass, ratio, exponent)
+
+
+def discharge_temperature(temperature: float, ratio: float, exponent: float) -> float:
+    """T r^((n - 1) / n)."""
+    return temperature * math.pow(ratio, 1 - 1 / exponent)
+
+
+def exponent_from_temperatures(suction: float, discharge: float, ratio: float) -> float:
+    """The n that two measured temperatures imply: (n - 1) / n = ln(T_d / T_s) / ln r."""
+    return 1 / (1 - math.log(discharge / suction) / math.log(ratio))
+
+
+def polytropic_exponent(k: float, efficiency: float) -> float:
+    """The n of a polytropic efficiency: (n - 1) / n = (k - 1) / (k efficiency)."""
+    return 1 / (1 - (1 - 1 / k) / efficiency)
+
+
+def adiabatic_efficiency(polytropic: float, k: float, ratio: float) -> float:
+    """(r^((k - 1) / k) - 1) / (r^((k - 1) / (k polytropic)) - 1), for a perfect gas."""
+    rise = (1 - 1 / k) * math.log(ratio)
+    return math.expm1(rise) / math.expm1(rise / polytropic)
+
+
+def polytropic_efficiency(adiabatic: float, k: float, ratio: float) -> float:
+    """The inverse of `adiabatic_efficiency`."""
+    rise = (1 - 1 / k) * math.log(ratio)
+    return rise / math.log1p(math.expm1(rise) / adiabatic)
+
+
+def mechanical_loss(gas_power: float) -> float:
+    """The tabulated mechanical loss, as a share of the gas power in W: from 3 % down to 1.5 %."""
+    return next(share for top, share in _MECHANICAL_LOSSES if gas_power <= top)
+
+
+def best_ratios(overall: float, suction_temperatures: Sequence[float], exponent: float) -> list[float]:
+    """The stage ratios of least work: those with equal discharge temperatures, and equal if the coolers are perfect."""
+    power = 1 - 1 / exponent
+    mean = math.prod(suction_temperatures) ** (1 / len(suction_temperatures))
+    return [overall ** (1 / len(suction_temperatures)) * (mean / t) ** (1 / power) for t in suction_temperatures]
+
+
+def bore_ratios(ratios: Sequence[float], suction_temperatures: Sequence[float]) -> list[float]:
+    """Each stage's bore over the first's, for one stroke, one cylinder each and equal volumetric efficiencies."""
+    first = suction_temperatures[0]
+    return [math.sqrt(t / first / math.prod(ratios[:stage])) for stage, t in enumerate(suction_temperatures)]
+
+
+def volumetric_efficiency(clearance: float, ratio: float, exponent: float, z_ratio: float = 1.0) -> float:
+    """1 - c (Z_s / Z_d r^(1 / n) - 1), with no leakage. `z_ratio` is Z_s / Z_d."""
+    return 1 - clearance * (z_ratio * math.pow(ratio, 1 / exponent) - 1)
+
+
+def free_air_delivery(mass_flow: float, molar_mass: float, pressure: float, temperature: float) -> float:
+    """The volume in m3/s that a flow would take as ideal gas at the pressure and temperature of free air."""
+    return mass_flow / molar_mass * GAS_CONSTANT * temperature / pressure
+
+
+def jacket_heat(molar_mass: float, k: float, exponent: float, suction: float, discharge: float) -> float:
+    """The heat in J/kg that leaves along a polytrope: (k - n) / (n - 1) c_v (T_d - T_s). Needs n above 1."""
+    return (k - exponent) / (exponent - 1) * GAS_CONSTANT / molar_mass / (k - 1) * (discharge - suction)
+
+
+def cooler_heat(molar_mass: float, k: float, inlet: float, outlet: float) -> float:
+    """c_p (T_in - T_out), in J/kg."""
+    return k / (k - 1) * GAS_CONSTANT / molar_mass * (inlet - outlet)
+
+
+def incompressible_flow(area: float, density: float, drop: float) -> float:
+    """The mass flow in kg/s through a restriction of effective `area`: area sqrt(2 rho dp)."""
+    return area * math.sqrt(2 * density * drop)
+
+
+def critical_ratio(k: float) -> float:
+    """The ratio of downstream to upstream pressure at which a restriction chokes."""
+    return math.pow(2 / (k + 1), k / (k - 1))
+
+
+def compressible_flow(area: float, density: float, upstream: float, downstream: float, k: float) -> float:
+    """The mass flow in kg/s of a perfect gas through a restriction, subsonic or choked. `density` is upstream."""
+    ratio = max(downstream / upstream, critical_ratio(k))
+    return area * math.sqrt(2 * k / (k - 1) * density * upstream * (ratio ** (2 / k) - ratio ** (1 + 1 / k)))

@@ -1,0 +1,59 @@
+"""recipopt selects and optimises multistage reciprocating gas compressors.
+
+`load`, `check`, `estimate`, `rate`, `optimize`, `sweep` and `sensitivity` are the verbs; docs/python.md has them all.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from optimizer.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from optimizer.api.verbs import (
+        check,
+        estimate,
+        figures,
+        init,
+        load,
+        open_run,
+        optimize,
+        rate,
+        rebuild_report,
+        resume,
+        sensitivity,
+        status,
+        summary,
+        sweep,
+    )
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "RunError",
+    "check",
+    "estimate",
+    "figures",
+    "init",
+    "load",
+    "open_run",
+    "optimize",
+    "rate",
+    "rebuild_report",
+    "resume",
+    "sensitivity",
+    "status",
+    "summary",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import the verbs on first use, so that the command line starts quickly."""
+    if name not in __all__:
+        raise AttributeError(f"module 'optimizer' has no attribute {name!r}")
+    from optimizer.api import verbs
+
+    return getattr(verbs, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

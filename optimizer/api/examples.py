@@ -1,0 +1,47 @@
+"""`init`: the example studies, and the generic catalogue as a template."""
+
+from pathlib import Path
+
+from optimizer.errors import InputError, nearest
+
+DEFAULT_EXAMPLE = "gas_gathering"
+_PACKAGE = Path(__file__).parent.parent
+
+
+def examples() -> dict[str, Path]:
+    """The example studies by name. A wheel has them inside the package, a checkout beside it."""
+    folder = _PACKAGE / "studies" if (_PACKAGE / "studies").is_dir() else _PACKAGE.parent / "studies"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def init(example: str = DEFAULT_EXAMPLE, out: Path | None = None) -> list[Path]:
+    """Write an example study, or with `catalog` the generic tables, or with `cluster` a cluster file.
+
+    `out` is a folder, or for a study also a name that ends in .yaml. No file is overwritten.
+    """
+    name, known = example.removesuffix(".yaml").lower().replace("-", "_"), examples()
+    cluster_file = next(path for root in (_PACKAGE, _PACKAGE.parent) if (path := root / "dask_cluster.yaml").exists())
+    known["cluster"] = cluster_file
+    if name not in (*known, "catalog"):
+        raise InputError("", f"'{example}' is not an example", nearest(name, [*known, "catalog"]))
+    folder = out or Path()
+    if name == "catalog":
+        targets = [folder / "frames.csv", folder / "cylinders.csv"]
+    else:
+        targets = [folder if folder.suffix in (".yaml", ".yml") else folder / known[name].name]
+    for target in targets:
+        if target.exists():
+            raise InputError("", "already exists, and is never overwritten", "Move it, or use --out", str(target))
+    try:
+        targets[0].parent.mkdir(parents=True, exist_ok=True)
+        if name == "catalog":
+            from optimizer.study.catalog import write_table
+            from optimizer.study.generic import generic_rows
+
+            for (kind, rows), target in zip(generic_rows().items(), targets, strict=True):
+                write_table(kind, rows, target)
+        else:
+            targets[0].write_bytes(known[name].read_bytes())
+    except OSError as error:
+        raise InputError("", f"cannot be written: {error.strerror}", "Use --out", str(targets[0])) from None
+    return targets

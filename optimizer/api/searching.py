@@ -1,0 +1,103 @@
+"""`optimize`: from a study to a finished run."""
+
+import math
+from typing import Any
+
+from objectives.constants import RANKINE
+from optimizer.api.options import Options, Venue
+from optimizer.api.rating import opening
+from optimizer.errors import RunError
+from optimizer.report.design import Json
+from optimizer.report.searched import flow_tolerance, search_output
+from optimizer.runs.driver import Driver
+from optimizer.runs.folder import BEST, DATASET, JOURNAL, MISS, RunFolder, replacing
+from optimizer.runs.progress import Tracker
+from optimizer.search.conclusion import Conclusion, conclude
+from optimizer.search.free import FreeSearch
+from optimizer.search.problem import Problem, check_searchable, problem_of
+from optimizer.search.stock.selection import Selection
+from optimizer.study.files import write_yaml
+from optimizer.study.limits import rod_from_limits
+from optimizer.study.study import Study
+
+
+def check_search(study: Study, options: Options) -> None:
+    """Refuse a study that cannot be searched."""
+    check_searchable(study)
+
+
+def _strategy(problem: Problem, stored: dict[str, Any]) -> FreeSearch | Selection:
+    """With a time or a patience but no number of trials, the search has no end of its own."""
+    open_ended = stored["seconds"] is not None or stored["patience"] is not None
+    budget = stored["trials"] or (math.inf if open_ended else None)
+    return FreeSearch(problem, budget) if problem.catalog is None else Selection(problem, budget)
+
+
+def _write_winner(study: Study, problem: Problem, conclusion: Conclusion, folder: RunFolder) -> dict[str, str | None]:
+    winner = conclusion.winner
+    name = BEST if winner and winner.feasible else MISS
+    (folder / (MISS if name == BEST else BEST)).unlink(missing_ok=True)
+    if winner is None:
+        return {"best": None}
+    what = "The winner of the search" if winner.feasible else "No design was feasible. This is the nearest miss"
+    with replacing(folder / name) as draft:
+        document = study.with_machine(winner.machines, flow_tolerance(problem, winner))
+        write_yaml(document, draft, f"{what}. See its sheet with: recipopt rate {name}")
+    return {"best": str(folder / name)} if winner.feasible else {"best": None, "nearest_miss": str(folder / name)}
+
+
+def _search_facts(search: FreeSearch | Selection, tracker: Tracker, seed: int) -> Json:
+    progress = tracker.progress
+    facts: Json = {
+        "trials": progress.done,
+        "evaluations": progress.evaluations,
+        "seconds": tracker.seconds,
+        "seed": seed,
+    }
+    facts |= {"failures": progress.failures, "history": progress.history}
+    if isinstance(search, FreeSearch):
+        return facts | {"method": "optuna", "covered": search.covered, "proven": False}
+    found = {"method": "enumeration", "trials": len(search.designs), "machines_tried": search.tried}
+    return facts | found | {"proven": search.proven}
+
+
+def run_search(study: Study, folder: RunFolder, tracker: Tracker, venue: Venue) -> Json:
+    """Run or continue the search in `folder`, and write its results."""
+    stored = folder.manifest["options"]
+    problem = problem_of(study, stored["seed"])
+    search, pool = _strategy(problem, stored), venue.pool(problem)
+    driver = Driver(search, folder, tracker, study.display)
+    driver.replay()
+    driver.run(pool, stored["patience"])
+    progress, interrupted = tracker.progress, tracker.watcher.stopped.is_set() and not tracker.out_of_time
+    if progress.done == progress.failures and not tracker.watcher.stopped.is_set():
+        raise RunError(f"Every task failed. The first: {progress.failure_reasons[0]}.")
+    if interrupted or tracker.out_of_time:
+        tracker.watcher.say("Stopping, with a report of the best so far.")
+    if interrupted:  # the workers may be busy, or may have been told to stop too
+        pool = Venue(None).pool(problem)
+    rod_follows = (
+        study.typed.search.rod_diameter is None and study.catalog is None and bool(rod_from_limits(study.limits))
+    )
+    step = 10 * RANKINE if study.display.field else 5.0
+    conclusion = conclude(search, pool, step, rod_follows, reasons=not interrupted)
+    output = opening("optimize", study) | search_output(study, problem, pool, conclusion)
+    driver.close()
+    files = {"results": str(folder / DATASET), **_write_winner(study, problem, conclusion, folder)}
+    output |= {
+        "search": _search_facts(search, tracker, stored["seed"]),
+        "files": files | {"optuna": str(folder / JOURNAL)},
+    }
+    output["warnings"] += dict.fromkeys(pool.notices)
+    if progress.failures:
+        output["warnings"].append(
+            f"{progress.failures} of the tasks failed and were passed over; the first was {progress.failure_reasons[0]}."
+        )
+    if isinstance(search, FreeSearch) and not search.covered:
+        output["warnings"].append("Not every layout was tried, so a better one may exist. Allow more trials or time.")
+
+    from optimizer.runs.store import provenance, write_designs
+
+    attributes = provenance(study, "optimize", stored["seed"])
+    write_designs(folder / DATASET, driver.outcomes(), study, max(problem.space.stage_counts), attributes)
+    return output

@@ -1,0 +1,206 @@
+"""The commands and their options. Each imports what it needs only when it runs, so that `--help` is quick."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from optimizer import __version__
+from optimizer.cli.session import Session
+
+app = typer.Typer(
+    help="Select and optimise multistage reciprocating gas compressors. Start with: recipopt init",
+    epilog="Exit codes: 0 done, 2 bad input, 3 no feasible design, 1 anything else.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file, in YAML or JSON.", readable=False)]
+Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document, in SI units.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: a new one under runs/.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same answer, on any number of workers.")]
+Trials = Annotated[int | None, typer.Option(metavar="N", help="How many trials. Default: every layout, and some more.")]
+Time = Annotated[str | None, typer.Option(metavar="8h", help="Stop after this long, as in 90s, 30min or 8h.")]
+Patience = Annotated[int | None, typer.Option(metavar="N", help="Stop after this many trials that improve nothing.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Local Dask workers. Default: one for each core; 0 runs in this process."),
+]
+Cluster = Annotated[Path | None, typer.Option(metavar="FILE", help="A cluster file, such as dask_cluster.yaml.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"recipopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print it.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _run(command: str, study: Path, as_json: bool, **options: Any) -> None:
+    with Session(as_json) as session:
+        from optimizer.api.options import Options
+        from optimizer.api.running import start
+        from optimizer.study.loading import load
+
+        loaded = load(study)
+        with session.watching() as watcher:
+            result = start(command, loaded, Options(**options, watcher=watcher))
+        session.show(loaded, result)
+
+
+@app.command()
+def init(
+    example: Annotated[
+        str, typer.Argument(help="An example's name; or 'catalog' or 'cluster' for those templates.")
+    ] = "",
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write to, or a file's name.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a commented study to start from."""
+    with Session(as_json) as session:
+        from optimizer.api.examples import DEFAULT_EXAMPLE, examples, init
+
+        session.show_written(init(example or DEFAULT_EXAMPLE, out), list(examples()))
+
+
+@app.command()
+def check(study: StudyFile, as_json: AsJson = False) -> None:
+    """Echo the inputs as they were understood, with the gas's properties."""
+    with Session(as_json) as session:
+        from optimizer.api.rating import check
+        from optimizer.study.loading import load
+
+        session.show(loaded := load(study), check(loaded))
+
+
+@app.command()
+def estimate(study: StudyFile, as_json: AsJson = False) -> None:
+    """Show the handbook methods beside the full model."""
+    with Session(as_json) as session:
+        from optimizer.api.rating import estimate
+        from optimizer.study.loading import load
+
+        session.show(loaded := load(study), estimate(loaded))
+
+
+@app.command()
+def rate(
+    study: StudyFile,
+    as_json: AsJson = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also keep the rating, with its report, here.")
+    ] = None,
+    cards: Annotated[
+        bool, typer.Option("--cards", help="With --json: add the p-V cards and the rod load by angle.")
+    ] = False,
+    workers: Annotated[int | None, typer.Option(hidden=True)] = None,
+    seed: Annotated[int, typer.Option(hidden=True)] = 0,
+) -> None:
+    """Print the performance sheet of the study's machine."""
+    if out:
+        _run("rate", study, as_json, out=out, workers=workers, seed=seed)
+        return
+    with Session(as_json) as session:
+        from optimizer.api.rating import rate
+        from optimizer.study.loading import load
+
+        session.show(loaded := load(study), rate(loaded, cards))
+
+
+@app.command()
+def optimize(
+    study: StudyFile,
+    as_json: AsJson = False,
+    out: Out = None,
+    seed: Seed = 0,
+    trials: Trials = None,
+    time: Time = None,
+    patience: Patience = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+) -> None:
+    """Search for the best machines for the study's duty."""
+    budget = {"trials": trials, "time": time, "patience": patience}
+    _run("optimize", study, as_json, out=out, seed=seed, workers=workers, cluster=cluster, **budget)
+
+
+@app.command()
+def sweep(
+    study: StudyFile,
+    as_json: AsJson = False,
+    out: Out = None,
+    seed: Seed = 0,
+    trials: Annotated[int | None, typer.Option(metavar="N", help="For each point that is optimised.")] = None,
+    time: Time = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+) -> None:
+    """Rate or optimise every point of the study's sweep."""
+    _run("sweep", study, as_json, out=out, seed=seed, trials=trials, time=time, workers=workers, cluster=cluster)
+
+
+@app.command()
+def sensitivity(
+    study: StudyFile,
+    as_json: AsJson = False,
+    out: Out = None,
+    seed: Seed = 0,
+    trials: Annotated[
+        int | None, typer.Option(metavar="N", help="The size of the Sobol sample. Default: 1024.")
+    ] = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+) -> None:
+    """Show what matters most, and the chance of breaking a limit."""
+    _run("sensitivity", study, as_json, out=out, seed=seed, trials=trials, workers=workers, cluster=cluster)
+
+
+@app.command()
+def status(run: Run, as_json: AsJson = False) -> None:
+    """Show how far a run has come. Safe while it is running."""
+    with Session(as_json) as session:
+        from optimizer.api.running import status
+
+        session.show_status(status(run))
+
+
+@app.command()
+def resume(
+    run: Run,
+    as_json: AsJson = False,
+    trials: Annotated[int | None, typer.Option(metavar="N", help="A new total, to extend the run.")] = None,
+    time: Annotated[str | None, typer.Option(metavar="8h", help="Go on for this much longer.")] = None,
+    patience: Patience = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+) -> None:
+    """Go on with a run that was stopped or died, or extend a finished one."""
+    with Session(as_json) as session:
+        from optimizer.api.options import Options
+        from optimizer.api.running import resume
+        from optimizer.runs.folder import RunFolder
+
+        with session.watching() as watcher:
+            result = resume(run, Options(None, 0, trials, time, patience, workers, cluster, watcher))
+        session.show(RunFolder.open(run).study(), result)
+
+
+@app.command()
+def report(run: Run, as_json: AsJson = False) -> None:
+    """Rebuild a run's HTML report and its exports."""
+    with Session(as_json) as session:
+        from optimizer.api.running import report
+
+        session.show_files(report(run))

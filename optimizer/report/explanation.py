@@ -1,0 +1,183 @@
+"""Why the winner wins, or why nothing does, in words and in the JSON output."""
+
+import math
+from collections.abc import Iterator
+
+from objectives.limits import KINDS, Easing
+from objectives.machine.records import Status
+from optimizer.report.design import Json
+from optimizer.report.wording import (
+    FAILURES,
+    OBJECTIVES,
+    difference,
+    kind_of,
+    limit_text,
+    listing,
+    plural,
+    score,
+    worst_limit,
+)
+from optimizer.search.conclusion import FrameVerdict
+from optimizer.search.outcome import Outcome
+from optimizer.search.reasons import Relaxation, Remedy
+from optimizer.study.space import Domain
+from optimizer.study.study import Study
+
+_OBSTACLES = {
+    "excluded": "ruled out by the study's stroke, rod, bores or speeds",
+    "too small": "too small for the flow",
+    "too weak": "rated for too little power",
+    "too large": "too large: even its smallest cylinder delivers too much",
+    "limits": "no set of its cylinders meets the flow within the limits",
+}
+
+
+def headline(study: Study, design: Json) -> str:
+    """A design in one sentence."""
+    display, units = study.display, design["parallel_units"]
+    frame = f" on frame {design['frame']}" if design["frame"] else ""
+    cylinders = sum(one["count"] for stage in design["stages"] for one in stage["cylinders"])
+    return (
+        f"{f'{units} units in parallel, each with ' if units > 1 else ''}{plural(len(design['stages']), 'stage')} and "
+        f"{plural(cylinders, 'cylinder')}{frame}, {display.text('length', design['stroke_m'])} stroke at "
+        f"{display.text('speed', design['speed_rpm'] / 60)}: {display.text('power', design['brake_power_W'])} for "
+        f"{display.text('flow', design['mass_flow_kg_s'])}" + (f" in {study.cases[0].name}" * (len(study.cases) > 1))
+    )
+
+
+def stage_count_reason(study: Study, outcome: Outcome | None, design: Json | None, winner: Json | None) -> str:
+    """Why a stage count lost, or that it won."""
+    if design is None:
+        if outcome is None or outcome.status == Status.SOLVED:
+            return "no stock machine meets the flow within the limits" if study.catalog else "not tried"
+        verdict = "could not be solved" if outcome.verdict == "unsolved" else "no machine works"
+        return f"{verdict}: a stage {FAILURES[Status(outcome.status)][0]}"
+    if not design["feasible"] and (limit := worst_limit(design)):
+        return f"at the nearest, {limit_text(limit, study.display)}"
+    objective = study.objectives[0]
+    if winner is None or design is winner:
+        return "the best"
+    return difference(objective, score(design, objective), score(winner, objective), study.display)
+
+
+def frame_entry(study: Study, verdict: FrameVerdict, winner: Outcome | None) -> Json:
+    """Why a family of frames lost, or that it won."""
+    objective, best = study.objectives[0], verdict.best
+    value = best.scores[objective] if best and best.feasible else None
+    text = _OBSTACLES[verdict.obstacle]
+    if best and value and winner and winner.feasible:
+        gap = difference(objective, value, winner.scores[objective], study.display)
+        text = "the best" if best.machines == winner.machines else f"its best machine found has {gap}"
+    elif winner and winner.feasible and winner.scores[objective] < verdict.bound < math.inf:
+        text = f"it would have at least {difference(objective, verdict.bound, winner.scores[objective], study.display)}"
+    return {"frames": verdict.name, "best": value, "bound": verdict.bound, "text": text}
+
+
+def _eased_limits(design: Json, name: str, share: float, amount: float) -> list[Json]:
+    """The parts of one of a design's limits, before and after easing."""
+    found = {}
+    for limit in sorted(design["limits"], key=lambda limit: limit["margin"]):
+        if limit["name"] == name and limit["part"] not in found:
+            field = next(field for field, kind in KINDS.items() if kind == kind_of(limit))
+            eased = Easing(field, share, amount).apply(limit["limit"])
+            found[limit["part"]] = {"name": name, "part": limit["part"], "limit": limit["limit"], "eased": eased}
+    return list(found.values())
+
+
+def _change(study: Study, parts: list[Json]) -> str:
+    kind = kind_of(parts[0])
+    before, after = (study.display.text(kind.quantity, parts[0][key]) for key in ("limit", "eased"))
+    return f"{kind.label.split(',')[0].split(' (')[0]} limit from {before} to {after}"
+
+
+def relaxation_entry(study: Study, relaxation: Relaxation, winner: Json) -> Json:
+    """What easing one limit buys."""
+    objective, better, fewer = study.objectives[0], relaxation.better, relaxation.fewer_stages
+    parts, now = _eased_limits(winner, relaxation.limit, relaxation.share, relaxation.amount), score(winner, objective)
+    gains = []
+    if better:
+        stages = f", with {plural(better.stages, 'stage')}" * (better.stages != len(winner["stages"]))
+        gains.append(f"gives {difference(objective, better.scores[objective], now, study.display)}{stages}")
+    if fewer and not (better and better.stages == fewer.stages):
+        cost = difference(objective, fewer.scores[objective], now, study.display)
+        gains.append(f"makes {plural(fewer.stages, 'stage')} possible, at {cost}")
+    return {
+        "name": relaxation.limit,
+        "limits": parts,
+        "objective": objective,
+        "gain": 1 - better.scores[objective] / now if better else 0.0,
+        "stages": better.stages if better else len(winner["stages"]),
+        "fewest_stages": fewer.stages if fewer else None,
+        "text": f"Easing the {_change(study, parts)} {listing(gains) or f'saves no {OBJECTIVES[objective]}'}.",
+    }
+
+
+def remedy_entry(study: Study, remedy: Remedy, miss: Json | None) -> Json:
+    """One change that gives a design."""
+    case, display = study.cases[0], study.display
+    entry: Json = {"name": remedy.lever, "share": remedy.share, "stages": remedy.design.stages}
+    if remedy.lever in ("flow", "duty_pressure"):
+        is_flow = remedy.lever == "flow"
+        before = (case.mass_flow or 0.0) if is_flow else case.duty.discharge_pressure
+        shown = [
+            display.text("flow" if is_flow else "pressure", value) for value in (before, before * (1 + remedy.share))
+        ]
+        entry |= {"name": "duty.flow" if is_flow else "duty.discharge_pressure", "value": before * (1 + remedy.share)}
+        change = f"{'flow' if is_flow else 'discharge pressure'} from {shown[0]} to {shown[1]}"
+        change += ", and likewise in the other cases," * (len(study.cases) > 1)
+    else:
+        assert miss is not None
+        entry["limits"] = _eased_limits(miss, remedy.lever, remedy.share, 0.0)
+        change = _change(study, entry["limits"])
+    return entry | {"text": f"Changing the {change} gives a design with {plural(remedy.design.stages, 'stage')}."}
+
+
+def baseline_text(study: Study, baseline: Json, winner: Json | None) -> str:
+    """How the winner compares with the study's own machine."""
+    faults = []
+    if not baseline["feasible"] and (limit := worst_limit(baseline)):
+        faults.append(f"breaks a limit: {limit_text(limit, study.display)}")
+    if abs(excess := baseline["mass_flow_kg_s"] / baseline["wanted_flow_kg_s"] - 1) > 1e-3:
+        faults.append(f"delivers {100 * abs(excess):.1f} % {'more' if excess > 0 else 'less'} than the flow asked for")
+    own = f"The study's machine {listing(faults)}." if faults else "The study's machine meets the duty."
+    if winner is None or not winner["feasible"]:
+        return own
+    gaps = [difference(name, score(winner, name), score(baseline, name), study.display) for name in study.objectives]
+    return f"Against the study's machine, the winner has {listing(gaps)}. {own}"
+
+
+def bounds_reached(study: Study, winner: Outcome) -> Iterator[tuple[str, str]]:
+    """The key and a description of each bound of the search that the winner sits on."""
+    space, display, first = study.space, study.display, winner.machines[0]
+    is_stock, search = study.catalog is not None, study.typed.search
+
+    def at_end(key: str, label: str, kind: str, domain: Domain, values: list[float]) -> Iterator[tuple[str, str]]:
+        for word, end in (("lowest", domain.low), ("highest", domain.high)) if not domain.is_fixed else ():
+            if any(math.isclose(value, end, rel_tol=1e-3, abs_tol=1e-9) for value in values):
+                yield key, f"the {word} {label} ({display.text(kind, end)})"
+
+    counts = space.stage_counts
+    if len(counts) > 1 and winner.stages in (counts[0], counts[-1]) and 1 < winner.stages < len(space.stages):
+        yield "search.stages", f"the {'most' if winner.stages == counts[-1] else 'fewest'} stages ({winner.stages})"
+    can_grow = sum(max(stage.counts) for stage in space.stages[: winner.stages]) > space.throws
+    if first.throws == space.throws and can_grow:
+        yield "search.throws", f"the most cylinders ({space.throws})"
+    yield from at_end("search.speed", "speed", "speed", space.speed, [m.frame.speed for m in winner.machines])
+    if is_stock:
+        return
+    yield from at_end("search.stroke", "stroke", "length", space.stroke, [first.frame.stroke])
+    if search.rod_diameter is not None:
+        yield from at_end(
+            "search.rod_diameter", "rod diameter", "length", space.rod_diameter, [first.frame.rod_diameter]
+        )
+    for index, own in enumerate(space.stages[: winner.stages]):
+        cylinder = next(cylinder for cylinder in first.cylinders if cylinder.stage == index)
+        yield from at_end("search.bore", f"bore in stage {index + 1}", "length", own.bore, [cylinder.bore])
+        label = f"clearance in stage {index + 1}"
+        yield from at_end("search.clearance", label, "share", own.clearance, [cylinder.head_clearance])
+    pressures = winner.figures[0]["discharge_pressure"][:-1]
+    for number, (pressure, domain) in enumerate(zip(pressures, space.interstage_pressures, strict=False), start=1):
+        if domain:
+            yield from at_end(
+                "search.interstage_pressures", f"pressure after stage {number}", "pressure", domain, [pressure]
+            )

@@ -1,0 +1,2 @@
+def publish(folder, study, output):
+    return {}

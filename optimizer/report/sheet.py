@@ -1,0 +1,73 @@
+"""Tables as plain data, which the terminal, the HTML report, the page and the workbook each draw in their own way."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from optimizer.study.display import Display
+
+Mark = Literal["", "binds", "broken"]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """What is shown, and the unrounded number behind it in the row's unit, if it is one number."""
+
+    text: str = ""
+    value: float | None = None
+    mark: Mark = ""
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row without cells is a heading."""
+
+    label: str
+    unit: str = ""
+    cells: tuple[Cell, ...] = ()
+
+
+@dataclass
+class Sheet:
+    """A table with a label and a unit on each row."""
+
+    title: str
+    columns: list[str]
+    display: Display = field(repr=False)
+    rows: list[Row] = field(default_factory=list)
+    note: str = ""
+
+    def heading(self, label: str) -> None:
+        """Start a group of rows."""
+        self.rows.append(Row(label))
+
+    def texts(self, label: str, texts: Iterable[str | None], unit: str = "") -> None:
+        """Add a row of words, unless all are empty."""
+        cells = tuple(Cell(text or "") for text in texts)
+        if any(cell.text for cell in cells):
+            self.rows.append(Row(label, unit, cells))
+
+    def cell(self, kind: str, si: float | None, mark: Mark = "", display: Display | None = None) -> Cell:
+        """One SI value, in the unit of its kind."""
+        display = display or self.display
+        if si is None or not math.isfinite(si):
+            return Cell("" if si is None else "-")
+        return Cell(display.number(kind, si), display.value(kind, si), mark)
+
+    def cells(self, label: str, kind: str, cells: Iterable[Cell], keep_zeros: bool = True) -> None:
+        """Add a row of numbers, unless it would be empty."""
+        row = Row(label, self.display.unit(kind).name, tuple(cells))
+        if any(cell.text and (keep_zeros or cell.value) for cell in row.cells):
+            self.rows.append(row)
+
+    def numbers(self, label: str, kind: str, values: Iterable[float | None], keep_zeros: bool = True) -> None:
+        """Add a row of SI values."""
+        self.cells(label, kind, (self.cell(kind, value) for value in values), keep_zeros)
+
+    def plain(self) -> dict[str, object]:
+        """The table as JSON."""
+        rows = [
+            {"label": row.label, "unit": row.unit, "cells": [vars(cell) for cell in row.cells]} for row in self.rows
+        ]
+        return {"title": self.title, "columns": self.columns, "rows": rows, "note": self.note}

@@ -1,0 +1,108 @@
+"""How far a run has come: kept for `status`, and told to whoever is watching."""
+
+import collections
+import dataclasses
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from optimizer.runs.folder import STATUS, RunFolder, write_json
+
+_WRITE_SECONDS = 1.0
+_RATE_SECONDS = 60.0
+_MOST_FAILURES, _MOST_HISTORY = 20, 400
+
+
+@dataclass
+class Progress:
+    """`unit` is what `done` and `total` count. `history` has [done, best] for each improvement."""
+
+    state: str = "running"  # or done, stopped or failed
+    unit: str = "trials"
+    done: int = 0
+    total: int | None = None
+    evaluations: int = 0
+    seconds: float = 0.0
+    rate: float | None = None  # per second, over the last minute
+    seconds_left: float | None = None
+    objective: str | None = None
+    best: float | None = None
+    best_text: str = ""
+    history: list[list[float]] = field(default_factory=list)
+    failures: int = 0
+    failure_reasons: list[str] = field(default_factory=list)
+    dashboard: str = ""
+    message: str = ""
+
+
+class Watcher:
+    """Hears of a run as it goes. Setting `stopped` ends the run cleanly, with the best so far."""
+
+    def __init__(self) -> None:
+        self.stopped = threading.Event()
+
+    def say(self, message: str) -> None:
+        """A line about what the run is doing."""
+
+    def update(self, progress: Progress) -> None:
+        """The run has moved on."""
+
+
+class Tracker:
+    """Keeps a run's `Progress`, and ends the run when its time is up."""
+
+    def __init__(self, folder: RunFolder, watcher: Watcher, unit: str, seconds_allowed: float | None) -> None:
+        self._folder, self.watcher, self.progress = folder, watcher, Progress(unit=unit)
+        self._began, self._before, self._written = time.monotonic(), 0.0, -math.inf
+        self._allowed = math.inf if seconds_allowed is None else seconds_allowed
+        self._marks: collections.deque[tuple[float, int]] = collections.deque()
+        self.out_of_time = False
+
+    def resume_from(self, seconds: float) -> None:
+        """Count the time of earlier sittings too."""
+        self._before = seconds
+
+    @property
+    def seconds(self) -> float:
+        """The run's wall time so far."""
+        return self._before + time.monotonic() - self._began
+
+    def improved(self, best: float, show: Callable[[float], str]) -> None:
+        """Record a new best."""
+        progress = self.progress
+        progress.best, progress.best_text = best, show(best)
+        progress.history = [
+            *progress.history[:: 2 if len(progress.history) > _MOST_HISTORY else 1],
+            [progress.done, best],
+        ]
+
+    def failed(self, reason: str) -> None:
+        """Record a task that failed."""
+        self.progress.failures += 1
+        if len(self.progress.failure_reasons) < _MOST_FAILURES:
+            self.progress.failure_reasons.append(reason)
+
+    def tick(self, **changes: Any) -> None:
+        """Bring the rate and the time left up to date, and pass them on. `changes` are written at once."""
+        now, progress = time.monotonic(), self.progress
+        vars(progress).update(changes, seconds=self.seconds)
+        if progress.seconds >= self._allowed and progress.state == "running":
+            self.out_of_time = True
+            self.watcher.stopped.set()
+        if not changes and now - self._written < _WRITE_SECONDS:
+            self.watcher.update(progress)
+            return
+        self._marks.append((now, progress.done))
+        while len(self._marks) > 2 and now - self._marks[1][0] > _RATE_SECONDS:
+            self._marks.popleft()
+        since, done = self._marks[0]
+        progress.rate = (progress.done - done) / (now - since) if now > since + 0.5 else None
+        by_count = (progress.total - progress.done) / progress.rate if progress.total and progress.rate else math.inf
+        left = min(by_count, self._allowed - progress.seconds)
+        progress.seconds_left = max(left, 0.0) if math.isfinite(left) and progress.state == "running" else None
+        write_json(self._folder / STATUS, dataclasses.asdict(progress))
+        self._written = now
+        self.watcher.update(progress)

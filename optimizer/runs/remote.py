@@ -1,0 +1,88 @@
+"""What runs on a worker. It is given all that it needs, and touches no file of the user's."""
+
+import collections
+import os
+import pickle
+import threading
+import time
+import traceback
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import objectives
+import optimizer
+from objectives.cache import source_digest
+
+_KEPT = 4  # jobs whose shared data a worker keeps unpacked
+_shared: collections.OrderedDict[str, Any] = collections.OrderedDict()
+_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the answer of a task that raised an error, killed its worker or hung."""
+
+    reason: str
+
+
+class WrongVersionError(RuntimeError):
+    """A worker has another version of the package than the driver. Its arguments are its name and its version."""
+
+
+def version() -> str:
+    """The package's version and a digest of its source, which tells two builds of one version apart."""
+    digests = (source_digest(Path(package.__file__).parent)[:6] for package in (objectives, optimizer))
+    return f"{optimizer.__version__} (source {''.join(digests)})"
+
+
+def hold(payload: bytes) -> bytes:
+    """A task whose result is a job's shared data, so that the scheduler can make it again after any loss."""
+    return payload
+
+
+def warm_up() -> None:
+    """Import and load what trials need, while the driver is still preparing them."""
+    import optimizer.search.conclusion  # noqa: F401
+    from objectives.machine import kernel
+
+    kernel.load()
+
+
+def run_guarded(task: Any, shared: Any) -> Any:
+    """The task's answer, or a `Failure`."""
+    try:
+        return task.run(shared)
+    except OSError:
+        raise  # such as a full disk, which would fail every other task too
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return Failure(f"{type(error).__name__}: {error} (in {place.name}, {Path(place.filename).name})")
+
+
+def run_chunk(key: str, payload: bytes, chunk: bytes, wanted_version: str, timeout: float) -> tuple[bytes, float]:
+    """Run some tasks, and return their answers and the seconds that they took.
+
+    A task that takes longer than `timeout` ends the worker's process, since nothing else can stop it.
+    """
+    if version() != wanted_version:
+        from distributed import get_worker
+
+        raise WrongVersionError(get_worker().address, str(get_worker().name), version())
+    with _lock:
+        if key not in _shared:
+            _shared[key] = pickle.loads(payload)
+            if len(_shared) > _KEPT:
+                _shared.popitem(last=False)
+        _shared.move_to_end(key)
+        shared = _shared[key]
+    answers, began = [], time.perf_counter()
+    for task in pickle.loads(chunk):
+        watchdog = threading.Timer(timeout, os._exit, (70,))
+        watchdog.daemon = True
+        watchdog.start()
+        try:
+            answers.append(run_guarded(task, shared))
+        finally:
+            watchdog.cancel()
+    return pickle.dumps(answers), time.perf_counter() - began

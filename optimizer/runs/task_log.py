@@ -1,0 +1,71 @@
+"""The log of a run's finished tasks, one JSON line each. It is all that `resume` needs."""
+
+import json
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+from optimizer.search.outcome import Outcome, Result
+
+_SYNC_SECONDS = 2.0
+
+
+def read_lines(path: Path, repair: bool = False) -> Iterator[dict[str, Any]]:
+    """Each whole entry, up to the first that is torn. With `repair`, that one and the rest are cut off."""
+    if not path.exists():
+        return
+    whole = 0
+    with path.open("rb") as stream:
+        for line in stream:
+            try:
+                entry = json.loads(line)
+            except ValueError:
+                break
+            if not line.endswith(b"\n") or not isinstance(entry, dict):
+                break
+            whole += len(line)
+            yield entry
+    if repair and whole < path.stat().st_size:
+        os.truncate(path, whole)
+
+
+def result_of(entry: dict[str, Any]) -> Result:
+    """A search's result, from its entry."""
+    return Result(tuple(map(Outcome.from_json, entry["outcomes"])), entry["evaluations"], entry["facts"])
+
+
+def entry_of(result: Result, number: int, seconds: float) -> dict[str, Any]:
+    """The entry for a search's result."""
+    outcomes = [outcome.to_json() for outcome in result.outcomes]
+    return {
+        "task": number,
+        "seconds": seconds,
+        "evaluations": result.evaluations,
+        "facts": result.facts,
+        "outcomes": outcomes,
+    }
+
+
+class TaskLog:
+    """Appends entries. Each reaches the system at once, and the disk within seconds."""
+
+    def __init__(self, path: Path) -> None:
+        self._stream, self._synced = path.open("ab", buffering=0), time.monotonic()
+
+    def append(self, entry: dict[str, Any]) -> None:
+        """Add an entry."""
+        data = memoryview(json.dumps(entry, separators=(",", ":")).encode() + b"\n")
+        while data:
+            data = data[self._stream.write(data) :]
+        if time.monotonic() - self._synced > _SYNC_SECONDS:
+            os.fsync(self._stream.fileno())
+            self._synced = time.monotonic()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._stream:
+            os.fsync(self._stream.fileno())

@@ -1,0 +1,1 @@
+"""What to try: the design space, Optuna, local refinement and catalogue selection."""

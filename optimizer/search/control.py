@@ -1,0 +1,46 @@
+"""Finding the settings at which a study's own machine meets its flow, or gives the most within its limits."""
+
+import dataclasses
+import math
+
+from objectives.machine.design import Machine
+from optimizer.errors import InputError
+from optimizer.search.aims import LEAST_POWER, MOST_FLOW, Aim
+from optimizer.search.problem import require_flows, service_of
+from optimizer.search.program import Terms
+from optimizer.search.settings import Setter, loaded, regrouped
+from optimizer.study.space import Domain, speeds_of
+from optimizer.study.study import Study
+
+
+def control_speeds(study: Study) -> Domain:
+    """The speeds that `control` allows: as listed there, else the frame's range, else the machine's own speed."""
+    assert study.typed.control is not None
+    machine, given = study.machines[0], study.typed.control.speed
+    slowest, fastest = machine.speed_range
+    own = Domain(slowest or machine.frame.speed, fastest if math.isfinite(fastest) else machine.frame.speed)
+    if study.typed.driver.motor or own.low > own.high:
+        own = Domain.listing([machine.frame.speed])
+    with study.origin.locating():
+        speeds = speeds_of(given, study.typed.driver, own, "control.speed").within(slowest, fastest)
+        if speeds is None:
+            raise InputError("control.speed", "lies outside the frame's speeds", "Check it against machine.frame")
+    return speeds
+
+
+def controlled(study: Study) -> tuple[Machine, ...]:
+    """The study's machine with the settings that its `control` section asks for, in each case."""
+    control, machine = study.typed.control, regrouped([loaded(study.machines[0])])[0]
+    assert control is not None
+    meets_flow = control.meet == "flow"
+    if meets_flow:
+        require_flows(study, "'control'")
+    elif not math.isfinite(dict(study.limits.given).get("power", math.nan)):
+        with study.origin.locating():
+            raise InputError("control.meet", "is power, but the study has no power limit", "Add limits.power")
+    speeds, service = control_speeds(study), service_of(study, machine.stage_count, may_recycle=meets_flow)
+    aim, terms = (LEAST_POWER, Terms(0.0, ())) if meets_flow else (Aim((MOST_FLOW,)), Terms(None, ()))
+    service = dataclasses.replace(service, flow_tolerance=0.0)
+    setters = (Setter(service, number, aim, terms, control.deactivate) for number in range(len(study.cases)))
+    settings = (setter.best(machine, speeds) for setter in setters)
+    return regrouped([(one.confirmed() if one.point.feasible else one).machine for one in settings])

@@ -1,0 +1,118 @@
+"""The search for a free design: every layout once, and then whatever Optuna suggests.
+
+Trials are issued in generations. Each generation is briefed on all results up to the one before the last, so the
+workers always have work, and the answer does not depend on how many they are.
+"""
+
+import collections
+import dataclasses
+import itertools
+import math
+
+from optimizer.search.aims import Aim
+from optimizer.search.front import Standings, spread_out
+from optimizer.search.layouts import Layout, all_layouts
+from optimizer.search.outcome import Outcome, Result
+from optimizer.search.problem import Problem
+from optimizer.search.refine import Start
+from optimizer.search.sampling import Lesson
+from optimizer.search.strategy import Workers
+from optimizer.search.trial import Briefing, Trial
+
+MOST_COVERED = 600
+"""Layouts beyond this many are left to the sampler."""
+_SAMPLED = {False: 32, True: 160}  # in the default budget, by whether there are several objectives
+_GENERATION = (8, 4096)  # the least and the most trials; in between, an eighth of all before
+_BEST_LESSONS, _RECENT_LESSONS = 32, 32
+_BRIEFED_FRONT = 80
+
+
+def _generation_end(start: int) -> int:
+    return start + min(max(start // 8, _GENERATION[0]), _GENERATION[1])
+
+
+class FreeSearch:
+    """A `Strategy`. `trials` of None is the default budget; infinity leaves the end to the driver."""
+
+    def __init__(self, problem: Problem, trials: float | None = None) -> None:
+        self.problem, self.standings = problem, Standings(problem.objectives)
+        layouts = list(itertools.islice(all_layouts(problem.space), MOST_COVERED + 1))
+        self._coverage = [(layout, Aim((name,))) for layout in layouts[:MOST_COVERED] for name in problem.objectives]
+        self._layouts_left_out = len(layouts) > MOST_COVERED
+        self._several = len(problem.objectives) > 1
+        self._budget = len(self._coverage) + _SAMPLED[self._several] if trials is None else trials
+        self._issued = self._told = 0
+        self.by_layout: dict[str, Outcome] = {}
+        """Each layout's best outcome on the first objective, or its nearest miss."""
+        self._explored: dict[str, float] = {}
+        self._recent: collections.deque[Lesson] = collections.deque(maxlen=_RECENT_LESSONS)
+        first = _generation_end(0)
+        self._told_boundary = first
+        self._last_boundary = _generation_end(first)
+        self._briefings = collections.deque([(self._last_boundary, Briefing())])  # each with the trial it lasts until
+
+    @property
+    def planned(self) -> int | None:
+        return None if self._budget == math.inf else int(self._budget)
+
+    @property
+    def covered(self) -> bool:
+        """Whether every layout has been tried."""
+        return not self._layouts_left_out and self._told >= len(self._coverage)
+
+    @property
+    def is_sampling(self) -> bool:
+        """Whether it has come to the trials that Optuna suggests."""
+        return self._told > len(self._coverage)
+
+    def ask(self) -> Trial | None:
+        while self._briefings and self._issued >= self._briefings[0][0]:
+            self._briefings.popleft()
+        if self._issued >= self._budget or not self._briefings:
+            return None
+        number, self._issued = self._issued, self._issued + 1
+        layout, aim = self._coverage[number] if number < len(self._coverage) else (None, None)
+        return Trial(number, self._briefings[0][1], layout, aim)
+
+    def finish(self, workers: Workers) -> None:
+        """Nothing is left to do: every trial that mattered was confirmed as it ran."""
+
+    def _rank(self, outcome: Outcome) -> tuple[float, float]:
+        return outcome.violation, outcome.scores.get(self.problem.objectives[0], math.inf)
+
+    def _lesson(self, outcome: Outcome) -> Lesson:
+        return Lesson(outcome.params, outcome.values(self.problem.objectives), outcome.violation)
+
+    def tell(self, result: Result) -> bool:
+        improved = any(map(self._learn, result.outcomes))
+        self._told += 1
+        if self._told == self._told_boundary:
+            self._told_boundary, self._last_boundary = self._last_boundary, _generation_end(self._last_boundary)
+            self._briefings.append((self._last_boundary, self._briefing()))
+        return improved
+
+    def _learn(self, outcome: Outcome) -> bool:
+        known = self.by_layout.get(outcome.layout)
+        if known is None or self._rank(outcome) < self._rank(known):
+            self.by_layout[outcome.layout] = outcome
+        if outcome.machines:
+            self._recent.append(self._lesson(outcome))
+            self._explored[outcome.layout] = min(self._explored.get(outcome.layout, math.inf), outcome.relaxed)
+        return self.standings.add(outcome)
+
+    def _briefing(self) -> Briefing:
+        standings, front = self.standings, self.standings.front
+        best = sorted((outcome for outcome in self.by_layout.values() if outcome.machines), key=self._rank)
+        members = [front.members[i] for i in spread_out(front.values, _BRIEFED_FRONT)] if front.members else []
+        teachers = [*members[:: len(members) // _BEST_LESSONS + 1], *best] if self._several else best
+        shared = Briefing(
+            str(self._told),
+            (*map(self._lesson, teachers[:_BEST_LESSONS]), *self._recent),
+            {stages: own.values for stages, own in standings.by_stages.items()},
+            {stages: outcome.violation for stages, outcome in standings.misses.items()},
+        )
+        if self._several:
+            shared_front = tuple((Layout.of(m.machines[0]), Start.of(m), m.values(front.objectives)) for m in members)
+            return dataclasses.replace(shared, front=shared_front)
+        leaders = {stages: own.members[0] for stages, own in standings.by_stages.items()}
+        return dataclasses.replace(shared, leaders=leaders, explored=dict(self._explored))

@@ -1,0 +1,99 @@
+"""Keeping the best designs: Pareto fronts, by stage count and overall, and the nearest misses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from objectives.constants import Floats
+from optimizer.search.outcome import Outcome
+
+_SAME = 1e-6  # scores closer than this, relatively, are equal
+
+
+def covers(values: Floats, others: Floats, slack: float = 0.0) -> NDArray[np.bool_]:
+    """For each row of `others`, whether some row of `values` is as good in every column, to a relative `slack`."""
+    if not len(values):
+        return np.zeros(len(others), dtype=bool)
+    lenient = others + slack * np.abs(others)
+    return np.asarray((values[None] <= lenient[:, None]).all(axis=2).any(axis=1))
+
+
+def spread_out(values: Floats, count: int) -> list[int]:
+    """Up to `count` rows that span the set: the best in each column, then always the farthest from those taken."""
+    scaled = (values - values.min(axis=0)) / np.maximum(np.ptp(values, axis=0), 1e-300)
+    taken = list(dict.fromkeys(scaled.argmin(axis=0).tolist()))
+    distances = np.linalg.norm(scaled[:, None] - scaled[taken], axis=2).min(axis=1)
+    while len(taken) < min(count, len(values)):
+        taken.append(int(distances.argmax()))
+        distances = np.minimum(distances, np.linalg.norm(scaled - scaled[taken[-1]], axis=1))
+    return sorted(set(taken))
+
+
+class Front:
+    """The designs that no other beats on all of `objectives`, in order of the first. Of equals, the earlier stays."""
+
+    def __init__(self, objectives: Sequence[str], capacity: int = 300) -> None:
+        self.objectives, self._capacity = tuple(objectives), capacity
+        self.members: list[Outcome] = []
+        self.values: Floats = np.zeros((0, len(objectives)))
+
+    def add(self, outcome: Outcome) -> bool:
+        """Offer a design. Returns whether it was taken."""
+        own = np.array([outcome.values(self.objectives)])
+        if covers(self.values, own, _SAME)[0]:
+            return False
+        kept = np.flatnonzero(np.logical_not(covers(own, self.values, _SAME)))
+        members, values = [*(self.members[i] for i in kept), outcome], np.vstack([self.values[kept], own])
+        order = np.argsort(values[:, 0], kind="stable")
+        if len(order) > self._capacity:
+            order = order[spread_out(values[order], self._capacity * 4 // 5)]
+        self.members, self.values = [members[i] for i in order], values[order]
+        return True
+
+    def spans(self) -> Floats:
+        """The extent of the front on each objective; at least a thousandth of its value."""
+        spans: Floats = np.maximum(np.ptp(self.values, axis=0), 1e-3 * np.abs(self.values).min(axis=0))
+        return spans
+
+    def knee(self) -> Outcome:
+        """The best compromise: the member nearest to the best of every objective, with each scaled by its span."""
+        distances = np.linalg.norm((self.values - self.values.min(axis=0)) / self.spans(), axis=1)
+        return self.members[int(distances.argmin())]
+
+
+class Standings:
+    """The best of all that a search has found. With `exact_only`, only designs rated on the exact path count."""
+
+    def __init__(self, objectives: Sequence[str], exact_only: bool = True) -> None:
+        self.objectives, self._exact_only = tuple(objectives), exact_only
+        self.front = Front(objectives)
+        self.by_stages: dict[int, Front] = {}
+        self.misses: dict[int, Outcome] = {}
+        """For each stage count, the trial that came nearest without being feasible."""
+
+    def add(self, outcome: Outcome) -> bool:
+        """Offer an outcome. Returns whether the overall front has improved."""
+        if self._exact_only and outcome.machines and not outcome.exact:
+            return False
+        if not outcome.feasible:
+            known = self.misses.get(outcome.stages)
+            if known is None or _miss(outcome) < _miss(known):
+                self.misses[outcome.stages] = outcome
+            return False
+        self.by_stages.setdefault(outcome.stages, Front(self.objectives)).add(outcome)
+        return self.front.add(outcome)
+
+    @property
+    def best(self) -> Outcome | None:
+        """The winner: the best design, or with several objectives the best on the first of them."""
+        return self.front.members[0] if self.front.members else None
+
+    @property
+    def nearest_miss(self) -> Outcome | None:
+        """The trial that came nearest, among those that are not feasible."""
+        return min(self.misses.values(), key=_miss, default=None)
+
+
+def _miss(outcome: Outcome) -> tuple[float, bool]:
+    return outcome.violation, outcome.verdict == "unsolved"

@@ -1,0 +1,55 @@
+"""Layouts: the stage count, and each stage's number of cylinders and their action."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from objectives.machine.design import Machine
+from optimizer.study.machines import action_of
+from optimizer.study.space import Space
+
+
+class Layout(NamedTuple):
+    """The discrete skeleton of a machine."""
+
+    counts: tuple[int, ...]
+    actions: tuple[str, ...]
+    units: int = 1
+
+    @classmethod
+    def of(cls, machine: Machine) -> "Layout":
+        """The layout of a machine, by the first cylinder's action in each stage."""
+        stages = [[c for c in machine.cylinders if c.stage == stage] for stage in range(machine.stage_count)]
+        counts = tuple(sum(cylinder.count for cylinder in stage) for stage in stages)
+        return cls(counts, tuple(action_of(stage[0]) for stage in stages), machine.units)
+
+    def __str__(self) -> str:
+        """Such as `2-1-1h`: cylinders by stage, with h or c for single-acting ones."""
+        stages = (f"{n}{'' if action == 'double' else action[0]}" for n, action in zip(*self[:2], strict=True))
+        return (f"{self.units} x " if self.units > 1 else "") + "-".join(stages)
+
+
+def _counts(space: Space, stage: int, stages: int, throws: int) -> Iterator[tuple[int, ...]]:
+    if stage == stages:
+        yield ()
+        return
+    for count in space.stages[stage].counts:
+        if count <= throws:
+            yield from ((count, *rest) for rest in _counts(space, stage + 1, stages, throws - count))
+
+
+def _layouts_of(space: Space, stages: int) -> Iterator[Layout]:
+    """The likeliest first: more cylinders in the early stages, where the gas is least dense."""
+
+    def oddness(counts: tuple[int, ...]) -> tuple[int, int]:
+        return sum(max(later - earlier, 0) for earlier, later in itertools.pairwise(counts)), -sum(counts)
+
+    for counts in sorted(_counts(space, 0, stages, space.throws), key=oddness):
+        for actions in itertools.product(*(stage.actions for stage in space.stages[:stages])):
+            yield from (Layout(counts, actions, units) for units in space.units)
+
+
+def all_layouts(space: Space) -> Iterator[Layout]:
+    """Every layout of the space, taking the stage counts in turn so that any first few cover them all."""
+    for row in itertools.zip_longest(*(_layouts_of(space, stages) for stages in space.stage_counts)):
+        yield from filter(None, row)

@@ -1,0 +1,95 @@
+"""All that a worker needs to evaluate designs: a study in SI, with its property tables."""
+
+import math
+from dataclasses import dataclass
+
+from objectives.costs import Economics
+from objectives.gas.table_builder import tables_for
+from objectives.gas.tables import Tables
+from objectives.limits import Limits
+from objectives.machine.coverage import table_plan
+from objectives.machine.design import Case
+from objectives.machine.stage import first_flange, last_flange
+from optimizer.errors import InputError
+from optimizer.study.catalog import StockFrame
+from optimizer.study.space import Domain, Space
+from optimizer.study.study import Study
+
+_LEAST_RATIO = 1.1
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    """What a machine must do, and how it is judged."""
+
+    cases: tuple[Case, ...]
+    tables: tuple[Tables, ...]  # one set for each case
+    limits: Limits
+    economics: Economics
+    flow_tolerance: float
+    may_recycle: bool
+    interstage_pressures: tuple[Domain | None, ...] = ()  # asked for in the first case
+
+    def least_ratio(self, number: int, stages: int) -> float:
+        """The lowest stage ratio that a search considers in a case: below it, a stage hardly compresses."""
+        duty = self.cases[number].duty
+        return min(_LEAST_RATIO, math.pow(last_flange(duty) / first_flange(duty), 0.5 / stages))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A service, and the machines that may be offered for it."""
+
+    service: Service
+    objectives: tuple[str, ...]
+    space: Space
+    catalog: tuple[StockFrame, ...] | None
+    seed: int = 0
+
+
+def require_flows(study: Study, purpose: str) -> None:
+    """Refuse a study whose duty has no flow."""
+    if study.cases[0].mass_flow is None:
+        with study.origin.locating():
+            raise InputError("duty.flow", f"is missing, and {purpose} needs it", "Add it, such as 'flow: 6 MMSCFD'")
+
+
+def service_of(study: Study, stages: int, may_recycle: bool, pins: tuple[Domain | None, ...] = ()) -> Service:
+    """The study's service, with tables for machines of up to `stages` stages."""
+    tables = tuple(tables_for(table_plan(case, stages)) for case in study.cases)
+    return Service(study.cases, tables, study.limits, study.economics, study.flow_tolerance, may_recycle, pins)
+
+
+def check_searchable(study: Study) -> None:
+    """Refuse a study that `optimize` cannot search."""
+    require_flows(study, "a search")
+    space = study.space
+    stages = space.stages[: max(space.stage_counts)]
+    with study.origin.locating():
+        for case in study.cases:
+            if any(between.held_pressure and not between.side_flow for between in case.interstages):
+                raise InputError(
+                    "duty.side_streams", "holds a pressure but gives no flow", "A search needs the flow too"
+                )
+        if study.catalog is not None:
+            return
+        if study.cases[0].constants.has_valve_loss and any(stage.clearance.high == 0 for stage in stages):
+            fix = "Allow a real clearance (10 % or more), or use the textbook preset"
+            raise InputError("search.clearance", "of zero leaves no room for valves", fix)
+        if any(stage.bore.high <= space.rod_diameter.low for stage in stages):
+            raise InputError("search.bore", "allows no bore that is larger than the rod", "Check the bores and the rod")
+        if (
+            "rod_load" in study.objectives
+            and space.rod_diameter.low == 0
+            and "rod_tension" not in dict(study.limits.given)
+        ):
+            fix = "Give limits.rod_load, or a real rod_diameter"
+            raise InputError("objectives", "has rod_load, but nothing says what the rod can carry", fix)
+
+
+def problem_of(study: Study, seed: int) -> Problem:
+    """The search that a study asks for."""
+    check_searchable(study)
+    space = study.space
+    service = service_of(study, max(space.stage_counts), len(study.cases) > 1, space.interstage_pressures)
+    return Problem(service, study.objectives, space, study.catalog, seed)

@@ -1,0 +1,256 @@
+"""Refining one trial of a free design: from a layout and a rough point to the best machine near it."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from objectives.constants import Floats
+from objectives.machine.design import Machine
+from objectives.machine.geometry import affordable_valve_area, largest_valve_area
+from objectives.machine.kernel import TableRater
+from objectives.machine.records import ACTIVE, Cylinder, Frame, Status
+from objectives.machine.stage import first_flange, last_flange
+from optimizer.search.aims import LEAST_POWER, Aim
+from optimizer.search.layouts import Layout
+from optimizer.search.outcome import Outcome, assess, without_design
+from optimizer.search.problem import Problem
+from optimizer.search.program import EXACT_BAND, LEAST_BORE, LOOSE_PIN, Program, Terms, Variable
+from optimizer.search.settings import RECYCLE, Setter, loaded, match_flows, pocket_variables, promise, regrouped
+from optimizer.search.solver import Point, Solver
+from optimizer.study.machines import DRY_LEAKAGE, ENDS
+from optimizer.study.space import Domain
+
+_CLOUD = 32  # random starts, of which the best are refined
+_VALVES = Domain(0.02, 1.0)
+_NODES = 150  # of branch and bound, in one trial
+
+
+class Start(NamedTuple):
+    """A rough design to refine. Its lists have an entry for each stage or interstage."""
+
+    stroke: float
+    speed: float
+    rod_diameter: float
+    interstage_pressures: Sequence[float]
+    bores: Sequence[float]
+    clearances: Sequence[float]
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Start":
+        """A start at a design that has been rated."""
+        machine, stored = outcome.machines[0], outcome.figures[0]
+        firsts = [next(c for c in machine.cylinders if c.stage == stage) for stage in range(outcome.stages)]
+        frame, clearances = machine.frame, [cylinder.head_clearance for cylinder in firsts]
+        pressures = stored["discharge_pressure"][:-1]
+        return cls(frame.stroke, frame.speed, frame.rod_diameter, pressures, stored["bore"], clearances)
+
+
+def terms_of(problem: Problem, stages: int) -> Terms:
+    """Continuous bores meet the flow exactly. A pinned pressure is exact if the stage after it can be trimmed."""
+    spaces = problem.space.stages[:stages]
+    is_exact = problem.catalog is None and all(stage.bore.is_continuous for stage in spaces)
+    trims = [problem.catalog is None and (s.bore.is_continuous or s.clearance.is_continuous) for s in spaces[1:]]
+    bands = tuple(EXACT_BAND / 2 if trim else LOOSE_PIN for trim in trims)
+    return Terms(0.0 if is_exact else problem.service.flow_tolerance, bands)
+
+
+class Refiner:
+    """Refines designs of one layout towards one aim."""
+
+    def __init__(self, problem: Problem, layout: Layout, aim: Aim, generator: np.random.Generator) -> None:
+        self._problem, self._layout, self._aim, self._random = problem, layout, aim, generator
+        self._stages = len(layout.counts)
+        self._terms = terms_of(problem, self._stages)
+        self._solvers: list[Solver] = []
+        self._setting_evaluations = 0
+        self._failures = [Status.UNCONVERGED]
+        self._solver = self._solver_for([self._template()] * len(problem.service.cases))
+
+    @property
+    def evaluations(self) -> int:
+        """The ratings made so far."""
+        return self._setting_evaluations + sum(solver.program.evaluations for solver in self._solvers)
+
+    def _template(self) -> Machine:
+        space, cylinders = self._problem.space, []
+        rod = space.rod_diameter.high
+        for stage, (count, action) in enumerate(zip(self._layout.counts, self._layout.actions, strict=True)):
+            own, (head, crank) = space.stages[stage], ENDS[action]
+            cylinder = Cylinder(stage, count, own.bore.high, 0.0, 0.0, head_end=head, crank_end=crank)
+            cylinder.pocket, cylinder.tail_rod = own.pocket * (head == ACTIVE), rod * own.tail_rod
+            cylinder.leakage_factor = 1.0 if space.lubricated else DRY_LEAKAGE
+            cylinders.append(cylinder)
+        return Machine(Frame(space.stroke.high, space.speed.high, rod), tuple(cylinders), self._layout.units)
+
+    def _solver_for(self, machines: Sequence[Machine]) -> Solver:
+        space, service = self._problem.space, self._problem.service
+        variables = [Variable("stroke", space.stroke), Variable("rod_diameter", space.rod_diameter)]
+        for stage, own in enumerate(space.stages[: self._stages]):
+            entries = tuple(i for i, cylinder in enumerate(machines[0].cylinders) if cylinder.stage == stage)
+            bores = own.bore.within(LEAST_BORE * space.rod_diameter.low, math.inf) or own.bore
+            variables += [Variable("bore", bores, entries), Variable("clearance", own.clearance, entries)]
+            if service.cases[0].constants.has_valve_loss:
+                variables.append(Variable("valves", _VALVES, entries))
+        for index, domain in enumerate(space.interstage_pressures[: self._stages - 1]):
+            if domain and not domain.is_continuous:
+                variables.append(Variable("pressure", domain, (index,)))
+        variables += [
+            Variable("speed", space.speed, case=case) for case in ([None] if space.one_speed else range(len(machines)))
+        ]
+        for case, machine in enumerate(machines):
+            variables += (
+                pocket_variables(machine, case) + [Variable("recycle", RECYCLE, case=case)] * service.may_recycle
+            )
+        self._solvers.append(Solver(Program(service, machines, variables, self._terms), self._aim))
+        return self._solvers[-1]
+
+    def _pressure_cloud(self, number: int) -> Floats:
+        """Interstage pressures with equal ratios in the first row and uneven ones below, bent through those asked for."""
+        service = self._problem.service
+        case = service.cases[number]
+        shares = np.exp(self._random.normal(0, 0.25, (_CLOUD, self._stages)) * (np.arange(_CLOUD) > 0)[:, None])
+        steps = np.column_stack([np.zeros(_CLOUD), shares.cumsum(axis=1)])
+        cloud, asked = np.empty((_CLOUD, self._stages - 1)), [first_flange(case.duty), last_flange(case.duty)]
+        for row, reached in enumerate(steps):
+            known, levels = [0, self._stages], [math.log(pressure) for pressure in asked]
+            for index, between in enumerate(case.interstages[: self._stages - 1]):
+                domain = service.interstage_pressures[index] if number == 0 else None
+                free = math.exp(np.interp(reached[index + 1], reached[known], levels))
+                wanted = between.held_pressure or (domain.nearest(free) if domain else free)
+                known.insert(-1, index + 1)
+                levels.insert(
+                    -1, math.log(min(wanted, 0.99 * service.tables[number].grids["liquid_pressure"][index + 1]))
+                )
+            cloud[row] = np.exp(levels[1:-1])
+        return cloud
+
+    def _cloud(self, start: Start | None) -> Floats:
+        """Values of the variables for many machines, sized for the case that takes the most room.
+
+        With a `start`, the first is sized at its pressures and the second has its bores.
+        """
+        program, service = self._solver.program, self._problem.service
+        lower, upper = program.lower, program.upper
+        values = program.decode(lower + (upper - lower) * self._random.random((_CLOUD, len(lower))))
+        named = {name: [i for i, v in enumerate(program.variables) if v.name == name] for name in _NAMES}
+        values[:, named["pocket_open"]] = 0.0
+        values[:, named["speed"]] = values[:, named["speed"][:1]]
+        low = program.decode(lower)[named["clearance"]]
+        values[:, named["clearance"]] = np.clip(self._random.uniform(0.05, 0.35, (_CLOUD, 1)), low, None)
+        volumes = [
+            c.mass_flow * c.duty.suction_temperature / c.duty.suction_pressure / c.molar_mass for c in service.cases
+        ]  # type: ignore[operator]
+        number = int(np.argmax(volumes))
+        pressures = self._pressure_cloud(number)
+        if start:
+            for name, given in zip(_NAMES, (*start[:3], start.clearances), strict=False):
+                values[:2, named[name]] = given
+            pressures[0] = sorted(start.interstage_pressures)
+        values = np.clip(values, program.decode(lower), program.decode(upper))
+        batch = program.batches(values)[number][0]
+        statuses = TableRater(service.tables[number], False).size(batch, pressures, program.wanted_flow(number))
+        self._failures = [Status(int(status)) for status in statuses if status] or self._failures
+        values[:, named["bore"]] = batch.cylinders["bore"]
+        values[:, named["pressure"]] = pressures[:, [program.variables[i].entries[0] for i in named["pressure"]]]
+        if start:
+            values[1, named["bore"]] = start.bores
+        # Bores beyond their bounds are scaled together, which keeps the stages in balance, and then clipped.
+        bores, (least, most) = values[:, named["bore"]], (program.decode(end)[named["bore"]] for end in (lower, upper))
+        scale = np.minimum(np.maximum((least / bores).max(axis=1), 1), (most / bores).min(axis=1))
+        values[:, named["bore"]] = np.clip(bores * np.where(np.arange(_CLOUD) % 4 == 3, scale, 1)[:, None], least, most)
+        return self._with_valves(match_flows(program, values))
+
+    def _with_valves(self, values: Floats) -> Floats:
+        """`values` with the valves that the real law gives, as points for the solver."""
+        program = self._solver.program
+        batch = program.batches(values)[0][0]
+        bores, stroke = batch.cylinders["bore"], batch.frames["stroke"][:, None]
+        shares = affordable_valve_area(bores, stroke, batch.cylinders["head_clearance"]) / largest_valve_area(
+            bores, stroke
+        )
+        for index, variable in enumerate(program.variables):
+            if variable.name == "valves":
+                values[:, index] = shares[:, variable.entries[0]]
+        return np.clip(program.encode(values), program.lower, program.upper)
+
+    def relax(self, start: Start | None) -> Point | None:
+        """The best design with stepped variables left free, from two starts. None if no start has a rating."""
+        cloud = self._solver.assess(self._cloud(start))
+        usable = sorted((p for p in cloud if math.isfinite(p.hard)), key=lambda p: promise(p, self._aim.is_relative))
+        if not usable:
+            statuses = self._solver.program.rate(self._solver.program.decode(np.array([p.x for p in cloud])))
+            self._failures = [Status(int(s)) for one in statuses.rated for s in one.ratings.totals["status"] if s]
+            return None
+        suggested = [point for point in usable if start and any(point is first for first in cloud[:2])]
+        best = min((self._solver.relaxed(p.x) for p in suggested[:1] or usable[:2]), key=lambda point: point.rank)
+        return self._with_ends_deactivated(best) if self._problem.service.may_recycle else best
+
+    def _with_ends_deactivated(self, point: Point) -> Point:
+        """Let each case deactivate ends on this hardware, and keep that if the machine then refines to a better one."""
+        space, service, before = self._problem.space, self._problem.service, self._solver
+        values = before.program.decode(point.x)
+        machines = list(before.program.machines_at(values))
+        for number, machine in enumerate(machines if space.deactivate else ()):
+            setter = Setter(service, number, LEAST_POWER, self._terms, deactivate=True)
+            speeds = (
+                Domain.listing([machine.frame.speed]) if space.one_speed else Domain(space.speed.low, space.speed.high)
+            )
+            machines[number] = setter.best(loaded(machine), speeds).machine
+            self._setting_evaluations += setter.evaluations
+        if all(
+            loaded(machine).cylinders[i].head_end == c.head_end
+            for machine in machines
+            for i, c in enumerate(machine.cylinders)
+        ):
+            return point
+        uniform = regrouped(machines)
+        self._solver = self._solver_for(uniform)
+        program, start = self._solver.program, []
+        for name, _, entries, case in program.variables:
+            machine = uniform[case or 0]
+            if name in ("stroke", "speed", "rod_diameter"):
+                start.append(getattr(machine.frame, name))
+            elif name == "pressure":
+                start.append(values[before.program.index(name, entry=entries[0])])
+            else:
+                field = {"clearance": "head_clearance"}.get(name, name)
+                start.append(getattr(machine.cylinders[entries[0]], field, 1.0) if entries else 0.0)
+        found = self._solver.relaxed(self._with_valves(match_flows(program, np.array([start])))[0])
+        if found.rank < point.rank:
+            return found
+        self._solver = before
+        return point
+
+    def settle(self, root: Point, cutoff: float) -> Point:
+        """The best design near `root` with allowed values. Branches that cannot beat `cutoff` are left."""
+        return self._solver.settle(root, cutoff, _NODES)
+
+    def outcome(self, point: Point | None, exact: bool) -> Outcome:
+        """The design at `point`: corrected and rated on the exact path, or else as the tables give it."""
+        if point is None:
+            commonest = max(sorted(set(self._failures)), key=self._failures.count)
+            return without_design(self._stages, str(self._layout), commonest)
+        if exact and point.feasible:
+            point = self._solver.confirm(point)
+        machines = self._solver.program.machines_at(self._solver.program.snap(point.x))
+        return assess(self._problem.service, _with_pockets_cut(machines), self._terms, str(self._layout), exact)
+
+
+_NAMES = ("stroke", "speed", "rod_diameter", "clearance", "bore", "pressure", "pocket_open")
+
+
+def _with_pockets_cut(machines: Sequence[Machine]) -> list[Machine]:
+    """The same settings, with each stage's pockets no larger than some case needs."""
+    needed = [0.0] * machines[0].stage_count
+    for cylinder in (cylinder for machine in machines for cylinder in machine.cylinders):
+        needed[cylinder.stage] = max(needed[cylinder.stage], cylinder.pocket_open * (cylinder.head_end == ACTIVE))
+
+    def cut(cylinder: Cylinder) -> Cylinder:
+        share = needed[cylinder.stage]
+        opening = min(cylinder.pocket_open / share, 1.0) if share else 0.0
+        return dataclasses.replace(cylinder, pocket=cylinder.pocket * share, pocket_open=opening)
+
+    return [dataclasses.replace(machine, cylinders=tuple(map(cut, machine.cylinders))) for machine in machines]

@@ -1,0 +1,88 @@
+"""What a catalogue offers within a study's `search`: families of frames, and the options for each stage."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from objectives.costs import Economics
+from objectives.machine.design import Machine, Tag
+from objectives.machine.records import ACTIVE, Cylinder
+from optimizer.search.problem import Problem
+from optimizer.study.catalog import StockFrame
+from optimizer.study.machines import DRY_LEAKAGE, ENDS
+from optimizer.study.space import Domain, Space
+
+
+class Option(NamedTuple):
+    """One way to build a stage: some identical cylinders, on a throw each."""
+
+    cylinder: Cylinder
+    tag: Tag
+
+
+def _offers(domain: Domain, value: float) -> bool:
+    return math.isclose(domain.nearest(value), value, rel_tol=1e-6, abs_tol=1e-9)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Frames that differ only in name, throws and price, and take the same cylinders."""
+
+    frames: tuple[Machine, ...]
+    cylinders: tuple[tuple[Cylinder, Tag], ...]
+    speeds: Domain | None
+    """None if the study's stroke, rod or speeds rule the family out."""
+
+    @property
+    def name(self) -> str:
+        """The names of its frames."""
+        return ", ".join(frame.frame_tag.name for frame in self.frames)
+
+    def throws(self, space: Space) -> int:
+        """The most cylinders that a machine can have."""
+        return min(space.throws, max(frame.frame_throws for frame in self.frames))
+
+    def frame_for(self, cylinders: int, economics: Economics) -> tuple[Machine, float]:
+        """The cheapest frame that carries this many cylinders, and its price."""
+        fitting = sorted((f for f in self.frames if f.frame_throws >= cylinders), key=lambda f: f.frame_throws)
+        rod, stroke = np.array([[fitting[0].frame.rod_diameter], [fitting[0].frame.stroke]])
+        return min(((f, float(economics.frame(f, rod, stroke)[0])) for f in fitting), key=lambda priced: priced[1])
+
+    def options(self, space: Space, stage: int) -> list[Option]:
+        """Every way to build a stage that the study allows."""
+        own, found = space.stages[stage], []
+        for stock, tag in self.cylinders:
+            if not (_offers(own.bore, stock.bore) and _offers(own.clearance, stock.head_clearance)):
+                continue
+            for head, crank in map(ENDS.__getitem__, own.actions):
+                cylinder = dataclasses.replace(stock, stage=stage, head_end=head, crank_end=crank)
+                cylinder.pocket *= head == ACTIVE
+                cylinder.tail_rod = self.frames[0].frame.rod_diameter * own.tail_rod
+                cylinder.leakage_factor = 1.0 if space.lubricated else DRY_LEAKAGE
+                counts = (count for count in own.counts if count <= self.throws(space))
+                found += [Option(dataclasses.replace(cylinder, count=count), tag) for count in counts]
+        return found
+
+    def build(self, options: Sequence[Option], units: int, economics: Economics) -> Machine:
+        """The machine with these stages."""
+        frame, _ = self.frame_for(sum(option.cylinder.count for option in options), economics)
+        cylinders, tags = zip(*options, strict=True)
+        return dataclasses.replace(frame, cylinders=cylinders, cylinder_tags=tags, units=units)
+
+
+def families_of(problem: Problem) -> list[Family]:
+    """The catalogue's families, in its order."""
+    groups: dict[str, list[StockFrame]] = {}
+    for stock in problem.catalog or ():
+        groups.setdefault(repr((stock.machine.frame, stock.machine.speed_range, stock.cylinders)), []).append(stock)
+    space, found = problem.space, []
+    for group in groups.values():
+        first = group[0].machine
+        fits = _offers(space.stroke, first.frame.stroke) and _offers(space.rod_diameter, first.frame.rod_diameter)
+        speeds = space.speed.within(*first.speed_range) if fits else None
+        found.append(Family(tuple(stock.machine for stock in group), group[0].cylinders, speeds))
+    return found

@@ -1,0 +1,202 @@
+"""Walking through one family's machines, stage by stage, past every branch that its bounds rule out."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from objectives.constants import Floats
+from objectives.machine.design import Machine
+from objectives.machine.records import Status
+from optimizer.search.aims import BRAKE_POWER, Aim
+from optimizer.search.front import Front, covers
+from optimizer.search.layouts import Layout
+from optimizer.search.outcome import Outcome, Result, assess, without_design
+from optimizer.search.problem import Problem
+from optimizer.search.refine import terms_of
+from optimizer.search.settings import Setter, Setting, regrouped
+from optimizer.search.stock.bounds import Bounds, maps_of
+from optimizer.search.stock.families import Family, Option
+from optimizer.study.space import Domain
+
+TRADE = ("specific_power", "capital_cost")
+"""The trade-off that the short list shows, whatever the objectives."""
+_SCOUTED = 4  # machines for each objective
+_SIDE_BUDGET = 60  # machines tried in one task for the short list and the stage count's own best
+_TRADE_SLACK = 0.01
+
+Keep = Callable[[Floats], NDArray[np.bool_]]
+
+
+class Fitter:
+    """Finds the settings of stock machines in every case, for the first objective."""
+
+    def __init__(self, problem: Problem, stages: int) -> None:
+        self._problem, self._terms = problem, terms_of(problem, stages)
+        first = problem.objectives[0]
+        aim = Aim((BRAKE_POWER if first.endswith("_cost") else first,))  # on fixed hardware, only power moves a cost
+        service, deactivate = problem.service, problem.space.deactivate and problem.service.may_recycle
+        self._setters = [Setter(service, n, aim, self._terms, deactivate) for n in range(len(service.cases))]
+
+    @property
+    def evaluations(self) -> int:
+        """The ratings made so far."""
+        return sum(setter.evaluations for setter in self._setters)
+
+    def _at(self, machine: Machine, speeds: Domain, exact: bool, thorough: bool) -> Outcome:
+        layout, settings = str(Layout.of(machine)), list[Setting]()
+        for setter in self._setters:
+            settings.append(setter.best(machine, speeds))
+            if not settings[-1].point.feasible and not thorough and len(settings) < len(self._setters):
+                return without_design(machine.stage_count, layout, Status.SOLVED)
+        machines = [(one.confirmed() if exact and one.point.feasible else one).machine for one in settings]
+        return assess(self._problem.service, regrouped(machines), self._terms, layout, exact)
+
+    def fit(self, machine: Machine, speeds: Domain, exact: bool = False, thorough: bool = False) -> Outcome:
+        """The machine at its best settings. Unless `thorough`, it is given up at the first case that it fails."""
+        shared = self._problem.space.one_speed and len(self._setters) > 1
+        choices = [Domain.listing([speed]) for speed in speeds.values()] if shared else [speeds]
+        found = [self._at(machine, choice, exact, thorough) for choice in choices]
+        return min(found, key=lambda one: (one.violation, one.scores.get(self._problem.objectives[0], math.inf)))
+
+
+class Walk:
+    """The machines of one family, number of units and stage count."""
+
+    def __init__(self, problem: Problem, family: int, units: int, stages: int) -> None:
+        self.problem, self._units = problem, units
+        self.names = (*problem.objectives, *TRADE)
+        self._bounds = Bounds(maps_of(problem), family, units, stages, self.names)
+        self.family: Family = self._bounds.family
+        self.fitter = Fitter(problem, stages)
+        self.tried: dict[tuple[int, ...], Outcome] = {}
+        self.best, self.trade = Front(problem.objectives, 10**6), Front(TRADE, 10**6)
+        roots = self._bounds.of_options(self._bounds.start, 0, 0)
+        self.root: Floats = roots.min(axis=0, initial=math.inf)
+        """A lower bound on each of `names`, for all these machines."""
+
+    def _try(self, path: tuple[int, ...]) -> None:
+        if path in self.tried:
+            return
+        options: list[Option] = [own[index] for own, index in zip(self._bounds.options, path, strict=True)]
+        machine = self.family.build(options, self._units, self.problem.service.economics)
+        assert self.family.speeds is not None
+        outcome = self.tried[path] = self.fitter.fit(machine, self.family.speeds)
+        if outcome.feasible:
+            self.best.add(outcome)
+            self.trade.add(outcome)
+
+    def go(self, column: int, keep: Keep, budget: float) -> bool:
+        """Try each machine whose bounds `keep` accepts, those with the lowest in `column` first.
+
+        Returns whether it came to the end before `budget` more machines had been tried.
+        """
+        bounds, limit = self._bounds, len(self.tried) + budget
+
+        def descend(state: list[Floats], path: tuple[int, ...], used: int) -> bool:
+            stage = len(path)
+            found = bounds.of_options(state, stage, used)
+            order = np.flatnonzero(np.isfinite(found[:, 0]))
+            order = order[np.argsort(found[order, column], kind="stable")]
+            for index in order[keep(found[order])].tolist():
+                if not keep(found[index : index + 1])[0]:
+                    continue
+                if stage == len(bounds.options) - 1:
+                    if len(self.tried) >= limit and (*path, index) not in self.tried:
+                        return False
+                    self._try((*path, index))
+                    continue
+                count = bounds.options[stage][index].cylinder.count
+                if not descend(bounds.advance(state, stage, used, index), (*path, index), used + count):
+                    return False
+            return True
+
+        return descend(bounds.start, (), 0)
+
+    def could_beat(self, rivals: Floats) -> Keep:
+        """Accepts bounds that neither `rivals` nor this walk's own finds are as good as."""
+        count = len(self.problem.objectives)
+        return lambda found: ~covers(rivals, found[:, :count]) & ~covers(self.best.values, found[:, :count])
+
+    def kept(self) -> list[Outcome]:
+        """The designs worth sending back: those on either front, or else the nearest miss."""
+        members = {id(outcome): outcome for outcome in (*self.best.members, *self.trade.members)}
+        rated = [outcome for outcome in self.tried.values() if outcome.machines]
+        return list(members.values()) or sorted(rated, key=lambda outcome: outcome.violation)[:1]
+
+    def scout(self) -> None:
+        """Try a few machines that promise the most on each objective."""
+        for name in dict.fromkeys(self.names):
+            column = self.names.index(name)
+
+            def keep(found: Floats, name: str = name, column: int = column) -> NDArray[np.bool_]:
+                own = [one.scores[name] for one in (*self.best.members, *self.trade.members)]
+                return found[:, column] < min(own, default=math.inf)
+
+            self.go(column, keep, _SCOUTED)
+
+
+def _facts(walks: Sequence[Walk], **more: object) -> dict[str, object]:
+    return {"tried": sum(len(walk.tried) for walk in walks), **more}
+
+
+@dataclass(frozen=True)
+class Scout:
+    """Bounds and a few good machines for each stage count of one family."""
+
+    family: int
+    units: int
+
+    def run(self, problem: Problem) -> Result:
+        """`facts["roots"]` has each stage count's bounds."""
+        walks = [Walk(problem, self.family, self.units, stages) for stages in problem.space.stage_counts]
+        for walk in walks:
+            walk.scout()
+        outcomes = tuple(outcome for walk in walks for outcome in walk.kept())
+        facts = _facts(walks, roots=[walk.root.tolist() for walk in walks])
+        return Result(outcomes, sum(walk.fitter.evaluations for walk in walks), facts)
+
+
+def trade_could_improve(trade: Floats, found: Floats) -> NDArray[np.bool_]:
+    """Whether bounds on power and cost leave room for a new least of either, or a clearly better trade."""
+    return ~covers(trade, found, _TRADE_SLACK) | (found < trade.min(axis=0, initial=math.inf)).any(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Prove:
+    """Try every machine of one family and stage count that could beat the rivals."""
+
+    family: int
+    units: int
+    stages: int
+    rivals: Floats
+    budget: int
+    stage_rivals: Floats | None = None
+    """The best of this stage count, and `trade` the power-against-cost front: a few more machines try to beat them."""
+    trade: Floats | None = None
+
+    def run(self, problem: Problem) -> Result:
+        """`facts["complete"]` says whether nothing was left untried that could beat the rivals."""
+        walk = Walk(problem, self.family, self.units, self.stages)
+        complete = walk.go(0, walk.could_beat(self.rivals), self.budget)
+        if self.stage_rivals is not None:
+            walk.go(0, walk.could_beat(self.stage_rivals), _SIDE_BUDGET)
+        if (trade := self.trade) is not None:
+            cost = len(walk.names) - 1
+            walk.go(cost, lambda f: trade_could_improve(np.vstack([trade, walk.trade.values]), f[:, -2:]), _SIDE_BUDGET)
+        return Result(tuple(walk.kept()), walk.fitter.evaluations, _facts([walk], complete=complete))
+
+
+@dataclass(frozen=True)
+class Confirm:
+    """Set one machine on the exact path."""
+
+    machine: Machine
+
+    def run(self, problem: Problem) -> Outcome:
+        """The machine at its best settings in every case."""
+        speeds = problem.space.speed.within(*self.machine.speed_range)
+        assert speeds is not None
+        return Fitter(problem, self.machine.stage_count).fit(self.machine, speeds, exact=True, thorough=True)

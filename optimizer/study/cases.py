@@ -1,0 +1,264 @@
+"""From `site`, `duty`, `cases` and `model` to operating cases in SI."""
+
+import dataclasses
+import math
+from typing import NamedTuple, TypeVar
+
+from objectives.constants import ATMOSPHERE, MAX_STAGES, fahrenheit
+from objectives.gas.exact import GasPath, models_of
+from objectives.gas.fluid import PropertyError, gas_state
+from objectives.gas.mixture import Gas
+from objectives.gas.split import MOSTLY_LIQUID
+from objectives.machine.design import Case
+from objectives.machine.records import TEXTBOOK, Constants, Duty, Interstage
+from objectives.machine.stage import first_flange
+from optimizer.errors import InputError
+from optimizer.study.display import Display, is_field, mass_per_flow_unit
+from optimizer.study.gases import Stream, gas_of
+from optimizer.study.schema import CaseSection, DutySection, ModelSection, SideStream, SiteSection, StudyFile
+from optimizer.study.units import Quantity, Unit
+
+DEFAULT_COOLER = fahrenheit(120)
+_LINE_LOSSES = (0.01, 0.02, 0.01)  # before the first flange, across each intercooler, after the last flange
+_LEAST_PRESSURE = 100.0  # Pa
+
+T = TypeVar("T")
+
+
+def atmosphere_of(site: SiteSection) -> float:
+    """The site's atmospheric pressure in Pa; from elevation, that of the 1976 US Standard Atmosphere."""
+    if site.atmospheric_pressure is None:
+        return float(ATMOSPHERE * (1 - 2.25577e-5 * (site.elevation.si if site.elevation else 0.0)) ** 5.25588)
+    if site.elevation is not None:
+        raise InputError("site", "has both elevation and atmospheric_pressure", "Keep one of them")
+    pressure = site.atmospheric_pressure
+    if pressure.unit.gauge or not 4e4 <= pressure.si <= 1.2e5:
+        fix = "Give an absolute pressure such as 14.1 psia or 0.97 bara"
+        raise InputError("site.atmospheric_pressure", f"'{pressure}' is not an atmosphere's pressure", fix)
+    return pressure.si
+
+
+def absolute(pressure: Quantity, atmosphere: float, key: str) -> float:
+    """A pressure level in Pa."""
+    value = pressure.absolute(atmosphere)
+    if value < _LEAST_PRESSURE:
+        raise InputError(key, f"'{pressure}' is a full vacuum or less", "Check the sign, and gauge against absolute")
+    return value
+
+
+def spread(given: T | list[T], count: int) -> list[T]:
+    """One value or a list as `count` entries; a short list repeats its last."""
+    entries = given if isinstance(given, list) else [given]
+    return [*entries, *entries[-1:] * count][:count]
+
+
+def constants_of(model: ModelSection) -> Constants:
+    """The preset's constants, with the study's overrides."""
+    given = {
+        "suction_valve_loss": model.valve_loss.suction,
+        "discharge_valve_loss": model.valve_loss.discharge,
+        "suction_heating": model.suction_heating,
+        "leakage": model.leakage.constant,
+        "leakage_per_ratio": model.leakage.per_ratio,
+        "mechanical_efficiency": model.mechanical_efficiency,
+        "frame_loss": model.frame_loss,
+        "deactivated_heating": model.deactivated_heating,
+    }
+    changes = {name: v.si if isinstance(v, Quantity) else v for name, v in given.items() if v is not None}
+    return dataclasses.replace(TEXTBOOK if model.preset == "textbook" else Constants(), **changes)
+
+
+def _drop(given: Quantity | None, default_share: float) -> tuple[float, float]:
+    """A line loss as a share of the pressure and a fixed part."""
+    if given is None:
+        return default_share, 0.0
+    return (given.si, 0.0) if given.unit.kind == "share" else (0.0, given.si)
+
+
+def _temperature(given: Quantity | str) -> float:
+    return given.si if isinstance(given, Quantity) else math.inf
+
+
+class Resolved(NamedTuple):
+    """A case, how to show its results, and its conditions as they were typed."""
+
+    case: Case
+    display: Display
+    typed: DutySection
+
+
+class CaseReader:
+    """Resolves the duty, or one of the further cases."""
+
+    def __init__(self, study: StudyFile, index: int, notes: list[str]) -> None:
+        self._study, self._notes = study, notes
+        self._own: CaseSection | None = study.cases[index - 1] if index else None
+        self._key = f"cases[{index}]" if index else "duty"
+        given = self._own.model_fields_set & set(DutySection.model_fields) if self._own else set()
+        self._typed = study.duty.model_copy(update={name: getattr(self._own, name) for name in given})
+        self._name = (self._own or study.duty).name or (f"case {index}" if index else "duty")
+        self._atmosphere = atmosphere_of(study.site)
+        self._losses = (0.0, 0.0, 0.0) if study.model.preset == "textbook" else _LINE_LOSSES
+
+    def _duty(self) -> Duty:
+        typed, drops = self._typed, self._study.model.pressure_drop
+        suction = absolute(typed.suction_pressure, self._atmosphere, f"{self._key}.suction_pressure")
+        discharge = absolute(typed.discharge_pressure, self._atmosphere, f"{self._key}.discharge_pressure")
+        if discharge < 1.001 * suction:
+            fault = f"'{typed.discharge_pressure}' is not above the suction pressure, '{typed.suction_pressure}'"
+            raise InputError(f"{self._key}.discharge_pressure", fault, "Check both pressures and their units")
+        losses = (*_drop(drops.suction, self._losses[0]), *_drop(drops.discharge, self._losses[2]))
+        duty = Duty(suction, typed.suction_temperature.si, discharge, self._atmosphere, *losses)
+        if first_flange(duty) < suction / 2:
+            raise InputError(
+                "model.pressure_drop.suction", "takes over half of the suction pressure", "Make it smaller"
+            )
+        return duty
+
+    def _coolers(self) -> tuple[list[Interstage], float]:
+        """The interstages without their side streams, and the aftercooler's temperature."""
+        given = self._typed.cooler_temperature
+        listed = [DEFAULT_COOLER] if given is None else [_temperature(t) for t in spread(given, MAX_STAGES)]
+        aftercooler = [t for t in listed if math.isfinite(t)][-1:] or [math.inf if given == "none" else DEFAULT_COOLER]
+        if self._typed.aftercooler_temperature is not None:
+            aftercooler = [_temperature(self._typed.aftercooler_temperature)]
+        drops: list[Quantity | None] = [None] * (MAX_STAGES - 1)
+        if self._study.model.pressure_drop.interstage is not None:
+            drops = [*spread(self._study.model.pressure_drop.interstage, MAX_STAGES - 1)]
+        return [
+            Interstage(temperature, *_drop(drop, self._losses[1] * math.isfinite(temperature)))
+            for temperature, drop in zip(spread(listed, MAX_STAGES - 1), drops, strict=True)
+        ], aftercooler[0]
+
+    def _flow_unit(self, flow: Unit) -> Unit:
+        base = self._study.site.standard_conditions
+        if flow.kind != "standard flow" or flow.base is None:
+            return flow
+        if base.pressure and (base.pressure.unit.gauge or not 5e4 < base.pressure.si < 2e5):
+            fix = "Give an absolute pressure such as 14.65 psia"
+            raise InputError("site.standard_conditions.pressure", f"'{base.pressure}' is not a standard pressure", fix)
+        pressure = base.pressure.si if base.pressure else flow.base[0]
+        return flow._replace(base=(pressure, base.temperature.si if base.temperature else flow.base[1]))
+
+    def _inlet(self, main: Stream, gas: Gas, duty: Duty) -> tuple[tuple[float, ...], tuple[float, ...], float]:
+        """The feed, the gas after the inlet scrubber, and its molar density at the suction line."""
+        equation, liquids = models_of(gas)
+        state = duty.suction_pressure, duty.suction_temperature
+        feed = main.composition(gas, *state)
+        at = f"{self._typed.suction_pressure} and {self._typed.suction_temperature}"
+        try:
+            found = liquids.flash(feed, *state)
+            if found.vapour_share < MOSTLY_LIQUID:
+                raise InputError(
+                    f"{self._key}.suction_temperature",
+                    f"the gas is {100 * (1 - found.vapour_share):.0f} % liquid at {at}, and a compressor takes gas",
+                    "Raise the temperature, lower the pressure, or give the analysis of the separator's gas",
+                )
+            inlet = feed if found.vapour_share > 1 - 1e-7 else found.vapour
+            return tuple(feed.tolist()), tuple(inlet.tolist()), gas_state(equation(inlet), *state).density
+        except PropertyError as error:
+            fault = f"the gas's state at {at} cannot be found ({error})"
+            raise InputError(f"{self._key}.suction_pressure", fault, "Check the analysis and the conditions") from None
+
+    def _side_streams(self, interstages: list[Interstage]) -> dict[int, tuple[str, SideStream]]:
+        found: dict[int, tuple[str, SideStream]] = {}
+        owner = self._key if self._own and self._own.side_streams is not None else "duty"
+        for number, side in enumerate(self._typed.side_streams or (), start=1):
+            key, index = f"{owner}.side_streams[{number}]", side.after_stage - 1
+            if index in found:
+                raise InputError(key, f"is a second stream after stage {index + 1}", "Combine the two into one")
+            if side.flow is None and side.pressure is None:
+                raise InputError(key, "has neither flow nor pressure", "Give its flow, the pressure it holds, or both")
+            if side.flow and side.flow.unit.kind == "actual flow":
+                raise InputError(f"{key}.flow", "cannot be an actual volume", "Give a standard, mass or molar flow")
+            if side.direction == "out" and (side.gas or side.temperature):
+                raise InputError(key, "leaves with the machine's own gas", "Remove its gas and temperature")
+            if (side.direction == "in" or side.pressure) and math.isinf(interstages[index].cooler_temperature):
+                raise InputError(key, "joins where there is no intercooler", "Give a cooler_temperature there")
+            found[index] = key, side
+        return found
+
+    def resolve(self) -> Resolved:
+        """The case. A side stream without a gas of its own is the main gas."""
+        study, typed, duty = self._study, self._typed, self._duty()
+        interstages, aftercooler = self._coolers()
+        own_gas = self._own.gas if self._own else None
+        main = Stream.of(own_gas or study.gas, f"{self._key}.gas" if own_gas else "gas", self._notes)
+        sides = self._side_streams(interstages)
+        streams = {i: Stream.of(s.gas, f"{key}.gas", self._notes) if s.gas else main for i, (key, s) in sides.items()}
+        gas = gas_of([main, *streams.values()], study.model.equation_of_state, self._notes)
+        feed, inlet, density = self._inlet(main, gas, duty)
+        molar_mass = float(gas.molar_masses @ inlet)
+
+        compositions: list[tuple[float, ...] | None] = [None] * MAX_STAGES
+        temperatures = [between.cooler_temperature for between in interstages]
+        for index, (key, side) in sides.items():
+            between, weight = interstages[index], molar_mass
+            if side.pressure:
+                between.held_pressure = absolute(side.pressure, self._atmosphere, f"{key}.pressure")
+                if not duty.suction_pressure < between.held_pressure < duty.discharge_pressure:
+                    raise InputError(f"{key}.pressure", "is not between suction and discharge", "Check the pressures")
+            if side.direction == "in" or side.pressure:
+                temperatures[index] = side.temperature.si if side.temperature else temperatures[index]
+                if side.gas and streams[index].humidity and not side.pressure:
+                    fix = "Give the stream's pressure, or list water in its composition"
+                    raise InputError(f"{key}.gas.water", "needs a pressure to be saturated at", fix)
+                joining = (
+                    streams[index].composition(gas, between.held_pressure, temperatures[index]) if side.gas else inlet
+                )
+                compositions[index], weight = tuple(map(float, joining)), float(gas.molar_masses @ joining)
+            if side.flow:
+                if side.direction == "out" and side.flow.unit.kind == "mass flow":
+                    self._notes.append(f"{key}.flow is turned into moles with the molar mass of the inlet gas.")
+                mass = side.flow.number * mass_per_flow_unit(self._flow_unit(side.flow.unit), weight, math.nan)
+                between.side_flow = mass / weight * (1 if side.direction == "in" else -1)
+
+        field = study.units == "field" if study.units else is_field(study.duty.suction_pressure.unit)
+        flow_unit = self._flow_unit(typed.flow.unit if typed.flow else Display.default_flow(field))
+        shown = (study.duty.suction_pressure.unit, study.duty.suction_temperature.unit, flow_unit)
+        display = Display(field, self._atmosphere, *shown, molar_mass, density * molar_mass, study.economics.currency)
+        exponents = study.model.polytropic_exponent
+        path = GasPath(gas, tuple(spread(exponents, MAX_STAGES)), tuple(compositions))  # type: ignore[arg-type]
+        case = Case(
+            self._name,
+            path,
+            feed,
+            inlet,
+            duty,
+            constants_of(study.model),
+            tuple(interstages),
+            tuple(temperatures),
+            aftercooler,
+            typed.flow.number * display.unit("flow").scale if typed.flow else None,
+            _hours(study, self._own or study.duty),
+        )
+        return Resolved(case, display, typed)
+
+
+def _hours(study: StudyFile, section: CaseSection | DutySection) -> float:
+    """A case without hours gets the mean of those that have them."""
+    given = [one.hours for one in (study.duty, *study.cases) if one.hours is not None]
+    if len(given) and not any(given):
+        if len(given) == len(study.cases) + 1:
+            raise InputError("duty.hours", "no case has any hours", "Give at least one case some")
+        return 1.0 if section.hours is None else 0.0
+    return section.hours if section.hours is not None else sum(given) / len(given) if given else 1.0
+
+
+def check_lists(study: StudyFile, typed: DutySection, stages: int) -> None:
+    """Refuse lists whose length does not suit a machine of this many stages."""
+    for key, given, lengths, each in (
+        ("duty.cooler_temperature", typed.cooler_temperature, (stages - 1, stages), "intercooler"),
+        ("model.pressure_drop.interstage", study.model.pressure_drop.interstage, (stages - 1,), "intercooler"),
+        ("model.polytropic_exponent", study.model.polytropic_exponent, (stages,), "stage"),
+    ):
+        if isinstance(given, list) and len(given) not in lengths:
+            fault = f"lists {len(given)} values, but the machine has {stages} stage{'s' * (stages > 1)}"
+            raise InputError(key, fault, f"Give one value, or one for each {each}")
+    if isinstance(coolers := typed.cooler_temperature, list) and coolers[stages - 1 :] == ["none"]:
+        fix = "List only the intercoolers, and write aftercooler_temperature: none"
+        raise InputError("duty.cooler_temperature", "ends in 'none' after the last stage", fix)
+    for number, side in enumerate(typed.side_streams or (), start=1):
+        if side.after_stage >= stages:
+            fault = f"is not between two of the machine's {stages} stages"
+            raise InputError(f"duty.side_streams[{number}].after_stage", fault, "Name the stage before the stream")

@@ -1,0 +1,130 @@
+"""The units in which a study's results are shown."""
+
+import math
+from dataclasses import dataclass
+
+from objectives.constants import FOOT, GAS_CONSTANT, HORSEPOWER, INCH, POUND
+from optimizer.study.units import FLOWS, HOUR, MINUTE, Quantity, Unit, unit
+
+_TYPED = {  # kind: field unit, metric unit
+    "pressure": ("psig", "barg"),
+    "pressure drop": ("psi", "bar"),
+    "temperature": ("degF", "degC"),
+    "temperature difference": ("degF", "K"),
+    "length": ("in", "mm"),
+    "area": ("in2", "cm2"),
+    "force": ("lbf", "kN"),
+    "speed": ("rpm", "rpm"),
+    "velocity": ("ft/min", "m/s"),
+    "share": ("%", "%"),
+    "power": ("hp", "kW"),
+    "mass": ("lb", "kg"),
+    "mass flow": ("lb/h", "kg/h"),
+    "duration": ("ms", "ms"),
+    "angle": ("deg", "deg"),
+    "molar mass": ("g/mol", "g/mol"),
+}
+_SHOWN_ONLY = {
+    "number": (Unit("", "number", 1.0),) * 2,
+    "heat": (Unit("kBtu/h", "heat", 1055.05585e3 / HOUR), Unit("kW", "heat", 1e3)),
+    "displacement": (Unit("cfm", "displacement", FOOT**3 / MINUTE), Unit("m3/h", "displacement", 1 / HOUR)),
+    "head": (Unit("ft lbf/lb", "head", HORSEPOWER / 550 / POUND), Unit("kJ/kg", "head", 1e3)),
+    "density": (Unit("lb/ft3", "density", POUND / FOOT**3), Unit("kg/m3", "density", 1.0)),
+    "mass flux": (Unit("lb/(s in2)", "mass flux", POUND / INCH**2), Unit("kg/(s cm2)", "mass flux", 1e4)),
+    "elevation": (Unit("ft", "elevation", FOOT), Unit("m", "elevation", 1.0)),
+    "absolute temperature": (unit("degR", "temperature"), unit("K", "temperature")),
+}
+_DECIMALS = {"degF": 0, "degC": 1, "K": 1, "%": 1, "rpm": 0, "deg": 0, "ms": 1, "in": 3, "mm": 1, "lbf": 0, "psig": 1}
+
+
+def is_field(pressure: Unit) -> bool:
+    """Whether this is a pressure unit of the field system."""
+    return pressure.name.startswith(("psi", "in"))
+
+
+def figure(value: float, decimals: int | None = None) -> str:
+    """A number with thousands separators: to `decimals` places, else to four significant digits."""
+    if not math.isfinite(value):
+        return "-"
+    if decimals is None:
+        decimals = min(max(3 - math.floor(math.log10(abs(value))), 0), 8) if value else 0
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def mass_per_flow_unit(flow: Unit, molar_mass: float, density: float) -> float:
+    """The mass flow in kg/s of one `flow`. Standard and free-air volumes are of ideal gas; `density` is at suction."""
+    if flow.base:
+        return flow.scale * flow.base[0] / (GAS_CONSTANT * flow.base[1]) * molar_mass
+    return flow.scale * {"actual flow": density, "molar flow": molar_mass, "mass flow": 1.0}[flow.kind]
+
+
+@dataclass(frozen=True)
+class Display:
+    """Converts SI values for the eye. Flows are mass flows of one case's gas, shown in the user's flow unit."""
+
+    field: bool
+    atmosphere: float
+    pressure: Unit
+    temperature: Unit
+    flow: Unit
+    molar_mass: float
+    density: float
+    currency: str = "USD"
+
+    @staticmethod
+    def default_flow(field: bool) -> Unit:
+        """The flow unit of a study that types none."""
+        return unit("MMSCFD" if field else "Nm3/h", *FLOWS)
+
+    def unit(self, kind: str) -> Unit:
+        """The unit in which this kind of quantity is shown."""
+        system = 0 if self.field else 1
+        if kind == "pressure" and is_field(self.pressure) == self.field:
+            return self.pressure
+        if kind == "temperature" and (self.temperature.name in ("degF", "degR")) == self.field:
+            return self.temperature
+        if kind == "absolute pressure":
+            return unit(("psia", "bara")[system], "pressure")
+        if kind == "money":
+            return Unit(self.currency, kind, 1.0)
+        if kind in ("flow", "specific power"):
+            mass = mass_per_flow_unit(self.flow, self.molar_mass, self.density)
+            if kind == "flow":
+                return Unit(self.flow.name, kind, mass)
+            power, name = self.unit("power"), self.flow.name
+            return Unit(f"{power.name}/({name})" if "/" in name else f"{power.name}/{name}", kind, power.scale / mass)
+        return _SHOWN_ONLY[kind][system] if kind in _SHOWN_ONLY else unit(_TYPED[kind][system], kind)
+
+    def value(self, kind: str, si: float) -> float:
+        """`si` in the shown unit. It also works on arrays."""
+        shown = self.unit(kind)
+        return (si - shown.offset - (self.atmosphere if shown.gauge else 0.0)) / shown.scale
+
+    def number(self, kind: str, si: float) -> str:
+        """`si` in the shown unit, rounded for reading."""
+        value = self.value(kind, si)
+        if kind == "money" and math.isfinite(value):
+            return figure(float(f"{value:.3g}"), 0)
+        return figure(value, _DECIMALS.get(self.unit(kind).name))
+
+    def text(self, kind: str, si: float) -> str:
+        """`number`, with its unit and without trailing zeros."""
+        number = self.number(kind, si)
+        return f"{number.rstrip('0').rstrip('.') if '.' in number else number} {self.unit(kind).name}".strip()
+
+    def typed(self, kind: str, si: float) -> str:
+        """`si` as a study would give it, with no loss of accuracy that matters."""
+        return str(Quantity(self.value(kind, si), self.unit(kind)))
+
+    def flow_of(self, mass_flow: float, molar_mass: float) -> float:
+        """The mass flow of the inlet gas that shows as the same `flow` as this stream of another gas."""
+        return mass_flow if self.flow.kind == "mass flow" else mass_flow * self.molar_mass / molar_mass
+
+    @property
+    def flow_base(self) -> str:
+        """What the flow unit refers to."""
+        if self.flow.base is None:
+            return "at the suction line" if self.flow.kind == "actual flow" else ""
+        pressure, temperature = self.flow.base
+        shown = f"{self.value('absolute pressure', pressure):.6g} {self.unit('absolute pressure').name}"
+        return f"ideal gas at {shown} and {self.value('temperature', temperature):.5g} {self.unit('temperature').name}"

@@ -1,0 +1,228 @@
+"""The types of a study's values, and how a validation failure becomes one clear message."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    PlainValidator,
+    Tag,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from optimizer.errors import InputError, nearest, quoted
+from optimizer.study.analysis import is_trace
+from optimizer.study.files import join_key
+from optimizer.study.numbers import Style, has_decimal, leading_number
+from optimizer.study.units import FLOWS, Quantity, parse_quantity
+
+T = TypeVar("T")
+Step = TypeVar("Step")
+
+
+class Section(BaseModel):
+    """A part of a study. Unknown keys are errors, and a key with nothing after it is as if left out."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            keys = ", ".join(list(cls.model_fields)[:6])
+            raise InputError("", f"{quoted(data)} should be a section with keys", f"Give keys such as {keys}")
+        for key in data:
+            if key[:1].isdigit():
+                raise InputError(key, "is not a key", "Inside { }, a comma ends an entry: write numbers without commas")
+            if key not in cls.model_fields:
+                raise InputError(key, "is not a known key", nearest(key, cls.model_fields))
+        return {key: value for key, value in data.items() if value is not None}
+
+
+def _style(info: ValidationInfo) -> Style:
+    style: Style = info.context or Style.POINT
+    return style
+
+
+def quantity(*kinds: str, least: float = -math.inf, above: float = -math.inf, most: float = math.inf) -> PlainValidator:
+    """Validates a quantity of one of these kinds. `most` bounds it in SI, where it is of the first kind."""
+
+    def parse(value: object, info: ValidationInfo) -> Quantity:
+        found = parse_quantity(value, *kinds, style=_style(info))
+        for bound, broken, words in (
+            (least, found.si < least, "at least"),
+            (above, found.si <= above, "above"),
+            (most, found.si > most and found.unit.kind == kinds[0], "at most"),
+        ):
+            if broken:
+                shown = Quantity(float(f"{(bound - found.unit.offset) / found.unit.scale:.5g}"), found.unit)
+                raise InputError("", f"{quoted(value)} is out of range", f"It must be {words} {shown}")
+        return found
+
+    return PlainValidator(parse, json_schema_input_type=str | Literal[0])
+
+
+def number(least: float = -math.inf, most: float = math.inf, whole: bool = False) -> PlainValidator:
+    """Validates a plain number."""
+
+    def parse(value: object, info: ValidationInfo) -> float:
+        style = _style(info) if isinstance(value, str) else Style.POINT
+        found = None if isinstance(value, bool | list | dict) else leading_number(str(value), style)
+        if found is None or found[1] or (whole and found[0] % 1) or not least <= found[0] <= most:
+            span = f"from {least:g} to {most:g}" if most < 1e9 else f"of at least {least:g}"
+            raise InputError(
+                "", f"{quoted(value)} will not do", f"Give a {'whole ' * whole}number {span}, with no unit"
+            )
+        return int(found[0]) if whole else found[0]
+
+    return PlainValidator(parse, json_schema_input_type=(int if whole else float) | str)
+
+
+def _amount(value: object) -> object:
+    if value is None:
+        raise InputError("", "has no amount", "Give one; inside { }, write decimals with a point, not a comma")
+    return value if not isinstance(value, str) else 0.0 if is_trace(value) else value.rstrip("% ")
+
+
+def _humidity(value: object) -> object:
+    if isinstance(value, str) and not any(character.isdigit() for character in value):
+        if _lower(value) not in ("saturated", "dry"):
+            raise InputError("", f"{quoted(value)} is not a humidity", "Write saturated, dry, or a share such as 60 %")
+        return "0 %" if _lower(value) == "dry" else "100 %"
+    return value
+
+
+def _lower(value: object) -> object:
+    return value.strip().lower().replace(" ", "_").replace("-", "_") if isinstance(value, str) else value
+
+
+def _text(value: object) -> object:
+    return str(value) if isinstance(value, int | float) else value
+
+
+Word = Annotated[T, BeforeValidator(_lower)]
+Text = Annotated[str, Field(max_length=300), BeforeValidator(_text)]
+Amount = Annotated[float, number(0, 1000), BeforeValidator(_amount)]
+Money = Annotated[float, number(0, 1e12)]
+Pressure = Annotated[Quantity, quantity("pressure", most=3e8)]
+PressureStep = Annotated[Quantity, quantity("pressure drop", "pressure", above=0)]
+Drop = Annotated[Quantity, quantity("share", "pressure drop", least=0, most=0.5)]
+Temperature = Annotated[Quantity, quantity("temperature", least=20, most=900)]
+Length = Annotated[Quantity, quantity("length", least=1e-3, most=5)]
+LengthStep = Annotated[Quantity, quantity("length", least=1e-6, most=5)]
+Rod = Annotated[Quantity, quantity("length", least=0, most=1)]
+Area = Annotated[Quantity, quantity("area", least=1e-8, most=5)]
+Force = Annotated[Quantity, quantity("force", above=0)]
+Speed = Annotated[Quantity, quantity("speed", least=1 / 60, most=100)]
+Share = Annotated[Quantity, quantity("share", least=0, most=1)]
+Humidity = Annotated[Share, BeforeValidator(_humidity)]
+ShareStep = Annotated[Quantity, quantity("share", least=1e-6, most=5)]
+Clearance = Annotated[Quantity, quantity("share", least=0, most=5)]
+Volume = Annotated[Quantity, quantity("share", "volume", least=0, most=5)]
+Power = Annotated[Quantity, quantity("power", above=0)]
+Mass = Annotated[Quantity, quantity("mass", least=0, most=1e5)]
+Flow = Annotated[Quantity, quantity(*FLOWS, above=0)]
+
+
+def _by(tagger: Callable[[Any], str]) -> Discriminator:
+    return Discriminator(lambda value: f"<{tagger(value)}>")
+
+
+def _shape(value: object) -> str:
+    return "list" if isinstance(value, list) else "keys" if isinstance(value, dict) else "one"
+
+
+EMPTY_IS_UNSET = BeforeValidator(lambda value: None if value == [] else value)
+"""For a list with an entry for each intercooler, of which one stage has none."""
+Off = Literal["none"]
+OrNone = Annotated[
+    Annotated[T, Tag("<value>")] | Annotated[Word[Off], Tag("<none>")],
+    _by(lambda value: "none" if _lower(value) == "none" else "value"),
+]
+Several = Annotated[list[T], Field(min_length=1, max_length=1000)]
+OneOrList = Annotated[
+    Annotated[T, Tag("<one>")] | Annotated[Several[T], Tag("<list>")],
+    _by(lambda value: "list" if isinstance(value, list) else "one"),
+]
+TextOrRows = Annotated[
+    Annotated[Text, Tag("<one>")] | Annotated[list[T], Field(min_length=1), Tag("<list>")],
+    _by(lambda value: "list" if isinstance(value, list) else "one"),
+]
+OneOrKeys = Annotated[
+    Annotated[T, Tag("<one>")] | Annotated[Step, Tag("<keys>")],
+    _by(lambda value: "keys" if isinstance(value, dict) else "one"),
+]
+
+
+class Range(Section, Generic[T, Step]):
+    """The values from `min` to `max`; with `step`, only those a whole number of steps above `min`."""
+
+    min: T | None = None
+    max: T | None = None
+    step: Step | None = None
+
+
+Variable = Annotated[
+    Annotated[T, Tag("<one>")] | Annotated[Several[T], Tag("<list>")] | Annotated[Step, Tag("<keys>")], _by(_shape)
+]
+"""One value, a list of choices, or a range: `Variable[value type, range type]`."""
+
+_PLAIN_FAULTS = {
+    "list_type": ("should be a list", "Write it as [first, second]"),
+    "dict_type": ("should be names with values", "Write it as {name: value, name: value}"),
+    "too_short": ("is empty", "Give at least one entry, or leave the key out"),
+    "bool_parsing": ("should be true or false", "Write one of the two"),
+    "bool_type": ("should be true or false", "Write one of the two"),
+    "string_type": ("should be text", "Write it as plain text"),
+}
+
+
+def _input_error(error: ValidationError) -> InputError:
+    first = error.errors()[0]
+    key = ""
+    for part in first["loc"]:
+        if not (isinstance(part, str) and part.startswith("<")):
+            key = join_key(key, part)
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return InputError(join_key(key, cause.key) if cause.key else key, cause.fault, cause.fix)
+    if first["type"] == "missing":
+        return InputError(key, "is missing", "Add it; 'recipopt init' writes a study that shows how")
+    if first["type"] == "literal_error":
+        choices = str(first["ctx"]["expected"]).replace(" or ", ", ").replace("'", "").split(", ")
+        return InputError(key, f"{quoted(first['input'])} is not a choice here", nearest(str(first["input"]), choices))
+    fault, fix = _PLAIN_FAULTS.get(first["type"], (first["msg"][0].lower() + first["msg"][1:], "Correct it"))
+    return InputError(key, fault, fix)
+
+
+def _texts(data: object) -> Iterator[str]:
+    if isinstance(data, dict):
+        data = [value for key, value in data.items() if key != "name"]
+    if isinstance(data, list):
+        for item in data:
+            yield from _texts(item)
+    elif isinstance(data, str):
+        yield data
+
+
+def style_of(data: object) -> Style:
+    """How to read 1,200 in a document: among decimal commas it is ambiguous."""
+    return Style.UNSURE if has_decimal(",", _texts(data)) else Style.POINT
+
+
+Model = TypeVar("Model", bound=Section)
+
+
+def validate(model: type[Model], data: object, style: Style | None = None) -> Model:
+    """`data` as `model`, or an `InputError` for its first fault."""
+    try:
+        return model.model_validate(data, context=style or style_of(data))
+    except ValidationError as error:
+        raise _input_error(error) from None

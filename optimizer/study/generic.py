@@ -1,0 +1,87 @@
+"""The generic catalogue: frames and cylinders built from published fits. They are no maker's products."""
+
+import itertools
+import math
+
+from objectives.constants import FOOT, HORSEPOWER, INCH, POUND_FORCE, PSI
+from objectives.machine.geometry import (
+    DISCHARGE_AREA_RATIO,
+    affordable_valve_area,
+    circle_area,
+    rod_rating,
+    standard_valve_area,
+)
+from optimizer.study.files import Document
+from optimizer.study.numbers import unambiguous
+
+_CLASSES = {  # rod diameter in inches, stroke in inches, top speed in rpm; H is high-speed, P slow process
+    "H1": (0.625, 3.0, 1200),
+    "H2": (1.125, 3.0, 1800),
+    "H3": (1.5, 3.5, 1800),
+    "H4": (1.75, 4.5, 1500),
+    "H5": (2.0, 5.5, 1200),
+    "H6": (2.5, 6.5, 1000),
+    "H7": (3.0, 7.0, 1000),
+    "P1": (1.75, 7.0, 600),
+    "P2": (2.5, 10.0, 450),
+    "P3": (3.5, 12.0, 400),
+}
+_THROWS = (2, 4, 6)
+_POWER_SHARE = 0.45  # of rod load x mean piston speed; four real frames have 0.42 to 0.53
+_MAWP_LOAD = 2.0  # MAWP x piston area over the rod's rating; ten real cylinders have 1.0 to 2.4
+_HIGHEST_MAWP = 10_000  # psig
+_BORE_STEP = 1.12
+_POCKET, _HIGHEST_POCKET_MAWP = 45, 2500  # per cent, psig
+
+
+def _round(value: float, unit: str, digits: int = 3) -> str:
+    return f"{unambiguous(float(f'{value:.{digits}g}'))} {unit}"
+
+
+def _bores(rod: float, stroke: float) -> list[float]:
+    """A ladder in inches, in steps of about 12 %, to the nearest eighth."""
+    smallest, largest = max(1.4 * rod, 1.0), min(11 * rod, 4.4 * stroke, 36.0)
+    ladder = itertools.takewhile(lambda bore: bore <= largest, (smallest * _BORE_STEP**i for i in itertools.count()))
+    return sorted({math.ceil(bore * 8) / 8 for bore in ladder})
+
+
+def _cylinder(family: str, bore: float, rod: float, stroke: float) -> Document:
+    """Standard valves, and the clearance that they need."""
+    valves, piston = standard_valve_area(bore * INCH, stroke * INCH), circle_area(bore * INCH)
+    clearance = 100 * valves / affordable_valve_area(bore * INCH, stroke * INCH, 1.0)
+    mawp = min(_MAWP_LOAD * rod_rating(rod * INCH) / piston / PSI, _HIGHEST_MAWP)
+    return {
+        "name": f"{family} {bore:g} in",
+        "frame": " | ".join(f"Generic {family}-{throws}" for throws in _THROWS),
+        "bore": _round(bore, "in", 6),
+        "mawp": _round(mawp, "psig", 2),
+        "clearance_head": _round(clearance, "%"),
+        "clearance_crank": _round(clearance * piston / (piston - circle_area(rod * INCH)), "%"),
+        "suction_valve_area": _round(valves / INCH**2, "in2"),
+        "discharge_valve_area": _round(DISCHARGE_AREA_RATIO * valves / INCH**2, "in2"),
+        "pocket": f"{_POCKET * (mawp <= _HIGHEST_POCKET_MAWP)} %",
+    }
+
+
+def generic_rows() -> Document:
+    """The generic catalogue, as a study's `catalog` section with its rows written out."""
+    frames, cylinders = [], []
+    for family, (rod, stroke, speed) in _CLASSES.items():
+        load = rod_rating(rod * INCH)
+        power = _POWER_SHARE * load * (2 * stroke / 12 * speed) * FOOT / 60
+        frames += [
+            {
+                "name": f"Generic {family}-{throws}",
+                "stroke": _round(stroke, "in"),
+                "min_speed": f"{speed // 2} rpm",
+                "max_speed": f"{speed} rpm",
+                "throws": throws,
+                "power_per_throw": _round(power / HORSEPOWER, "hp", 2),
+                "rod_diameter": _round(rod, "in", 6),
+                "rod_compression": _round(load / POUND_FORCE, "lbf"),
+                "rod_tension": _round(load / POUND_FORCE, "lbf"),
+            }
+            for throws in _THROWS
+        ]
+        cylinders += [_cylinder(family, bore, rod, stroke) for bore in _bores(rod, stroke)]
+    return {"frames": frames, "cylinders": cylinders}

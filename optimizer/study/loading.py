@@ -1,0 +1,94 @@
+"""Loading a study: its own file, and the tables that it names."""
+
+import os
+import re
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from optimizer.errors import InputError
+from optimizer.study.analysis import read_analysis
+from optimizer.study.catalog import read_rows
+from optimizer.study.files import MAX_STUDY_BYTES, Document, clean_document, decode, join_key, parse_yaml, read_bytes
+from optimizer.study.study import Origin, Study
+from optimizer.study.tables import MAX_TABLE_BYTES
+
+Source = Study | str | os.PathLike[str] | Mapping[str, Any]
+"""A study, its file, or its keys as Python data."""
+
+
+def _gas_sections(data: object, path: str = "") -> Iterator[tuple[str, Document]]:
+    children = data.items() if isinstance(data, dict) else enumerate(data) if isinstance(data, list) else ()
+    for name, child in children:
+        if name == "gas" and isinstance(child, dict):
+            yield join_key(path, name), child
+        elif name not in ("catalog", "machine"):
+            yield from _gas_sections(child, join_key(path, name))
+
+
+class _Tables:
+    """Replaces the names of tables in a document by their content, so that the study stands alone."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
+        self.notes: list[str] = []
+        self.placers: dict[str, Callable[..., InputError]] = {}
+
+    def _read(self, name: str, key: str) -> tuple[bytes, str]:
+        if self._folder is None:
+            raise InputError(key, "names a file, which is not possible here", "Put the table's content in the study")
+        path = self._folder / name.replace("\\", "/")
+        try:
+            return read_bytes(path, MAX_TABLE_BYTES), str(path)
+        except InputError as error:
+            raise InputError(key, f"'{path}' {error.fault}", "Name a file from the study's own folder") from None
+
+    def inline(self, document: Document) -> None:
+        for key, gas in list(_gas_sections(document)):
+            if isinstance(gas.get("file"), str) and gas.get("composition") is None:
+                analysis = read_analysis(*self._read(gas.pop("file"), f"{key}.file"), self.notes)
+                gas.update(analysis)
+        catalog = document.get("catalog")
+        if not isinstance(catalog, dict):
+            return
+        workbook = catalog.pop("file") if set(catalog) == {"file"} and isinstance(catalog["file"], str) else None
+        for kind in ("frames", "cylinders"):
+            if isinstance(name := catalog.get(kind, workbook), str):
+                data, file = self._read(name, "catalog.file" if workbook else f"catalog.{kind}")
+                catalog[kind], self.placers[kind] = read_rows(kind, data, file, self.notes)
+
+    def place(self, error: InputError) -> InputError:
+        """An error about a catalogue's row, in terms of the file that the row came from."""
+        match = re.fullmatch(r"catalog\.(frames|cylinders)\[([0-9]+)\]\.(\w+)", error.key)
+        return (
+            self.placers[match[1]](int(match[2]) - 1, match[3], error) if match and match[1] in self.placers else error
+        )
+
+
+def from_document(document: Document, folder: Path | None, origin: Origin) -> Study:
+    """The study in a clean document. Tables are read from `folder`; with None, naming one is an error."""
+    tables = _Tables(folder)
+    with origin.locating():
+        tables.inline(document)
+        try:
+            return Study(document, origin, tables.notes)
+        except InputError as error:
+            raise tables.place(error) from None
+
+
+def from_text(text: str, folder: Path | None, file: str = "") -> Study:
+    """The study in YAML or JSON text."""
+    with Origin(file).locating():
+        document, lines = parse_yaml(text)
+    return from_document(document, folder, Origin(file, lines))
+
+
+def load(source: Source) -> Study:
+    """Read and check a study, from a YAML file or from a mapping with the same keys. Raises `InputError`."""
+    if isinstance(source, Study):
+        return source
+    if isinstance(source, Mapping):
+        return from_document(clean_document(dict(source)), Path(), Origin())
+    path = Path(source)
+    with Origin(str(path)).locating():
+        return from_text(decode(read_bytes(path, MAX_STUDY_BYTES)), path.parent, str(path))

@@ -1,0 +1,233 @@
+"""From a study's `machine` to SI, and back."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+from objectives.machine.design import Machine, Tag
+from objectives.machine.geometry import end_areas
+from objectives.machine.records import ACTIVE, DEACTIVATED, OPEN, Constants, Cylinder, Frame
+from optimizer.errors import InputError
+from optimizer.study.cases import absolute
+from optimizer.study.display import Display
+from optimizer.study.files import Document
+from optimizer.study.schema import CylinderSection, FrameRatings, MachineSection, Settings
+from optimizer.study.units import Quantity
+
+ENDS = {"double": (ACTIVE, ACTIVE), "head": (ACTIVE, OPEN), "crank": (OPEN, ACTIVE)}
+"""What the head and crank ends do, by action."""
+DRY_LEAKAGE = 2.0
+"""The factor on leakage in a cylinder that is not lubricated."""
+
+
+def si(quantity: Quantity | None, default: float) -> float:
+    """An optional quantity in SI."""
+    return default if quantity is None else quantity.si
+
+
+def tag_of(name: str | None, price: float | None) -> Tag:
+    """A part's optional name and price."""
+    return Tag(name or "", math.nan if price is None else price)
+
+
+def action_of(cylinder: Cylinder) -> str:
+    """double, head or crank, whatever is deactivated."""
+    return "crank" if cylinder.head_end == OPEN else "head" if cylinder.crank_end == OPEN else "double"
+
+
+def deactivated_end(cylinder: Cylinder) -> str:
+    """head, crank or none."""
+    return "head" if cylinder.head_end == DEACTIVATED else "crank" if cylinder.crank_end == DEACTIVATED else "none"
+
+
+def bare_frame(stroke: float, speed: float, rod_diameter: float, ratings: FrameRatings, key: str) -> Machine:
+    """A frame with no cylinders yet. `key` is where its ratings are in the study."""
+    rod = si(ratings.connecting_rod, 2.5 * stroke) / (stroke / 2)
+    if rod < 2:
+        raise InputError(f"{key}.connecting_rod", "is shorter than the stroke", "Give its length between centres")
+    speeds = si(ratings.min_speed, 0.0), si(ratings.max_speed, math.inf)
+    if speeds[0] > speeds[1]:
+        raise InputError(f"{key}.min_speed", "is above max_speed", "Swap them")
+    loads = (ratings.rod_compression, ratings.rod_tension, ratings.rod_total, ratings.power_per_throw)
+    basis = int(ratings.rod_load_basis == "flange")
+    frame = Frame(stroke, speed, rod_diameter, rod, si(ratings.crosshead_mass, math.nan), basis)
+    frame.rod_compression, frame.rod_tension, frame.rod_total, frame.throw_power = (si(x, math.inf) for x in loads)
+    return Machine(frame, (), 1, tag_of(ratings.name, ratings.price), (), ratings.throws or 0, speeds)
+
+
+def _deactivate(cylinder: Cylinder, end: str, key: str) -> Cylinder:
+    head, crank = ENDS[action_of(cylinder)]
+    if end != "none" and OPEN in (head, crank):
+        raise InputError(key, "applies only to a double-acting cylinder", "Remove it, or make the action double")
+    ends = DEACTIVATED if end == "head" else head, DEACTIVATED if end == "crank" else crank
+    return dataclasses.replace(cylinder, head_end=ends[0], crank_end=ends[1])
+
+
+def _open_pocket(cylinder: Cylinder, share: float, key: str) -> Cylinder:
+    if share and not cylinder.pocket:
+        raise InputError(key, "opens a pocket that the cylinder does not have", "Give it a pocket, or write 0 %")
+    if cylinder.fixed_pocket and share not in (0, 1):
+        raise InputError(key, "is part open, but the pocket is a fixed one", "Write 0 % or 100 %")
+    return dataclasses.replace(cylinder, pocket_open=share)
+
+
+def _by_end(given: Quantity | object | None, end: str) -> Quantity | None:
+    return given if given is None or isinstance(given, Quantity) else getattr(given, end)
+
+
+def cylinder_of(section: CylinderSection, frame: Frame, atmosphere: float, key: str) -> Cylinder:
+    """One entry of `machine.cylinders`."""
+    cylinder = Cylinder(section.stage - 1, section.count, section.bore.si, 0.0, 0.0, tail_rod=si(section.tail_rod, 0.0))
+    cylinder.head_end, cylinder.crank_end = ENDS[section.action]
+    if cylinder.bore <= max(frame.rod_diameter, cylinder.tail_rod):
+        raise InputError(f"{key}.bore", f"'{section.bore}' is no larger than the rod", "Check both and their units")
+    swept = dict(zip(("head", "crank"), (area * frame.stroke for area in end_areas(frame, cylinder)), strict=True))
+
+    def share(volume: Quantity | None, end: str) -> float:
+        return si(volume, 0.0) / (swept[end] if volume and volume.unit.kind == "volume" else 1.0)
+
+    for end in ("head", "crank"):
+        clearance = _by_end(section.clearance, end)
+        if clearance is None and section.action in ("double", end):
+            raise InputError(f"{key}.clearance.{end}", "is missing", "Give both ends, or one value for the two")
+        setattr(cylinder, f"{end}_clearance", si(clearance, 0.0))
+        setattr(cylinder, f"{end}_spacer", share(_by_end(section.spacer, end), end))
+    if valves := section.valve_area:
+        if (valves.kind == "pocket") != (valves.resistance_factor is not None):
+            fault = "goes with 'kind: pocket', and that with it"
+            raise InputError(f"{key}.valve_area.resistance_factor", fault, "Give both keys or neither")
+        scale = 1 / math.sqrt(valves.resistance_factor or 1.0)
+        cylinder.suction_area, cylinder.discharge_area = valves.suction.si * scale, si(valves.discharge, 0.0) * scale
+        cylinder.equivalent_areas = int(valves.kind != "lift")
+    if pocket := section.pocket:
+        if section.action == "crank":
+            raise InputError(f"{key}.pocket", "sits on the head end, which is idle here", "Use a crank spacer")
+        cylinder.pocket, cylinder.fixed_pocket = share(pocket.size, "head"), int(pocket.kind == "fixed")
+        cylinder = _open_pocket(cylinder, si(pocket.open, 0.0), f"{key}.pocket.open")
+    cylinder.piston_mass = si(section.piston_mass, math.nan)
+    if section.mawp:
+        cylinder.mawp = section.mawp.absolute(atmosphere) - atmosphere
+        if cylinder.mawp <= 0:
+            raise InputError(f"{key}.mawp", "is not above the atmosphere", "Give the cylinder's rated pressure")
+    if section.relief_pressure:
+        cylinder.relief_pressure = absolute(section.relief_pressure, atmosphere, f"{key}.relief_pressure")
+    return _deactivate(cylinder, section.deactivated, f"{key}.deactivated")
+
+
+def check_valves(cylinder: Cylinder, constants: Constants, key: str) -> None:
+    """Refuse a cylinder that would get no valves from the generic fit."""
+    clearance = cylinder.crank_clearance if cylinder.head_end == OPEN else cylinder.head_clearance
+    if constants.has_valve_loss and not clearance and not cylinder.suction_area:
+        fix = "Give a real clearance (10 % or more), the valve areas, or the textbook preset"
+        raise InputError(key, "of zero leaves no room for valves", fix)
+
+
+def machine_of(section: MachineSection, default_rod: float | None, constants: Constants, atmosphere: float) -> Machine:
+    """The study's machine, as it is set in the duty."""
+    rod = section.rod_diameter.si if section.rod_diameter else default_rod
+    if rod is None:
+        raise InputError("machine.rod_diameter", "is missing", "Give it, or limits.rod_load; 0 ignores the rod")
+    machine = bare_frame(section.stroke.si, section.speed.si, rod, section.frame, "machine.frame")
+    cylinders = []
+    for number, entry in enumerate(section.cylinders, start=1):
+        cylinders.append(cylinder_of(entry, machine.frame, atmosphere, f"machine.cylinders[{number}]"))
+        cylinders[-1].leakage_factor = 1.0 if section.lubricated else DRY_LEAKAGE
+        check_valves(cylinders[-1], constants, f"machine.cylinders[{number}].clearance")
+    tags = tuple(tag_of(entry.name, entry.price) for entry in section.cylinders)
+    machine = dataclasses.replace(machine, cylinders=tuple(cylinders), cylinder_tags=tags, units=section.parallel_units)
+    if missing := set(range(machine.stage_count)) - {cylinder.stage for cylinder in cylinders}:
+        fault = f"has no cylinder for stage {min(missing) + 1}"
+        raise InputError("machine.cylinders", fault, "Number the stages from 1, without a gap")
+    if machine.throws > (machine.frame_throws or math.inf):
+        raise InputError("machine.frame.throws", f"is fewer than the {machine.throws} cylinders", "Check the counts")
+    return machine
+
+
+def with_settings(machine: Machine, settings: Settings, key: str) -> Machine:
+    """`machine` as a case's settings leave it."""
+    cylinders = list(machine.cylinders)
+    for name, listed in (("pockets_open", settings.pockets_open), ("deactivated", settings.deactivated)):
+        if listed is not None and len(listed) != len(cylinders):
+            fault = f"lists {len(listed)} values for {len(cylinders)} entries of machine.cylinders"
+            raise InputError(f"{key}.{name}", fault, "Give one for each entry, in their order")
+    for i, share in enumerate(settings.pockets_open or ()):
+        cylinders[i] = _open_pocket(cylinders[i], share.si, f"{key}.pockets_open[{i + 1}]")
+    for i, end in enumerate(settings.deactivated or ()):
+        cylinders[i] = _deactivate(cylinders[i], end, f"{key}.deactivated[{i + 1}]")
+    frame = dataclasses.replace(machine.frame, speed=si(settings.speed, machine.frame.speed))
+    return dataclasses.replace(machine, frame=frame, cylinders=tuple(cylinders))
+
+
+def _optional(display: Display, kind: str, **values: float) -> Document:
+    return {key: display.typed(kind, value) for key, value in values.items() if value and math.isfinite(value)}
+
+
+def _tag_keys(tag: Tag) -> Document:
+    return ({"name": tag.name} if tag.name else {}) | ({} if math.isnan(tag.price) else {"price": tag.price})
+
+
+def _cylinder_keys(cylinder: Cylinder, tag: Tag, display: Display) -> Document:
+    head, crank = (display.typed("share", c) for c in (cylinder.head_clearance, cylinder.crank_clearance))
+    keys: Document = {"stage": cylinder.stage + 1, "count": cylinder.count, **_tag_keys(tag)}
+    keys |= {"bore": display.typed("length", cylinder.bore), "action": action_of(cylinder)}
+    keys["clearance"] = head if head == crank else {"head": head, "crank": crank}
+    if deactivated_end(cylinder) != "none":
+        keys["deactivated"] = deactivated_end(cylinder)
+    if areas := _optional(display, "area", suction=cylinder.suction_area, discharge=cylinder.discharge_area):
+        keys["valve_area"] = areas | ({"kind": "equivalent"} if cylinder.equivalent_areas else {})
+    if cylinder.pocket:
+        keys["pocket"] = _optional(display, "share", size=cylinder.pocket, open=cylinder.pocket_open)
+        keys["pocket"] |= {"kind": "fixed"} if cylinder.fixed_pocket else {}
+    if spacers := _optional(display, "share", head=cylinder.head_spacer, crank=cylinder.crank_spacer):
+        keys["spacer"] = spacers
+    if not math.isnan(cylinder.piston_mass):
+        keys["piston_mass"] = display.typed("mass", cylinder.piston_mass)
+    pressures = {"mawp": cylinder.mawp + display.atmosphere, "relief_pressure": cylinder.relief_pressure}
+    return keys | _optional(display, "length", tail_rod=cylinder.tail_rod) | _optional(display, "pressure", **pressures)
+
+
+def _frame_keys(machine: Machine, display: Display) -> Document:
+    frame, (slowest, fastest) = machine.frame, machine.speed_range
+    keys = _tag_keys(machine.frame_tag) | ({"throws": machine.frame_throws} if machine.frame_throws else {})
+    keys |= _optional(display, "speed", min_speed=slowest, max_speed=fastest)
+    keys |= _optional(display, "power", power_per_throw=frame.throw_power)
+    keys |= _optional(
+        display,
+        "force",
+        rod_compression=frame.rod_compression,
+        rod_tension=frame.rod_tension,
+        rod_total=frame.rod_total,
+    )
+    if frame.flange_basis:
+        keys["rod_load_basis"] = "flange"
+    if not math.isclose(frame.connecting_rod, 5.0):
+        keys["connecting_rod"] = display.typed("length", frame.connecting_rod * frame.stroke / 2)
+    if not math.isnan(frame.crosshead_mass):
+        keys["crosshead_mass"] = display.typed("mass", frame.crosshead_mass)
+    return keys
+
+
+def machine_keys(machines: Sequence[Machine], display: Display) -> tuple[Document, list[Document]]:
+    """One machine, as set in each case, as a study's `machine` and the `settings` of each further case."""
+    first = machines[0]
+    keys: Document = {
+        "stroke": display.typed("length", first.frame.stroke),
+        "speed": display.typed("speed", first.frame.speed),
+        "rod_diameter": display.typed("length", first.frame.rod_diameter),
+    }
+    if frame := _frame_keys(first, display):
+        keys["frame"] = frame
+    if first.cylinders[0].leakage_factor != 1:
+        keys["lubricated"] = False
+    if first.units > 1:
+        keys["parallel_units"] = first.units
+    keys["cylinders"] = [_cylinder_keys(c, tag, display) for c, tag in zip(first.cylinders, first.tags, strict=True)]
+    settings = [
+        {
+            "speed": display.typed("speed", machine.frame.speed),
+            "pockets_open": [display.typed("share", cylinder.pocket_open) for cylinder in machine.cylinders],
+            "deactivated": [deactivated_end(cylinder) for cylinder in machine.cylinders],
+        }
+        for machine in machines[1:]
+    ]
+    return keys, settings

@@ -1,0 +1,256 @@
+"""From `search` and `driver` to the values that each design variable may take."""
+
+import bisect
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from objectives.constants import INCH, MAX_STAGES
+from objectives.machine.design import Case
+from optimizer.errors import InputError
+from optimizer.study.cases import absolute
+from optimizer.study.fields import Range
+from optimizer.study.schema import MAX_THROWS, DriverSection, StageSearch, StudyFile
+from optimizer.study.units import MINUTE, Quantity
+
+_SLACK = 1e-9  # relative, for values that differ only by rounding
+_DEFAULT_SLIP = 0.01
+_POLE_PAIRS = range(1, 17)
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The values of one variable: a range, a range in steps, or a list."""
+
+    low: float
+    high: float
+    step: float = 0.0
+    choices: tuple[float, ...] = ()
+
+    @classmethod
+    def listing(cls, values: list[float]) -> "Domain":
+        """Just these values."""
+        return cls(min(values), max(values), choices=tuple(sorted(set(values))))
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether there is only one value."""
+        return self.low == self.high
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether every value of a real range will do."""
+        return not (self.step or self.choices or self.is_fixed)
+
+    def around(self, value: float) -> tuple[float, float]:
+        """The nearest allowed values at or below and at or above `value`, within the ends."""
+        value = min(max(value, self.low), self.high)
+        slack = _SLACK * max(abs(value), 1e-3)
+        if self.choices:
+            below = self.choices[bisect.bisect_right(self.choices, value + slack) - 1]
+            return below, self.choices[bisect.bisect_left(self.choices, value - slack)]
+        if self.step:
+            steps, slack = (value - self.low) / self.step, slack / self.step
+            return self.low + self.step * math.floor(steps + slack), self.low + self.step * math.ceil(steps - slack)
+        return value, value
+
+    def nearest(self, value: float) -> float:
+        """The allowed value nearest to `value`."""
+        return min(self.around(value), key=lambda allowed: abs(allowed - value))
+
+    def within(self, low: float, high: float) -> "Domain | None":
+        """The part from `low` to `high`; None if no value is left."""
+        low, high = low * (1 - _SLACK), high * (1 + _SLACK)
+        if low > self.high or high < self.low:
+            return None
+        if self.is_continuous:
+            low, high = low / (1 - _SLACK), high / (1 + _SLACK)
+        first, last = self.around(low)[1], self.around(high)[0]
+        choices = tuple(value for value in self.choices if first <= value <= last)
+        return Domain(first, last, self.step, choices) if first <= last else None
+
+    def values(self) -> list[float]:
+        """Every value of a domain that is not continuous."""
+        if self.step:
+            return [self.low + self.step * i for i in range(round((self.high - self.low) / self.step) + 1)]
+        return list(self.choices or (self.low,))
+
+
+def _in_si(value: Any, _key: str) -> float:
+    return value.si if isinstance(value, Quantity) else float(value)
+
+
+def domain_of(given: Any, default: Domain, key: str, convert: Callable[[Any, str], float] = _in_si) -> Domain:
+    """A search variable as it was typed. A range takes the ends that it lacks from `default`."""
+    if given is None:
+        return default
+    if not isinstance(given, Range):
+        return Domain.listing([convert(value, key) for value in (given if isinstance(given, list) else [given])])
+    step = 0.0 if given.step is None else _in_si(given.step, key)
+    high = default.high if given.max is None else convert(given.max, f"{key}.max")
+    if given.min is None:
+        low = min(step * math.ceil(default.low / step - _SLACK) if step else default.low, high)
+    else:
+        low = convert(given.min, f"{key}.min")
+        high = max(high, low) if given.max is None else high
+    if low > high:
+        raise InputError(key, f"has its min, '{given.min}', above its max, '{given.max}'", "Swap them")
+    return Domain(low, low + step * math.floor((high - low) / step + _SLACK) if step else high, step)
+
+
+def whole_numbers(given: Any, low: int, high: int, key: str) -> tuple[int, ...]:
+    """The values of a variable that counts something."""
+    domain = domain_of(given, Domain(low, high), key)
+    return tuple(round(value) for value in dataclasses.replace(domain, step=domain.step or not domain.choices).values())
+
+
+@dataclass(frozen=True)
+class StageSpace:
+    """What one stage may be."""
+
+    counts: tuple[int, ...]
+    actions: tuple[str, ...]
+    bore: Domain
+    clearance: Domain
+    tail_rod: bool
+    pocket: float
+
+
+@dataclass(frozen=True)
+class Space:
+    """What the whole machine may be."""
+
+    stage_counts: tuple[int, ...]
+    throws: int
+    stages: tuple[StageSpace, ...]
+    interstage_pressures: tuple[Domain | None, ...]
+    stroke: Domain
+    speed: Domain
+    rod_diameter: Domain
+    units: tuple[int, ...]
+    fewest_units: bool  # take more units only where fewer will not do
+    one_speed: bool  # for all cases
+    lubricated: bool
+    deactivate: bool
+
+
+@dataclass(frozen=True)
+class _Defaults:
+    bore: Domain
+    clearance: Domain
+    stroke: Domain
+    speed: Domain
+    throws: int
+    units: int
+
+
+_ANY = Domain(1e-3, 100.0)
+_FREE = _Defaults(
+    Domain(INCH, 36 * INCH), Domain(0.10, 0.60), Domain(3 * INCH, 8 * INCH), Domain(600 / MINUTE, 1800 / MINUTE), 6, 1
+)
+_STOCK = _Defaults(_ANY, Domain(0.0, 5.0), _ANY, _ANY, MAX_THROWS, 4)
+_DEFAULT_POCKET = 0.45
+
+
+def speeds_of(given: Any, driver: DriverSection, default: Domain, key: str) -> Domain:
+    """The speeds on offer: as typed, and with a motor only its full-load speeds among those."""
+    speeds = domain_of(given, default, key)
+    if driver.motor is None:
+        return speeds
+    if not speeds.is_continuous:
+        return speeds  # the user has named the motor's speeds
+    slip = _DEFAULT_SLIP if driver.slip is None else driver.slip.si
+    steps = Domain.listing([driver.motor.si / pairs * (1 - slip) for pairs in _POLE_PAIRS])
+    if found := steps.within(speeds.low, speeds.high):
+        return found
+    raise InputError(key, f"holds none of the speeds of a {driver.motor} motor", "Widen it, or remove driver.motor")
+
+
+def _stage_space(study: StudyFile, index: int, defaults: _Defaults, throws: int) -> StageSpace:
+    own = (study.search.by_stage[index : index + 1] or [None])[0] or StageSearch()
+
+    def pick(name: str) -> tuple[Any, str]:
+        if getattr(own, name) is not None:
+            return getattr(own, name), f"search.by_stage[{index + 1}].{name}"
+        return getattr(study.search, name), f"search.{name}"
+
+    (counts, counts_key), (bore, bore_key), (clearance, clearance_key) = map(
+        pick, ("cylinders_per_stage", "bore", "clearance")
+    )
+    actions, pocket = pick("action")[0] or "double", pick("pocket")[0]
+    return StageSpace(
+        whole_numbers(counts, 1, throws, counts_key),
+        tuple(dict.fromkeys(actions if isinstance(actions, list) else [actions])),
+        domain_of(bore, defaults.bore, bore_key),
+        domain_of(clearance, defaults.clearance, clearance_key),
+        bool(pick("tail_rod")[0]),
+        pocket.si if pocket else _DEFAULT_POCKET * bool(study.cases),
+    )
+
+
+def interstage_pressures(study: StudyFile, case: Case) -> tuple[Domain | None, ...]:
+    """What the study asks of each interstage pressure; None where it is free."""
+    listed = study.search.interstage_pressures or []
+    if len(listed) >= MAX_STAGES:
+        raise InputError("search.interstage_pressures", "has too many entries", "Give one for each intercooler")
+    duty, found = case.duty, []
+    lowest = duty.suction_pressure
+    for number, given in enumerate([*listed, *[None] * (MAX_STAGES - 1 - len(listed))], start=1):
+        if given is None or given == "none":
+            found.append(None)
+            continue
+        key, whole = f"search.interstage_pressures[{number}]", Domain(duty.suction_pressure, duty.discharge_pressure)
+        domain = domain_of(given, whole, key, lambda value, at: absolute(value, duty.atmospheric_pressure, at))
+        usable = domain.within(lowest * (1 + 1e-6), duty.discharge_pressure * (1 - 1e-6))
+        if usable is None:
+            fault = "is not between the suction (or the entry before it) and the discharge pressure"
+            raise InputError(key, fault, "List rising pressures, one for each intercooler")
+        found.append(domain if domain.is_continuous else usable)
+        lowest = usable.low
+    return tuple(found)
+
+
+def space_of(study: StudyFile, cases: tuple[Case, ...], default_rod: float | None, notes: list[str]) -> Space:
+    """The design space. With a catalogue, what the study leaves out is not restricted."""
+    search, defaults = study.search, _FREE if study.catalog is None else _STOCK
+    if study.catalog is None and search.rod_diameter is None and default_rod is None:
+        fix = "Give one of catalog: generic, limits.rod_load or search.rod_diameter"
+        raise InputError("search.rod_diameter", "is missing, so nothing says how strong the frame is", fix)
+    rods = search.rod_diameter
+    if study.catalog is None and isinstance(rods, Range) and (rods.min is None or rods.max is None):
+        raise InputError("search.rod_diameter", "needs both min and max", "Give both")
+    rod = Domain(0.0, 1.0) if study.catalog is not None else Domain.listing([default_rod or 0.0])
+    throws = search.throws or defaults.throws
+    stages = tuple(_stage_space(study, index, defaults, throws) for index in range(MAX_STAGES))
+    pressures = interstage_pressures(study, cases[0])
+    asked = whole_numbers(search.stages, 1, MAX_STAGES, "search.stages")
+    if search.throws is None:  # the default must not rule out what the study asks for
+        least = sum(min(stage.counts) for stage in stages[: max(asked) if search.stages is not None else 1])
+        throws = min(max(throws, least), MAX_THROWS)
+    used = [i for i, domain in enumerate(pressures) if domain]
+    used += [i for case in cases for i, between in enumerate(case.interstages) if between.has_side_stream]
+    fewest = max(used, default=-1) + 2
+    if max(asked) < fewest:
+        fault = f"allows at most {max(asked)}, but the interstage pressures or side streams need {fewest}"
+        raise InputError("search.stages", fault, "Allow more stages, or remove the extra entries")
+    if search.stages is not None and min(asked) < fewest:
+        notes.append(f"Fewer than {fewest} stages were not tried: the study sets what lies after stage {fewest - 1}.")
+    counts = tuple(n for n in asked if n >= fewest and sum(min(stage.counts) for stage in stages[:n]) <= throws)
+    if not counts:
+        raise InputError("search.throws", f"{throws} is too few for the stages and cylinders asked for", "Allow more")
+    return Space(
+        counts,
+        throws,
+        stages,
+        pressures,
+        domain_of(search.stroke, defaults.stroke, "search.stroke"),
+        speeds_of(search.speed, study.driver, defaults.speed, "search.speed"),
+        domain_of(search.rod_diameter, rod, "search.rod_diameter"),
+        whole_numbers(search.parallel_units, 1, defaults.units, "search.parallel_units"),
+        search.parallel_units is None,
+        study.driver.motor is not None,
+        search.lubricated,
+        search.deactivate,
+    )

@@ -1,0 +1,134 @@
+"""A study that has been checked and turned into SI."""
+
+import contextlib
+import copy
+import functools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from objectives.machine.design import Machine
+from optimizer.errors import InputError
+from optimizer.study.cases import CaseReader, check_lists, spread
+from optimizer.study.catalog import StockFrame, stock_frames
+from optimizer.study.fields import validate
+from optimizer.study.files import Document
+from optimizer.study.generic import generic_rows
+from optimizer.study.limits import economics_of, limits_of, rod_from_limits
+from optimizer.study.machines import machine_keys, machine_of, with_settings
+from optimizer.study.schema import CatalogSection, StudyFile
+from optimizer.study.space import Space, space_of
+
+_DEFAULT_FLOW_TOLERANCE = 0.05
+_NOT_FOR_A_RATING = ("search", "catalog", "control", "sweep")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file that a study came from, and the line of each key in it."""
+
+    file: str = ""
+    lines: dict[str, int] = field(default_factory=dict)
+
+    @contextlib.contextmanager
+    def locating(self) -> Iterator[None]:
+        """Give the `InputError`s raised inside their file and line."""
+        try:
+            yield
+        except InputError as error:
+            if not error.file:
+                error.file, key = self.file, error.key
+                while key and key not in self.lines:
+                    key = re.sub(r"(^|\.|\[)[^.\[]*$", "", key)
+                error.line = error.line or self.lines.get(key)
+            raise
+
+
+class Study:
+    """A checked study. `document` is the study as typed, with the tables that it named written into it.
+
+    `cases` are the duty and then the further cases; `displays` and `machines` follow that order.
+    """
+
+    def __init__(self, document: Document, origin: Origin | None = None, notes: Sequence[str] = ()) -> None:
+        self.document, self.origin, self._notes = document, origin or Origin(), list(notes)
+        self.typed = typed = validate(StudyFile, document)
+        self.name = typed.name or Path(self.origin.file).stem or "Study"
+        resolved = [CaseReader(typed, index, self._notes).resolve() for index in range(len(typed.cases) + 1)]
+        self.cases = tuple(one.case for one in resolved)
+        self.displays = tuple(one.display for one in resolved)
+        self.display = self.displays[0]
+        for number, case in enumerate(self.cases):
+            if case.name in (other.name for other in self.cases[:number]):
+                raise InputError(f"cases[{number}].name", f"'{case.name}' is used twice", "Give each case its own name")
+        self.limits, self.economics = limits_of(typed), economics_of(typed)
+        # The generic catalogue runs up to 8,000 hp, and least power alone would always take its largest, slowest frame.
+        asked = typed.objectives or ("life_cycle_cost" if typed.catalog == "generic" else "specific_power")
+        listed = asked if isinstance(asked, list) else [asked]
+        self.objectives: tuple[str, ...] = tuple(dict.fromkeys(listed))
+        tolerance = typed.duty.flow_tolerance
+        self.flow_tolerance = _DEFAULT_FLOW_TOLERANCE if tolerance is None else tolerance.si
+        self.machines: tuple[Machine, ...] = ()
+        if typed.machine:
+            machine = machine_of(
+                typed.machine, rod_from_limits(self.limits), self.cases[0].constants, self.display.atmosphere
+            )
+            for one in resolved:
+                check_lists(typed, one.typed, machine.stage_count)
+            others = (with_settings(machine, c.settings, f"cases[{i}].settings") for i, c in enumerate(typed.cases, 1))
+            self.machines = (machine, *others)
+        if isinstance(typed.catalog, CatalogSection):
+            _ = self.catalog  # a faulty row is refused now, whatever the command
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know about how the input was understood."""
+        return list(dict.fromkeys(self._notes))
+
+    @functools.cached_property
+    def catalog(self) -> tuple[StockFrame, ...] | None:
+        """The stock frames to choose from, if the study has a catalogue."""
+        section = self.typed.catalog
+        if section is None:
+            return None
+        if not isinstance(section, CatalogSection):
+            section = validate(CatalogSection, generic_rows())
+        if section.file or not (isinstance(section.frames, list) and isinstance(section.cylinders, list)):
+            raise InputError("catalog", "does not name its two tables", "Give frames and cylinders, or file alone")
+        constants, atmosphere = self.cases[0].constants, self.display.atmosphere
+        return stock_frames(section.frames, section.cylinders, constants, atmosphere, self._notes)
+
+    @functools.cached_property
+    def space(self) -> Space:
+        """What `optimize` may choose."""
+        rod = rod_from_limits(self.limits) or (self.machines[0].frame.rod_diameter if self.machines else None)
+        with self.origin.locating():
+            return space_of(self.typed, self.cases, rod, self._notes)
+
+    def with_machine(self, machines: Sequence[Machine], flow_tolerance: float | None = None) -> Document:
+        """This study with another machine, set as given in each case, ready for `rate`."""
+        document = {key: copy.deepcopy(value) for key, value in self.document.items() if key not in _NOT_FOR_A_RATING}
+        document["name"] = self.name
+        if flow_tolerance is not None and flow_tolerance != self.flow_tolerance:
+            document["duty"]["flow_tolerance"] = self.display.typed("share", flow_tolerance)
+        document["machine"], settings = machine_keys(machines, self.display)
+        cases, stages = document.get("cases") or [], machines[0].stage_count
+        for case, keys in zip(cases, settings, strict=True):
+            case["settings"] = keys
+        for section, resolved in zip((document["duty"], *cases), self.cases, strict=True):
+            typed = section.get("cooler_temperature", document["duty"].get("cooler_temperature"))
+            if isinstance(self.document["duty"].get("cooler_temperature"), list) or isinstance(typed, list):
+                after = resolved.aftercooler_temperature
+                section["aftercooler_temperature"] = self.display.typed("temperature", after) if after < 1e9 else "none"
+            _fit_list(section, "cooler_temperature", stages - 1)
+        model = document.get("model") or {}
+        _fit_list(model, "polytropic_exponent", stages)
+        _fit_list(model.get("pressure_drop") or {}, "interstage", stages - 1)
+        return document
+
+
+def _fit_list(section: Document, key: str, count: int) -> None:
+    """Cut or extend a list to what a search has used of it."""
+    if isinstance(section.get(key), list):
+        section[key] = spread(section[key], count) or section[key][0]
