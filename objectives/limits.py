@@ -84,7 +84,8 @@ class Limits:
     def allowed(self, batch: Batch, molar_mass: float) -> Records:
         """What each limit allows each cylinder, as `Demands` records (point, cylinder). NaN where none applies."""
         given, frames, cylinders = dict(self.given), batch.frames[:, None], batch.cylinders
-        points = max(len(frames), len(cylinders), len(batch.duties))
+        is_rated = np.isfinite(cylinders["mawp"]).any()
+        points = max(len(frames), len(cylinders), len(batch.duties) if is_rated else 1, *map(np.size, given.values()))
         allowed: Records = np.tile(pack(Demands, [Demands()]), (points, cylinders.shape[1]))
         if self.defaults:
             runs_cooler = (cylinders["leakage_factor"] > 1) | (molar_mass <= _LIGHT_GAS)
@@ -98,7 +99,10 @@ class Limits:
         for way in ("compression", "tension") if self.defaults else ():
             rod = allowed[f"rod_{way}"]
             allowed[f"rod_{way}"] = allowed[f"combined_{way}"] = np.where(np.isinf(rod), by_stress, rod)
-        allowed["discharge_pressure"] = batch.duties["atmospheric_pressure"][:, None] + cylinders["mawp"] / _MAWP_MARGIN
+        if is_rated:
+            allowed["discharge_pressure"] = (
+                batch.duties["atmospheric_pressure"][:, None] + cylinders["mawp"] / _MAWP_MARGIN
+            )
         for name, value in given.items():
             allowed[name] = value
         matrix = as_matrix(allowed)

@@ -16,6 +16,7 @@ from objectives.gas.tables import Fields
 
 _TOLERANCE = 4e-5  # the estimated relative error along one axis at which an interval is halved
 _UNTRUSTED = 4e-4  # and at which, after all halving, its nodes are given up
+_LOOSER = 4.0  # on both, where the gas varies: the correction for its composition is no more accurate than that
 _HALVINGS = 5
 _MAX_NODES = 150_000
 _STEPS = (0.25, 0.04, 0.2)  # the first steps in ln p, in T as a share of the anchor, and in ln r
@@ -131,7 +132,7 @@ class GridBuilder:
 
     def build(self, varies: bool) -> GridData:
         """The grid. With `varies`, it carries the slopes that correct for a different composition."""
-        reach = self._reach
+        reach, slack = self._reach, _LOOSER if varies else 1.0
         low, high = np.log(reach.pressures)
         axes = [
             -_uniform(-high, -high, -low, _STEPS[0])[::-1],  # no node above the top, where the gas may be liquid
@@ -142,7 +143,7 @@ class GridBuilder:
         self._fill(axes, nodes)
         for _ in range(_HALVINGS):
             rough = [
-                np.flatnonzero(_interval_errors(nodes, axis, along).max(axis=(1, 2)) > _TOLERANCE)
+                np.flatnonzero(_interval_errors(nodes, axis, along).max(axis=(1, 2)) > _TOLERANCE * slack)
                 for along, axis in enumerate(axes)
             ]
             exists = np.isfinite(nodes[:, int(np.searchsorted(axes[1], reach.anchor_temperature)), 0, 0])
@@ -159,7 +160,7 @@ class GridBuilder:
             self._fill(axes, nodes)
         untrusted = np.zeros(nodes.shape[:3], dtype=bool)
         for along, axis in enumerate(axes):
-            np.moveaxis(untrusted, along, 0)[1:] |= _interval_errors(nodes, axis, along) > _UNTRUSTED
+            np.moveaxis(untrusted, along, 0)[1:] |= _interval_errors(nodes, axis, along) > _UNTRUSTED * slack
         nodes[untrusted] = math.nan
         bases = np.array([self._composition(p) for p in np.exp(axes[0])])
         at_anchor = nodes[:, int(np.searchsorted(axes[1], reach.anchor_temperature))]

@@ -22,6 +22,7 @@ from objectives.gas.split import split
 
 _TOLERANCE = 1e-10  # on ln K
 _COLDEST_WATER = 245.0  # K; below this, the fugacity of supercooled water is extrapolated
+_SURELY_DRY = 0.25  # of saturation by Raoult's law, which real gases exceed
 _ALL_LIQUID = 2.0  # an affinity that leaves no gas
 
 
@@ -220,10 +221,10 @@ class Liquids:
         found = near or Flash(1.0, 0.0, feed, np.zeros(len(feed)), 1.0)
         if self.water < 0 or feed[self.water] == 0:
             return self._flash_hydrocarbons(feed, pressure, temperature, found._replace(water_limit=1.0))
-        if near is None:  # find the gas first, with water by Raoult's law
-            raoult = min(self._water_fugacity(pressure, temperature) / pressure, 1.0)
+        raoult = min(self._water_fugacity(pressure, temperature) / pressure, 1.0)
+        if near is None or feed[self.water] < _SURELY_DRY * raoult:  # find the gas first, with water by Raoult's law
             found = self._flash_hydrocarbons(feed, pressure, temperature, found._replace(water_limit=raoult))
-            if found.vapour_share == 0:
+            if found.vapour_share == 0 or found.vapour[self.water] < _SURELY_DRY * raoult:
                 return found
         limit = self.water_limit(found.vapour, pressure, temperature)
         for _ in range(20):

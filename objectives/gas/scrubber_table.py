@@ -12,6 +12,7 @@ from objectives.gas.liquids import Flash, Liquids
 from objectives.gas.split import MOSTLY_LIQUID, split
 
 _STEP = 0.2  # in ln p
+_WARMER = 4.0  # K
 _HALVINGS = 6
 _TOLERANCE = 2e-4  # on the share of the stream that stays gas
 
@@ -33,7 +34,7 @@ class ScrubberTable:
     ) -> None:
         self._liquids, self._feed, self._temperature = liquids, feed, temperature
         low, high = np.log(pressures)
-        rows = [self._row(low, None)]
+        rows = self._rows = [self._row(low, None)]
         for x in np.linspace(low, high, math.ceil((high - low) / _STEP) + 1)[1:]:
             row = self._row(x, rows[-1].flash)
             rows += [*self._between(rows[-1], row, _HALVINGS), row]
@@ -45,14 +46,25 @@ class ScrubberTable:
         liquid = np.flatnonzero(shares < MOSTLY_LIQUID)
         self.liquid_pressure = math.exp(self.ln_pressures[max(liquid[0] - 1, 0)]) if len(liquid) else math.inf
 
-    def _row(self, ln_pressure: float, near: Flash | None) -> _Row:
+    def _row(self, ln_pressure: float, near: Flash | None, temperature: float = 0.0) -> _Row:
         pressure = math.exp(ln_pressure)
         feed = self._feed(pressure)
         try:
-            found = self._liquids.flash(feed, pressure, self._temperature, near if near and near.vapour_share else None)
+            found = self._liquids.flash(
+                feed, pressure, temperature or self._temperature, near if near and near.vapour_share else None
+            )
         except PropertyError:
             return _Row(ln_pressure, feed, None)
         return _Row(ln_pressure, feed, found)
+
+    def slopes(self) -> Floats:
+        """For each row, d ln / d (1 / T) of the water limit and of each affinity, for a somewhat warmer scrubber."""
+        warmer, found = self._temperature + _WARMER, np.zeros_like(self._columns)
+        for row, here, slopes in zip(self._rows, self._columns, found, strict=True):
+            there = self._scaled(self._row(row.ln_pressure, row.flash, warmer))
+            known = (here > 0) & (there > 0)
+            slopes[known] = np.log(there[known] / here[known]) / (1 / warmer - 1 / self._temperature)
+        return found
 
     def _scaled(self, row: _Row) -> Floats:
         """The water limit and the affinities, scaled so that an ideal mixture would have constants."""

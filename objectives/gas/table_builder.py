@@ -32,6 +32,7 @@ class StagePlan:
     reach: Reach
     scrubbed: bool
     side_flow: float = 0.0  # as a share of the first stage's molar flow; negative for a stream that leaves
+    cooler_varies: bool = False  # whether the scrubber can be warmer than the anchor
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,15 @@ def _build(plan: TablePlan) -> Tables:
         rows = len(scrubber.ln_pressures) if scrubber else 0
         grids.append(dataclasses.replace(built[key], scrubber=offset, scrubber_rows=rows))
     wet = [table for table in scrubbers if table]
+    slopes = [
+        table.slopes()
+        if stage.cooler_varies
+        else np.full((len(table.ln_pressures), len(plan.inlet_composition) + 1), np.nan)
+        for stage, table in zip(plan.stages, scrubbers, strict=True)
+        if table
+    ]
     return Tables(
+        scrubber_slopes=np.concatenate([np.zeros((0, len(plan.inlet_composition) + 1)), *slopes]),
         varies=varies,
         molar_masses=plan.path.gas.molar_masses,
         side_compositions=plan.path.side_matrix,

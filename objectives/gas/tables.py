@@ -84,6 +84,7 @@ class Tables(NamedTuple):
     scrubber_pressures: Floats  # ln p
     water_limits: Floats  # times p
     affinities: Floats  # (row, component), over p
+    scrubber_slopes: Floats  # (row, water limit and each affinity): d ln / d (1 / T), where a cooler's outlet varies
 
 
 @formula
@@ -184,8 +185,6 @@ def look_up_scrubber(tables: Tables, compositions: Floats, stage: int, pressure:
         return 1.0
     x = math.log(pressure)
     low, high = grid.scrubber, grid.scrubber + grid.scrubber_rows - 1
-    if temperature != grid.anchor_temperature:
-        return math.nan
     if not tables.scrubber_pressures[low] <= x <= tables.scrubber_pressures[high]:
         return math.nan
     while high - low > 1:
@@ -199,6 +198,14 @@ def look_up_scrubber(tables: Tables, compositions: Floats, stage: int, pressure:
     for c in range(len(feed)):
         affinity[c] = pressure * ((1 - share) * tables.affinities[low, c] + share * tables.affinities[high, c])
     water_limit = ((1 - share) * tables.water_limits[low] + share * tables.water_limits[high]) / pressure
+    if temperature != grid.anchor_temperature:
+        shift = 1 / temperature - 1 / grid.anchor_temperature
+        nearest = low if share < 0.5 else high
+        water_limit = min(water_limit * math.exp(shift * tables.scrubber_slopes[nearest, 0]), 1.0)
+        for c in range(len(feed)):
+            affinity[c] *= math.exp(shift * tables.scrubber_slopes[nearest, c + 1])
+        if math.isnan(water_limit):
+            return math.nan
     vapour_share, _ = split(feed, affinity, tables.water, water_limit, vapour)
     if vapour_share > 0:
         for c in range(len(feed)):

@@ -100,14 +100,15 @@ def valve_areas(frame: Frame, cylinder: Cylinder) -> tuple[float, float]:
 def reciprocating_mass(frame: Frame, cylinder: Cylinder) -> float:
     """The mass in kg that the crosshead pin drives. What is not given is estimated from geometry.
 
-    The estimates are a steel rod, a hollow piston one stroke long, and a crosshead that grows with the rod.
+    The estimates are steel: a rod of 8 strokes, a piston of 0.7, and a crosshead like 27 strokes of rod. Those
+    lengths are fitted to the reversals of 11 cylinders on a maker's run sheets.
     """
     piston, crosshead = cylinder.piston_mass, frame.crosshead_mass
     if math.isnan(piston):
-        rods = circle_area(frame.rod_diameter) * 7 + circle_area(cylinder.tail_rod) * 3
-        piston = _STEEL * frame.stroke * (rods + 0.35 * circle_area(cylinder.bore))
+        rods = circle_area(frame.rod_diameter) * 8 + circle_area(cylinder.tail_rod) * 3
+        piston = _STEEL * frame.stroke * (rods + 0.7 * circle_area(cylinder.bore))
     if math.isnan(crosshead):
-        crosshead = _STEEL * frame.stroke * 12 * circle_area(frame.rod_diameter)
+        crosshead = _STEEL * frame.stroke * 27 * circle_area(frame.rod_diameter)
     return piston + crosshead
 
 

@@ -72,7 +72,9 @@ class _Example(NamedTuple):
     def make(cls) -> "_Example":
         vector, matrix = np.zeros(1), np.zeros((1, 1))
         grids, axes, buckets = (np.zeros(1, record_type(kind)) for kind in (Grid, Axis, Bucket))
-        tables = Tables(False, vector, matrix, 0, grids, axes, buckets, matrix, matrix, matrix, vector, vector, matrix)
+        tables = Tables(
+            False, vector, matrix, 0, grids, axes, buckets, matrix, matrix, matrix, vector, vector, matrix, matrix
+        )
         cylinders = [Cylinder(0, 1, 1.0, 0.0, 0.0)]
         return cls(tables, Batch.of(Duty(1.0, 1.0, 1.0), Constants(), [], [1.0], Frame(1.0, 1.0, 0.0), cylinders))
 

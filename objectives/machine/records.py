@@ -28,6 +28,8 @@ class Status(enum.IntEnum):
     # We could not find out:
     NO_PROPERTIES = 5
     UNCONVERGED = 6
+    # A point of a sweep whose inputs make no valid study:
+    INVALID = 7
 
     @property
     def is_physical(self) -> bool:

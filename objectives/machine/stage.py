@@ -24,7 +24,7 @@ from objectives.machine.records import (
     Totals,
 )
 
-SOLVED, NO_FLOW, BLOW_THROUGH, LIQUID, CHOKED, NO_PROPERTIES, UNCONVERGED = map(int, Status)
+SOLVED, NO_FLOW, BLOW_THROUGH, LIQUID, CHOKED, NO_PROPERTIES, UNCONVERGED = map(int, list(Status)[:7])
 
 LEAST_FILLING = 1e-3
 """A stage with a lower mean volumetric efficiency than this counts as delivering nothing."""

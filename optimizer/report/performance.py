@@ -6,7 +6,7 @@ from collections.abc import Callable
 from objectives.constants import AIR_MOLAR_MASS
 from optimizer.report.design import Json, cases_of
 from optimizer.report.sheet import Cell, Mark, Sheet
-from optimizer.report.wording import kind_of, sentence
+from optimizer.report.wording import kind_of, sentence, tightest_limits
 from optimizer.study.display import Display
 from optimizer.study.study import Study
 
@@ -18,7 +18,6 @@ _SPLIT = {
     "deactivated_ends_W": "Deactivated ends",
     "friction_W": "Friction",
 }
-_LEGEND = "* at its limit    ! limit broken"
 
 
 def mark_of(limit: Json) -> Mark:
@@ -79,7 +78,7 @@ class _StageSheet:
             for number, stage in enumerate(case["stages"], start=1)
             for index, cylinder in enumerate(stage["cylinders"])
         ]
-        self.sheet = Sheet(title, [f"Stage {number}" for number, *_ in self._entries], display, note=_LEGEND)
+        self.sheet = Sheet(title, [f"Stage {number}" for number, *_ in self._entries], display)
 
     def stage(self, label: str, kind: str, pick: str | Callable[[Json], float | None], keep_zeros: bool = True) -> None:
         values = (
@@ -192,12 +191,8 @@ class _StageSheet:
 def limits_sheet(study: Study, design: Json) -> Sheet:
     """Each limit where its margin is least, and with several cases the case that governs it."""
     several = "cases" in design
-    sheet = Sheet("Limits", ["Limit", "Worst", "Margin", "Stage", *["Case"] * several], study.display, note=_LEGEND)
-    worst: dict[object, Json] = {}
-    for limit in design["limits"]:
-        if kind_of(limit) not in worst or limit["margin"] < worst[kind_of(limit)]["margin"]:
-            worst[kind_of(limit)] = limit
-    for limit in worst.values():
+    sheet = Sheet("Limits", ["Limit", "Worst", "Margin", "Stage", *["Case"] * several], study.display)
+    for limit in tightest_limits(design):
         kind = kind_of(limit)
         margin = Cell(f"{100 * limit['margin']:.1f} %", 100 * limit["margin"], mark_of(limit))
         cells = [sheet.cell(kind.quantity, limit["limit"]), sheet.cell(kind.quantity, limit["value"]), margin]

@@ -9,7 +9,7 @@ from optimizer.report.cautions import assumptions, design_warnings
 from optimizer.report.design import Describe, Json, cases_of, describe, strict
 from optimizer.report.wording import FAILURES, listing
 from optimizer.search.conclusion import Conclusion
-from optimizer.search.outcome import Outcome
+from optimizer.search.outcome import CHANCE, Outcome
 from optimizer.search.problem import Problem
 from optimizer.search.program import EXACT_BAND
 from optimizer.search.refine import terms_of
@@ -71,6 +71,12 @@ def _designs(study: Study, problem: Problem, workers: Workers, conclusion: Concl
     for key, design in designs.items():
         if design:
             design["machine"], design["settings"] = machine_keys(unique[key].machines, study.display)
+            if wanted := problem.service.confidence:
+                chance = design["chance_all_limits_hold"] = unique[key].scores[CHANCE]
+                design["limits"].append(
+                    _missed("confidence", None, None, chance, wanted) | {"margin": chance / wanted - 1}
+                )
+                design["limits"][-1]["binds"] = wanted <= chance < wanted + 0.3 * (1 - wanted)
             if not unique[key].feasible:
                 _add_duty_misses(problem, unique[key], design)
     return designs

@@ -65,9 +65,15 @@ class Sheet:
         """Add a row of SI values."""
         self.cells(label, kind, (self.cell(kind, value) for value in values), keep_zeros)
 
+    @property
+    def footnote(self) -> str:
+        """The note, and what the marks mean if there are any."""
+        marked = any(cell.mark for row in self.rows for cell in row.cells)
+        return " ".join(filter(None, (self.note, "* at its limit, ! limit broken" * marked)))
+
     def plain(self) -> dict[str, object]:
         """The table as JSON."""
         rows = [
             {"label": row.label, "unit": row.unit, "cells": [vars(cell) for cell in row.cells]} for row in self.rows
         ]
-        return {"title": self.title, "columns": self.columns, "rows": rows, "note": self.note}
+        return {"title": self.title, "columns": self.columns, "rows": rows, "note": self.footnote}

@@ -63,8 +63,8 @@ def print_sheet(console: Console, sheet: Sheet) -> None:
         start = end
         if start < len(sheet.columns):
             console.print()
-    if sheet.note and (not sheet.note.startswith("*") or any(cell.mark for row in sheet.rows for cell in row.cells)):
-        console.print(Text(_printable(sheet.note), "dim"))
+    if sheet.footnote:
+        console.print(Text(_printable(sheet.footnote), "dim"))
 
 
 def print_notes(console: Console, notes: Notes) -> None:

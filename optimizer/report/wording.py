@@ -17,6 +17,7 @@ OBJECTIVES = {
 _DUTY_KINDS = (
     LimitKind("flow", "least", "flow", "flow", is_floor=True, whole_machine=True),
     LimitKind("flow", "most", "flow", "flow", whole_machine=True),
+    LimitKind("confidence", "", "chance that all limits hold", "share", is_floor=True, whole_machine=True),
     LimitKind("side_stream", "", "side stream", "mass flow"),
     LimitKind("interstage_pressure", "", "interstage pressure", "pressure"),
 )
@@ -89,6 +90,21 @@ def limit_text(limit: Json, display: Display) -> str:
 def worst_limit(design: Json) -> Json | None:
     """The limit with the least margin."""
     return min(design["limits"], key=lambda limit: limit["margin"], default=None)
+
+
+def tightest_limits(design: Json) -> list[Json]:
+    """Each kind of limit where its margin is least."""
+    found: dict[LimitKind, Json] = {}
+    for limit in design["limits"]:
+        if limit["margin"] < found.setdefault(kind_of(limit), limit)["margin"]:
+            found[kind_of(limit)] = limit
+    return list(found.values())
+
+
+def limit_label(coordinate: str) -> str:
+    """A dataset's `limit`, such as `rod_load.tension`, in words."""
+    name, _, part = coordinate.partition(".")
+    return _BY_NAME[name, part or None].label
 
 
 def score(design: Json, objective: str) -> float:

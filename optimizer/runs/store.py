@@ -126,3 +126,8 @@ def write_designs(path: Path, outcomes: Iterable[Outcome], study: Study, stages:
                     values = block[name].to_numpy()
                     file[name][written:] = values.astype("i1") if values.dtype == bool else values
             written += len(more)
+
+
+def open_results(path: Path) -> xr.Dataset:
+    """A stored dataset: a netCDF file read whole and closed again, or a Zarr store read as it is used."""
+    return xr.open_dataset(path, engine="zarr") if path.is_dir() else xr.load_dataset(path, engine="h5netcdf")

@@ -36,6 +36,8 @@ class Pool(abc.ABC):
         self.shared = shared
         self.notices: list[str] = []
         """What went wrong on the way, and was overcome."""
+        self.large_answers = False
+        """Set it to keep only a few answers in memory."""
         self.on_wait: Callable[[], None] = lambda: None
         """Called now and then while no answer comes."""
 
@@ -147,7 +149,10 @@ class OnCluster(Pool):
         try:
             while not stopped.is_set():
                 try:
-                    slots, most = self._count_slots(), max(int(_CHUNK_SECONDS / seconds_each), 1)
+                    slots, most = (
+                        self._count_slots(),
+                        1 if self.large_answers else max(int(_CHUNK_SECONDS / seconds_each), 1),
+                    )
                     while len(ready) < _IN_FLIGHT * slots * most and (task := ask()) is not None:
                         ready.append(task)
                     for chunk in chunks:
@@ -155,7 +160,9 @@ class OnCluster(Pool):
                             self._submit(chunk)
                     room = _IN_FLIGHT * slots - sum(not chunk.future.done() for chunk in chunks)
                     size = min(max(len(ready) // (_IN_FLIGHT * slots), 1), most)
-                    for _ in range(min(room, _UNREAD * slots - len(chunks))):
+                    for _ in range(
+                        min(room, (_IN_FLIGHT + 1 if self.large_answers else _UNREAD) * slots - len(chunks))
+                    ):
                         if ready:
                             chunks.append(_Chunk([ready.popleft() for _ in range(min(size, len(ready)))]))
                             self._submit(chunks[-1])

@@ -22,6 +22,7 @@ class Figure(NamedTuple):
 MACHINE_FIGURES = {
     "mass_flow": Figure("kg/s", "flow", "into the first stage, all units"),
     "brake_power": Figure("W", "power", "all units"),
+    "molar_mass": Figure("kg/mol", "molar mass", "of the gas into the first stage"),
     "stroke": Figure("m", "length", "stroke"),
     "speed": Figure("rpm", "speed", "speed"),
     "rod_diameter": Figure("m", "length", "rod diameter"),
@@ -65,6 +66,7 @@ def figures(batch: Batch, ratings: Ratings, allowed: Records, units: int, side_m
     return {
         "mass_flow": units * ratings.totals["mass_flow"],
         "brake_power": units * ratings.totals["brake_power"],
+        "molar_mass": stages["molar_mass"][:, 0],
         "stroke": np.broadcast_to(batch.frames["stroke"], points),
         "speed": np.broadcast_to(60 * batch.frames["speed"], points),
         "rod_diameter": np.broadcast_to(batch.frames["rod_diameter"], points),

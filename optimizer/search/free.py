@@ -32,15 +32,15 @@ def _generation_end(start: int) -> int:
 
 
 class FreeSearch:
-    """A `Strategy`. `trials` of None is the default budget; infinity leaves the end to the driver."""
+    """A `Strategy`. `trials` of None is every layout and `sampled` more; infinity leaves the end to the driver."""
 
-    def __init__(self, problem: Problem, trials: float | None = None) -> None:
+    def __init__(self, problem: Problem, trials: float | None = None, sampled: int | None = None) -> None:
         self.problem, self.standings = problem, Standings(problem.objectives)
         layouts = list(itertools.islice(all_layouts(problem.space), MOST_COVERED + 1))
         self._coverage = [(layout, Aim((name,))) for layout in layouts[:MOST_COVERED] for name in problem.objectives]
         self._layouts_left_out = len(layouts) > MOST_COVERED
         self._several = len(problem.objectives) > 1
-        self._budget = len(self._coverage) + _SAMPLED[self._several] if trials is None else trials
+        self._budget = len(self._coverage) + (sampled or _SAMPLED[self._several]) if trials is None else trials
         self._issued = self._told = 0
         self.by_layout: dict[str, Outcome] = {}
         """Each layout's best outcome on the first objective, or its nearest miss."""

@@ -11,10 +11,13 @@ import numpy as np
 from objectives.machine.design import Machine, Tag
 from objectives.machine.records import Cylinder, Frame, Status
 from optimizer.search.aims import MOST_MARGIN
+from optimizer.search.chance import chance_of
 from optimizer.search.figures import figures, margins_by_name
 from optimizer.search.problem import Service
 from optimizer.search.program import Program, Terms
 
+CHANCE = "chance"
+"""The score that holds the least chance, among the cases, that every limit holds."""
 Verdict = Literal["feasible", "infeasible", "unsolved"]
 
 
@@ -102,6 +105,9 @@ def assess(service: Service, machines: Sequence[Machine], terms: Terms, layout: 
             {name: value[0].tolist() for name, value in found.items()} | {"margin": margin, "recycle": recycle}
         )
     scores = scorer.scores() | {MOST_MARGIN: -float(limits.min(initial=1.0))}
+    if service.confidence:
+        scores[CHANCE] = min(chance_of(rows) for _, rows in program.sampled_rows(nothing[0]))
+        violation = max(violation, 1 - scores[CHANCE] / service.confidence)
     verdict: Verdict = "infeasible" if violation > 0 else "feasible"
     return Outcome(verdict, stages, layout, 0, tuple(machines), scores, violation + 0.0, exact, tuple(stored))
 

@@ -1,13 +1,17 @@
 """All that a worker needs to evaluate designs: a study in SI, with its property tables."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from objectives.costs import Economics
 from objectives.gas.table_builder import tables_for
 from objectives.gas.tables import Tables
 from objectives.limits import Limits
-from objectives.machine.coverage import table_plan
+from objectives.machine.batch import Batch
+from objectives.machine.coverage import PLACEHOLDER, table_plan
 from objectives.machine.design import Case
 from objectives.machine.stage import first_flange, last_flange
 from optimizer.errors import InputError
@@ -16,6 +20,7 @@ from optimizer.study.space import Domain, Space
 from optimizer.study.study import Study
 
 _LEAST_RATIO = 1.1
+_SCENARIOS = (2048, 40)  # at least so many, and so many for each that may fail
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +34,8 @@ class Service:
     flow_tolerance: float
     may_recycle: bool
     interstage_pressures: tuple[Domain | None, ...] = ()  # asked for in the first case
+    confidence: float | None = None  # the chance with which all limits must hold in each case
+    scenarios: tuple[Batch, ...] = ()  # for each case, the sample of conditions that the chance is judged on
 
     def least_ratio(self, number: int, stages: int) -> float:
         """The lowest stage ratio that a search considers in a case: below it, a stage hardly compresses."""
@@ -54,10 +61,31 @@ def require_flows(study: Study, purpose: str) -> None:
             raise InputError("duty.flow", f"is missing, and {purpose} needs it", "Add it, such as 'flow: 6 MMSCFD'")
 
 
-def service_of(study: Study, stages: int, may_recycle: bool, pins: tuple[Domain | None, ...] = ()) -> Service:
-    """The study's service, with tables for machines of up to `stages` stages."""
-    tables = tuple(tables_for(table_plan(case, stages)) for case in study.cases)
-    return Service(study.cases, tables, study.limits, study.economics, study.flow_tolerance, may_recycle, pins)
+def service_of(study: Study, stages: int, may_recycle: bool, scenarios: tuple[Batch, ...] = ()) -> Service:
+    """The study's service, with tables for machines of up to `stages` stages, in each case and its scenarios."""
+    spreads: list[Batch | None] = [None] * len(study.cases)
+    for number, (case, sample) in enumerate(zip(study.cases, scenarios, strict=False)):
+        spreads[number] = Batch(
+            *(np.concatenate(both) for both in zip(case.batch(PLACEHOLDER)[:4], sample, strict=False)), *sample[4:]
+        )
+    tables = tuple(
+        tables_for(table_plan(case, stages, spread)) for case, spread in zip(study.cases, spreads, strict=True)
+    )
+    return Service(
+        study.cases, tables, study.limits, study.economics, study.flow_tolerance, may_recycle, scenarios=scenarios
+    )
+
+
+def _scenarios(study: Study, seed: int) -> list[Batch]:
+    from optimizer.study.uncertainty import Sampler, uncertain_inputs
+
+    assert study.typed.limits.confidence is not None
+    inputs = [one for one in uncertain_inputs(study) if one.input.path[0] != "machine"]
+    if not inputs or len(inputs) < len(study.typed.uncertainty):
+        fix = "Give an 'uncertainty' section with the gas, the conditions or the model, and none of the machine"
+        raise InputError("limits.confidence", "needs uncertain inputs that apply to any machine", fix)
+    count = max(_SCENARIOS[0], round(_SCENARIOS[1] / (1 - study.typed.limits.confidence.si)))
+    return Sampler(study, inputs).sample(count, seed)
 
 
 def check_searchable(study: Study) -> None:
@@ -71,6 +99,8 @@ def check_searchable(study: Study) -> None:
                 raise InputError(
                     "duty.side_streams", "holds a pressure but gives no flow", "A search needs the flow too"
                 )
+        if study.typed.limits.confidence:
+            _scenarios(study, 0)
         if study.catalog is not None:
             return
         if study.cases[0].constants.has_valve_loss and any(stage.clearance.high == 0 for stage in stages):
@@ -90,6 +120,10 @@ def check_searchable(study: Study) -> None:
 def problem_of(study: Study, seed: int) -> Problem:
     """The search that a study asks for."""
     check_searchable(study)
-    space = study.space
-    service = service_of(study, max(space.stage_counts), len(study.cases) > 1, space.interstage_pressures)
+    space, confidence = study.space, study.typed.limits.confidence
+    scenarios = tuple(_scenarios(study, seed)) if confidence else ()
+    service = service_of(study, max(space.stage_counts), len(study.cases) > 1, scenarios)
+    service = dataclasses.replace(
+        service, interstage_pressures=space.interstage_pressures, confidence=confidence and confidence.si
+    )
     return Problem(service, study.objectives, space, study.catalog, seed)

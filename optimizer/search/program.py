@@ -202,6 +202,24 @@ class Program:
             parts.append(found.reshape(len(found), -1)[:, cells])
         return np.hstack(parts)
 
+    def sampled_rows(self, values: Floats) -> list[tuple[Floats, Floats]]:
+        """For each case, one point's soft rows at nominal conditions and in each of the service's scenarios."""
+        found = []
+        for position, one in enumerate(self.rate(values[None]).rated):
+            number, cells = self.numbers[position], self._limit_cells[position]
+            sample = self.service.scenarios[number]._replace(frames=one.batch.frames, cylinders=one.batch.cylinders)
+            if self.machines[0].units > 1:
+                sample = sample._replace(interstages=sample.interstages.copy())
+                sample.interstages["side_flow"] /= self.machines[0].units
+            ratings = TableRater(self.service.tables[number], self._raters[position].around_crank).rate(sample)
+            self.evaluations += sample.size
+            rows = (
+                margins(demands, one.allowed).reshape(len(demands), -1)[:, cells]
+                for demands in (one.ratings.demands, ratings.demands)
+            )
+            found.append((next(rows)[0], next(rows)))
+        return found
+
     def duty_rows(self, scorer: Scorer, values: Floats) -> list[Floats]:
         """The hard rows that the study asks for: the flows and the interstage pressures."""
         rows = []

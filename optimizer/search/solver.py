@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 
 from objectives.constants import Floats
 from optimizer.search.aims import LEAST_POWER, Aim
+from optimizer.search.chance import aimed_chance, chance_of, reserves_for
 from optimizer.search.program import BACK_OFF, Program
 
 _STEP = 1e-6  # for derivatives
@@ -17,6 +18,7 @@ _GAIN = 10.0  # makes the curvature of a relative objective about 1, which SLSQP
 _SOFT_PENALTY, _HARD_PENALTY = 300.0, 3000.0  # above any multiplier, so that a feasible optimum is found exactly
 _EXTRA_SCALES = np.array([1.0, 0.1, 0.01])  # SLSQP loses its digits on gradients in the thousands
 _TIE_BREAK = 1e-4  # the weight of power where the aim is something else
+_RESERVE_ROUNDS = 5
 _GAP = 2e-5  # a branch that promises less than this is not followed
 _BRANCH_FIRST = ("rod_diameter", "stroke", "speed", "pressure", "pocket_open", "bore", "clearance")
 
@@ -46,6 +48,7 @@ class Solver:
     def __init__(self, program: Program, aim: Aim) -> None:
         self.program, self.aim = program, aim
         self.offsets: Floats | None = None
+        self._reserves: Floats | float = 0.0  # of the soft rows, for a chance constraint
         self._scales: tuple[float, float] | None = None
 
     def _evaluate(self, points: Floats) -> tuple[Floats, Floats, Floats]:
@@ -54,6 +57,7 @@ class Solver:
         scorer = self.program.rate(values, real_valves=False)
         rows = self.program.rows(scorer, values)
         terms = self.aim.terms(scorer, rows[:, : self.program.soft_rows])
+        rows[:, : self.program.soft_rows] -= self._reserves
         power = terms[:, 0] if self.aim == LEAST_POWER else scorer.terms("specific_power")[:, 0]
         if self.offsets is None:
             self.offsets = -self.program.back_off(rows.shape[1])
@@ -128,7 +132,31 @@ class Solver:
 
     def relaxed(self, start: Floats) -> Point:
         """The local optimum with every stepped or listed variable free between its ends."""
-        return self.solve(start, self.program.lower, self.program.upper)
+        return self._with_reserves(
+            self.solve(start, self.program.lower, self.program.upper), self.program.lower, self.program.upper
+        )
+
+    def _with_reserves(self, point: Point, lower: Floats, upper: Floats) -> Point:
+        """Where the limits must hold with some chance: keep the margins that this needs, until they stop moving."""
+        service = self.program.service
+        for attempt in range(_RESERVE_ROUNDS if service.confidence and math.isfinite(point.hard) else 0):
+            sampled = self.program.sampled_rows(self.program.decode(point.x))
+            wanted = aimed_chance(service.confidence or 0.0, len(sampled[0][1]))
+            chances = [chance_of(rows) for _, rows in sampled]
+            if (
+                attempt
+                and (not point.feasible or wanted - 1e-3 <= min(chances) <= wanted + 3e-3)
+                or min(chances) == 1 > attempt
+            ):
+                break
+            self._reserves = np.concatenate([reserves_for(nominal, rows, wanted) for nominal, rows in sampled])
+            point = self.solve(point.x, lower, upper)
+        return point
+
+    def _bounds_around(self, point: Point) -> tuple[Floats, Floats]:
+        """Bounds that leave only the continuous variables free."""
+        movable = [variable.domain.is_continuous for variable in self.program.variables]
+        return np.where(movable, self.program.lower, point.x), np.where(movable, self.program.upper, point.x)
 
     def _branches(self, x: Floats) -> tuple[int, Floats] | None:
         """The variable to settle next, and its allowed neighbours below and above; None if all are allowed values."""
@@ -168,7 +196,8 @@ class Solver:
                     node, nodes = (self.solve(point.x, *near), *near), nodes - 1
                     continue
             if not waiting or (best is not None and nodes <= 0):
-                return best or root
+                is_new = best is not None and best is not root and best.feasible
+                return self._with_reserves(best, *self._bounds_around(best)) if best and is_new else best or root
             rank, _, x, lower, upper = heapq.heappop(waiting)
             node = (self.solve(x, lower, upper), lower, upper) if self._is_worthwhile(rank, best, cutoff) else None
             nodes -= node is not None
@@ -182,18 +211,19 @@ class Solver:
     def confirm(self, point: Point) -> Point:
         """Move the continuous variables until the rows hold on the exact path, with the real valve law."""
         program = self.program
-        movable = np.array([variable.domain.is_continuous for variable in program.variables], dtype=bool)
+        lower, upper = self._bounds_around(point)
         for attempt in range(6):
             values = program.snap(point.x)[None]
             exact = program.rows(program.rate(values, exact=True), values)[0]
-            if np.isnan(exact).all() or not movable.any():
+            exact[: program.soft_rows] -= self._reserves
+            if np.isnan(exact).all() or (lower == upper).all():
                 break
             error = np.nan_to_num(exact + self.offsets - self._evaluate(point.x[None])[2][0])
             is_known = attempt > 0 or np.abs(error).max() < BACK_OFF
             if is_known and np.nanmin(exact) >= 0:
                 break
             self.offsets = error - program.back_off(len(exact)) - BACK_OFF / 2 * attempt * (exact < 0)
-            point = self.solve(point.x, *(np.where(movable, end, point.x) for end in (program.lower, program.upper)))
+            point = self.solve(point.x, lower, upper)
             if max(point.soft, point.hard) > 1e-4:
                 break
         return point

@@ -93,7 +93,7 @@ class CaseReader:
     def __init__(self, study: StudyFile, index: int, notes: list[str]) -> None:
         self._study, self._notes = study, notes
         self._own: CaseSection | None = study.cases[index - 1] if index else None
-        self._key = f"cases[{index}]" if index else "duty"
+        self._key = f"cases[{index - 1}]" if index else "duty"
         given = self._own.model_fields_set & set(DutySection.model_fields) if self._own else set()
         self._typed = study.duty.model_copy(update={name: getattr(self._own, name) for name in given})
         self._name = (self._own or study.duty).name or (f"case {index}" if index else "duty")
@@ -163,7 +163,7 @@ class CaseReader:
     def _side_streams(self, interstages: list[Interstage]) -> dict[int, tuple[str, SideStream]]:
         found: dict[int, tuple[str, SideStream]] = {}
         owner = self._key if self._own and self._own.side_streams is not None else "duty"
-        for number, side in enumerate(self._typed.side_streams or (), start=1):
+        for number, side in enumerate(self._typed.side_streams or ()):
             key, index = f"{owner}.side_streams[{number}]", side.after_stage - 1
             if index in found:
                 raise InputError(key, f"is a second stream after stage {index + 1}", "Combine the two into one")
@@ -258,7 +258,7 @@ def check_lists(study: StudyFile, typed: DutySection, stages: int) -> None:
     if isinstance(coolers := typed.cooler_temperature, list) and coolers[stages - 1 :] == ["none"]:
         fix = "List only the intercoolers, and write aftercooler_temperature: none"
         raise InputError("duty.cooler_temperature", "ends in 'none' after the last stage", fix)
-    for number, side in enumerate(typed.side_streams or (), start=1):
+    for number, side in enumerate(typed.side_streams or ()):
         if side.after_stage >= stages:
             fault = f"is not between two of the machine's {stages} stages"
             raise InputError(f"duty.side_streams[{number}].after_stage", fault, "Name the stage before the stream")

@@ -114,7 +114,7 @@ def stock_frames(
 ) -> tuple[StockFrame, ...]:
     """Each frame with its cylinders. A frame with no least speed may run down to half of its top speed."""
     machines: dict[str, Machine] = {}
-    for number, row in enumerate(frames, start=1):
+    for number, row in enumerate(frames):
         key = f"catalog.frames[{number}]"
         if row.name.lower() in machines:
             raise InputError(f"{key}.name", f"{quoted(row.name)} is the name of an earlier frame", "Rename one of them")
@@ -122,7 +122,7 @@ def stock_frames(
         slowest = machine.speed_range[0] or row.max_speed.si / 2
         machines[row.name.lower()] = dataclasses.replace(machine, speed_range=(slowest, row.max_speed.si))
     fitted: dict[str, dict[str, tuple[Cylinder, Tag]]] = {name: {} for name in machines}
-    for number, entry in enumerate(cylinders, start=1):
+    for number, entry in enumerate(cylinders):
         key = f"catalog.cylinders[{number}]"
         names = [entry.frame] if entry.frame.lower() in machines else re.split(r"\s*[|;]\s*", entry.frame)
         for name in names:

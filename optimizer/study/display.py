@@ -1,9 +1,12 @@
 """The units in which a study's results are shown."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
-from objectives.constants import FOOT, GAS_CONSTANT, HORSEPOWER, INCH, POUND
+import numpy as np
+
+from objectives.constants import Floats, FOOT, GAS_CONSTANT, HORSEPOWER, INCH, POUND
 from optimizer.study.units import FLOWS, HOUR, MINUTE, Quantity, Unit, unit
 
 _TYPED = {  # kind: field unit, metric unit
@@ -12,6 +15,7 @@ _TYPED = {  # kind: field unit, metric unit
     "temperature": ("degF", "degC"),
     "temperature difference": ("degF", "K"),
     "length": ("in", "mm"),
+    "volume": ("in3", "l"),
     "area": ("in2", "cm2"),
     "force": ("lbf", "kN"),
     "speed": ("rpm", "rpm"),
@@ -119,6 +123,16 @@ class Display:
     def flow_of(self, mass_flow: float, molar_mass: float) -> float:
         """The mass flow of the inlet gas that shows as the same `flow` as this stream of another gas."""
         return mass_flow if self.flow.kind == "mass flow" else mass_flow * self.molar_mass / molar_mass
+
+    def at_any_suction(self) -> "Display":
+        """For figures at many suction states, where one density cannot serve: an actual volume becomes a mass flow."""
+        return dataclasses.replace(self, flow=self.unit("mass flow")) if self.flow.kind == "actual flow" else self
+
+    def values_for(self, kind: str, si: Floats, molar_masses: Floats) -> Floats:
+        """`value` for figures that each have a gas of their own."""
+        share = self.flow_of(1.0, molar_masses)  # type: ignore[arg-type]
+        corrected = si * share if kind == "flow" else si / share if kind == "specific power" else si
+        return np.asarray(self.value(kind, corrected))  # type: ignore[arg-type]
 
     @property
     def flow_base(self) -> str:

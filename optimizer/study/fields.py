@@ -103,12 +103,20 @@ def _lower(value: object) -> object:
     return value.strip().lower().replace(" ", "_").replace("-", "_") if isinstance(value, str) else value
 
 
+def _scalar(value: object) -> object:
+    if not isinstance(value, str | int | float):
+        raise InputError("", f"{quoted(value)} is not a single value", "Give a number, a quantity or a word")
+    return value
+
+
 def _text(value: object) -> object:
     return str(value) if isinstance(value, int | float) else value
 
 
 Word = Annotated[T, BeforeValidator(_lower)]
 Text = Annotated[str, Field(max_length=300), BeforeValidator(_text)]
+Scalar = Annotated[str | float, PlainValidator(_scalar, json_schema_input_type=str | float | bool)]
+"""A value that is parsed once it is known what it is a value of."""
 Amount = Annotated[float, number(0, 1000), BeforeValidator(_amount)]
 Money = Annotated[float, number(0, 1e12)]
 Pressure = Annotated[Quantity, quantity("pressure", most=3e8)]
@@ -154,6 +162,10 @@ OneOrList = Annotated[
 TextOrRows = Annotated[
     Annotated[Text, Tag("<one>")] | Annotated[list[T], Field(min_length=1), Tag("<list>")],
     _by(lambda value: "list" if isinstance(value, list) else "one"),
+]
+ListOrKeys = Annotated[
+    Annotated[list[T], Field(min_length=1, max_length=10_000), Tag("<list>")] | Annotated[Step, Tag("<keys>")],
+    _by(lambda value: "keys" if isinstance(value, dict) else "list"),
 ]
 OneOrKeys = Annotated[
     Annotated[T, Tag("<one>")] | Annotated[Step, Tag("<keys>")],

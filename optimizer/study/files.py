@@ -53,8 +53,8 @@ def decode(data: bytes) -> str:
 
 
 def join_key(parent: str, part: str | int) -> str:
-    """The path of a child. List entries are counted from 1, as people count."""
-    return f"{parent}[{part + 1}]" if isinstance(part, int) else f"{parent}.{part}" if parent else part
+    """The path of a child. List entries are counted from 0, as in the JSON output."""
+    return f"{parent}[{part}]" if isinstance(part, int) else f"{parent}.{part}" if parent else part
 
 
 def _key_name(key: object, parent: str) -> str:

@@ -60,9 +60,7 @@ class _Tables:
     def place(self, error: InputError) -> InputError:
         """An error about a catalogue's row, in terms of the file that the row came from."""
         match = re.fullmatch(r"catalog\.(frames|cylinders)\[([0-9]+)\]\.(\w+)", error.key)
-        return (
-            self.placers[match[1]](int(match[2]) - 1, match[3], error) if match and match[1] in self.placers else error
-        )
+        return self.placers[match[1]](int(match[2]), match[3], error) if match and match[1] in self.placers else error
 
 
 def from_document(document: Document, folder: Path | None, origin: Origin) -> Study:

@@ -129,7 +129,7 @@ def machine_of(section: MachineSection, default_rod: float | None, constants: Co
         raise InputError("machine.rod_diameter", "is missing", "Give it, or limits.rod_load; 0 ignores the rod")
     machine = bare_frame(section.stroke.si, section.speed.si, rod, section.frame, "machine.frame")
     cylinders = []
-    for number, entry in enumerate(section.cylinders, start=1):
+    for number, entry in enumerate(section.cylinders):
         cylinders.append(cylinder_of(entry, machine.frame, atmosphere, f"machine.cylinders[{number}]"))
         cylinders[-1].leakage_factor = 1.0 if section.lubricated else DRY_LEAKAGE
         check_valves(cylinders[-1], constants, f"machine.cylinders[{number}].clearance")
@@ -151,9 +151,9 @@ def with_settings(machine: Machine, settings: Settings, key: str) -> Machine:
             fault = f"lists {len(listed)} values for {len(cylinders)} entries of machine.cylinders"
             raise InputError(f"{key}.{name}", fault, "Give one for each entry, in their order")
     for i, share in enumerate(settings.pockets_open or ()):
-        cylinders[i] = _open_pocket(cylinders[i], share.si, f"{key}.pockets_open[{i + 1}]")
+        cylinders[i] = _open_pocket(cylinders[i], share.si, f"{key}.pockets_open[{i}]")
     for i, end in enumerate(settings.deactivated or ()):
-        cylinders[i] = _deactivate(cylinders[i], end, f"{key}.deactivated[{i + 1}]")
+        cylinders[i] = _deactivate(cylinders[i], end, f"{key}.deactivated[{i}]")
     frame = dataclasses.replace(machine.frame, speed=si(settings.speed, machine.frame.speed))
     return dataclasses.replace(machine, frame=frame, cylinders=tuple(cylinders))
 

@@ -17,6 +17,7 @@ from optimizer.study.fields import (
     Humidity,
     Length,
     LengthStep,
+    ListOrKeys,
     Mass,
     Money,
     OneOrKeys,
@@ -27,6 +28,7 @@ from optimizer.study.fields import (
     PressureStep,
     Range,
     Rod,
+    Scalar,
     Section,
     Several,
     Share,
@@ -45,6 +47,7 @@ from optimizer.study.units import Quantity
 
 MAX_THROWS = 12
 MAX_CASES = 30
+MAX_VARIED = 20
 
 StageNumber = Annotated[int, number(1, MAX_STAGES, whole=True)]
 Count = Annotated[int, number(1, MAX_THROWS, whole=True)]
@@ -183,6 +186,28 @@ class LimitsSection(Section):
     """Of any one stage."""
     power: OrNone[Power] | None = None
     """The brake power of one unit."""
+    confidence: Annotated[Quantity, quantity("share", least=0.5, most=0.999)] | None = None
+    """Has `optimize` hold all limits with this chance in each case, under `uncertainty`."""
+
+
+class Steps(Section):
+    """Equally spaced values from `min` to `max`: so many `points`, or in steps of `step`."""
+
+    min: Scalar
+    max: Scalar
+    points: Annotated[int, number(1, 1e12, whole=True)] | None = None
+    step: Scalar | None = None
+    scale: Word[Literal["linear", "log"]] = "linear"
+
+
+class Spread(Section):
+    """Uniform from `min` to `max`; triangular with `mode` too; or normal with `sd`, about `mean` or the study's value."""
+
+    min: Scalar | None = None
+    max: Scalar | None = None
+    mode: Scalar | None = None
+    mean: Scalar | None = None
+    sd: Scalar | None = None
 
 
 class StageSearch(Section):
@@ -411,5 +436,9 @@ class StudyFile(Section):
     control: ControlSection | None = None
     catalog: OneOrKeys[Word[Literal["generic"]], CatalogSection] | None = None
     cases: Annotated[list[CaseSection], Field(max_length=MAX_CASES)] = Field(default_factory=list)
+    sweep: Annotated[dict[str, ListOrKeys[Scalar, Steps]], Field(max_length=MAX_VARIED)] = Field(default_factory=dict)
+    """Inputs by their paths, each with a list of values or a range."""
+    uncertainty: Annotated[dict[str, Spread], Field(max_length=MAX_VARIED)] = Field(default_factory=dict)
+    """Inputs by their paths, each with a distribution."""
     driver: DriverSection = Field(default_factory=DriverSection)
     economics: EconomicsSection = Field(default_factory=EconomicsSection)

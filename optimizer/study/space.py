@@ -173,7 +173,7 @@ def _stage_space(study: StudyFile, index: int, defaults: _Defaults, throws: int)
 
     def pick(name: str) -> tuple[Any, str]:
         if getattr(own, name) is not None:
-            return getattr(own, name), f"search.by_stage[{index + 1}].{name}"
+            return getattr(own, name), f"search.by_stage[{index}].{name}"
         return getattr(study.search, name), f"search.{name}"
 
     (counts, counts_key), (bore, bore_key), (clearance, clearance_key) = map(
@@ -197,7 +197,7 @@ def interstage_pressures(study: StudyFile, case: Case) -> tuple[Domain | None, .
         raise InputError("search.interstage_pressures", "has too many entries", "Give one for each intercooler")
     duty, found = case.duty, []
     lowest = duty.suction_pressure
-    for number, given in enumerate([*listed, *[None] * (MAX_STAGES - 1 - len(listed))], start=1):
+    for number, given in enumerate([*listed, *[None] * (MAX_STAGES - 1 - len(listed))]):
         if given is None or given == "none":
             found.append(None)
             continue

@@ -61,7 +61,9 @@ class Study:
         self.display = self.displays[0]
         for number, case in enumerate(self.cases):
             if case.name in (other.name for other in self.cases[:number]):
-                raise InputError(f"cases[{number}].name", f"'{case.name}' is used twice", "Give each case its own name")
+                raise InputError(
+                    f"cases[{number - 1}].name", f"'{case.name}' is used twice", "Give each case its own name"
+                )
         self.limits, self.economics = limits_of(typed), economics_of(typed)
         # The generic catalogue runs up to 8,000 hp, and least power alone would always take its largest, slowest frame.
         asked = typed.objectives or ("life_cycle_cost" if typed.catalog == "generic" else "specific_power")
@@ -76,7 +78,7 @@ class Study:
             )
             for one in resolved:
                 check_lists(typed, one.typed, machine.stage_count)
-            others = (with_settings(machine, c.settings, f"cases[{i}].settings") for i, c in enumerate(typed.cases, 1))
+            others = (with_settings(machine, c.settings, f"cases[{i}].settings") for i, c in enumerate(typed.cases))
             self.machines = (machine, *others)
         if isinstance(typed.catalog, CatalogSection):
             _ = self.catalog  # a faulty row is refused now, whatever the command
@@ -108,12 +110,16 @@ class Study:
 
     def with_machine(self, machines: Sequence[Machine], flow_tolerance: float | None = None) -> Document:
         """This study with another machine, set as given in each case, ready for `rate`."""
-        document = {key: copy.deepcopy(value) for key, value in self.document.items() if key not in _NOT_FOR_A_RATING}
-        document["name"] = self.name
+        document = self.with_machine_keys(*machine_keys(machines, self.display))
         if flow_tolerance is not None and flow_tolerance != self.flow_tolerance:
             document["duty"]["flow_tolerance"] = self.display.typed("share", flow_tolerance)
-        document["machine"], settings = machine_keys(machines, self.display)
-        cases, stages = document.get("cases") or [], machines[0].stage_count
+        return document
+
+    def with_machine_keys(self, machine: Document, settings: Sequence[Document]) -> Document:
+        """Like `with_machine`, from a design's `machine` and `settings` in the JSON output."""
+        document = {key: copy.deepcopy(value) for key, value in self.document.items() if key not in _NOT_FOR_A_RATING}
+        document = {"name": self.name, **document, "machine": machine} | {"name": self.name}
+        cases, stages = document.get("cases") or [], max(cylinder["stage"] for cylinder in machine["cylinders"])
         for case, keys in zip(cases, settings, strict=True):
             case["settings"] = keys
         for section, resolved in zip((document["duty"], *cases), self.cases, strict=True):

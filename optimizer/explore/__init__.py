@@ -1,0 +1,1 @@
+"""Trade studies: grids of ratings or of searches, sensitivity and uncertainty."""

@@ -1,0 +1,227 @@
+"""Rating a machine at every point of a grid, a block at a time."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from objectives.constants import Indices
+from objectives.limits import FIELDS, needs_crank
+from objectives.machine.batch import Batch, Ratings
+from objectives.machine.exact import ExactRater
+from objectives.machine.kernel import TableRater
+from objectives.machine.records import Status
+from optimizer.errors import InputError
+from optimizer.explore.grid import Axis
+from optimizer.explore.load_steps import LoadStep, load_steps
+from optimizer.explore.slab import Points, Slab, fast_axes
+from optimizer.search.figures import MACHINE_FIGURES, STAGE_FIGURES, Figure, figures
+from optimizer.study.files import Document
+from optimizer.study.study import Study
+from optimizer.study.uncertainty import varied
+
+Arrays = dict[str, NDArray[Any]]
+PENDING = -1
+"""The status of a point that has not been rated yet."""
+_BLOCK_POINTS, _BLOCK_SLABS = 65_536, 8
+_PASS = 2048  # points rated at once, few enough to stay in the processor's cache
+_EXACT_BELOW = 12  # a slab with fewer points is not worth its tables
+_EXACT_RETRIES = 8  # in each pass, for points outside the tables
+
+BY_POINT = {name: MACHINE_FIGURES[name] for name in ("mass_flow", "brake_power", "molar_mass")} | {
+    "specific_power": Figure("J/kg", "specific power", "brake power over flow"),
+    "least_margin": Figure("1", "share", "the margin on the binding limit"),
+}
+BY_STAGE = {name: figure for name, figure in STAGE_FIGURES.items() if name not in ("count", "bore", "clearance")}
+CODES = ("status", "binding_limit", "binding_stage", "load_step")
+
+
+@dataclass(frozen=True, eq=False)
+class MapPlan:
+    """All that a worker needs to rate blocks of the grid."""
+
+    document: Document
+    axes: tuple[Axis, ...]
+    fast: tuple[int, ...]
+    stages: int
+    fields: tuple[str, ...]
+    """The limits that have a margin in the grid."""
+    steps: tuple[LoadStep, ...]
+
+    @classmethod
+    def of(cls, study: Study, axes: Sequence[Axis], probe: bool = True) -> "MapPlan":
+        """The plan for a study's sweep. Without `probe`, every axis counts as slow."""
+        studies = [study]
+        for axis in axes:
+            if axis.path[0] in ("limits", "model", "machine"):
+                studies += filter(None, (_valid(study, {axis.path: axis.value(i)}) for i in range(min(len(axis), 8))))
+        allowed = [one.limits.allowed(one.cases[0].batch(one.machines[0]), one.cases[0].molar_mass) for one in studies]
+        fields = tuple(field for field in FIELDS if any(np.isfinite(one[field]).any() for one in allowed))
+        steps = (
+            load_steps(study, any(axis.path == ("machine", "speed") for axis in axes)) if study.typed.control else []
+        )
+        stages = max(one.machines[0].stage_count for one in studies)
+        document = {key: value for key, value in study.document.items() if key not in ("catalog", "cases", "sweep")}
+        return cls(
+            document,
+            tuple(axes),
+            tuple(fast_axes(Study(document), axes) if probe else ()),
+            stages,
+            fields,
+            tuple(steps),
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The length of each axis."""
+        return tuple(map(len, self.axes))
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        """The shape of a block: the last axes whole, as far as they fit."""
+        chunks, points, slabs = [], _BLOCK_POINTS // max(len(self.steps) // 4, 1), _BLOCK_SLABS
+        for index in sorted(range(len(self.axes)), key=lambda i: (i not in self.fast, -i)):
+            room = points if index in self.fast else min(points, slabs)
+            length = math.ceil(self.shape[index] / math.ceil(self.shape[index] / max(room, 1)))
+            chunks.append((index, length))
+            points //= length
+            slabs //= 1 if index in self.fast else length
+        return tuple(length for _, length in sorted(chunks))
+
+    def blocks(self) -> Iterator["Block"]:
+        """Every block, in a fixed order."""
+        starts = (range(0, length, chunk) for length, chunk in zip(self.shape, self.chunks, strict=True))
+        for corner in itertools.product(*starts):
+            yield Block(
+                tuple(slice(a, min(a + n, end)) for a, n, end in zip(corner, self.chunks, self.shape, strict=True))
+            )
+
+    def empty(self, shape: tuple[int, ...]) -> Arrays:
+        """Every variable for points of this shape, as it is before they are rated."""
+        arrays: Arrays = {name: np.full(shape, np.nan, np.float32) for name in BY_POINT}
+        arrays |= {name: np.full((*shape, self.stages), np.nan, np.float32) for name in BY_STAGE}
+        arrays |= {name: np.full(shape, PENDING, np.int8) for name in CODES if self.steps or name != "load_step"}
+        margin = {"margin": np.full((*shape, len(self.fields)), np.nan, np.float32)} if self.fields else {}
+        return arrays | margin | {"feasible": np.zeros(shape, dtype=bool)}
+
+
+def _valid(study: Study, values: dict[Any, Any]) -> Study | None:
+    try:
+        return varied(study, values)
+    except InputError:
+        return None
+
+
+@functools.lru_cache(maxsize=32)
+def _slab(plan: MapPlan, slow: tuple[tuple[int, int], ...]) -> Slab | None:
+    """The slab at these indices of the slow axes; None if its fast axes cannot be filled in at once."""
+    study = _valid(Study(plan.document), {plan.axes[axis].path: plan.axes[axis].value(i) for axis, i in slow})
+    try:
+        slab = Slab(study, [plan.axes[i] for i in plan.fast if i not in dict(slow)]) if study else None
+    except ValueError:
+        return None
+    return None if slab is None or slab.cools_wet_gas_variably else slab
+
+
+def _ratings(slab: Slab, batch: Batch, usable: NDArray[np.bool_], crank: bool) -> Ratings:
+    exact = ExactRater(slab.case.path)
+    if math.prod(map(len, slab.axes)) < _EXACT_BELOW:
+        ratings, redo = Ratings.empty(batch), np.flatnonzero(usable)
+    else:
+        ratings = TableRater(slab.tables, crank).rate(batch)
+        redo = np.flatnonzero((ratings.totals["status"] >= Status.NO_PROPERTIES) & usable)[:_EXACT_RETRIES]
+    for index in redo.tolist():
+        for array, row in zip(ratings, exact.rate(batch.point(index)), strict=True):
+            array[index] = row[0]
+    return ratings
+
+
+def _rate(plan: MapPlan, slab: Slab, points: Points, batch: Batch) -> Arrays:
+    case, count = slab.case, len(points.valid)
+    allowed = points.limits.allowed(batch, case.molar_mass)
+    ratings = _ratings(slab, batch, points.valid & ~points.liquid, needs_crank(allowed))
+    ratings.totals["status"][points.liquid] = Status.LIQUID
+    ratings.totals["status"][~points.valid] = Status.INVALID
+    ratings.blank_unsolved()
+    side_masses = case.path.side_matrix @ case.path.gas.molar_masses
+    found = figures(batch, ratings, allowed, slab.study.machines[0].units, side_masses)
+    status, by_stage = ratings.totals["status"], found["margin"][:, :, [FIELDS.index(field) for field in plan.fields]]
+    arrays: Arrays = {name: found[name] for name in ("mass_flow", "brake_power", "molar_mass", *BY_STAGE)}
+    arrays |= {"status": status, "specific_power": found["brake_power"] / found["mass_flow"], "feasible": status == 0}
+    if plan.fields:
+        flat = np.where(np.isnan(by_stage), np.inf, by_stage).reshape(count, -1)
+        worst = flat.argmin(axis=1)
+        least = flat[np.arange(count), worst]
+        known, (stage, limit) = np.isfinite(least), np.divmod(worst, len(plan.fields))
+        arrays |= {"margin": np.fmin.reduce(by_stage, axis=1), "least_margin": np.where(known, least, np.nan)}
+        arrays |= {"binding_limit": np.where(known, limit, -1), "binding_stage": np.where(known, stage + 1, -1)}
+        arrays["feasible"] &= least >= 0
+    return arrays
+
+
+def _at_best_step(plan: MapPlan, slab: Slab, points: Points) -> Arrays:
+    """The step that meets the flow with the least power; else the most flow within the limits; else the nearest."""
+    meets_flow = slab.study.typed.control is not None and slab.study.typed.control.meet == "flow"
+    best: Arrays = {}
+    for number, step in enumerate(plan.steps):
+        found = _rate(plan, slab, points, step.apply(points.batch))
+        enough = found["feasible"] & (found["mass_flow"] >= points.flows) & meets_flow
+        found["tier"] = np.select([enough, found["feasible"], found["status"] == 0], [0, 1, 2], 3)
+        merits = [
+            found["brake_power"],
+            -found["mass_flow"],
+            -found.get("least_margin", found["status"]),
+            found["status"],
+        ]
+        found |= {"merit": np.choose(found["tier"], merits), "load_step": np.full(len(enough), number)}
+        best = best or {name: np.array(values) for name, values in found.items()}
+        better = (found["tier"] < best["tier"]) | ((found["tier"] == best["tier"]) & (found["merit"] < best["merit"]))
+        for name, values in found.items():
+            best[name][better] = values[better]
+    return {name: values for name, values in best.items() if name not in ("tier", "merit")}
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One chunk of the grid."""
+
+    slices: tuple[slice, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Its length along each axis."""
+        return tuple(part.stop - part.start for part in self.slices)
+
+    def _fill(self, plan: MapPlan, out: Arrays, slow: tuple[tuple[int, int], ...], where: Indices) -> None:
+        """Rate the points `where` of the flattened block, which share these slow indices."""
+        slab, free = _slab(plan, slow), [axis for axis in plan.fast if axis not in dict(slow)]
+        indices = [own + part.start for own, part in zip(np.unravel_index(where, self.shape), self.slices, strict=True)]
+        if slab is None and free:  # take one more axis value by value
+            axis = min(free, key=lambda i: len(plan.axes[i]))
+            for index in np.unique(indices[axis]).tolist():
+                self._fill(plan, out, (*slow, (axis, index)), where[indices[axis] == index])
+        elif slab is None:
+            out["status"][where] = Status.INVALID
+        for start in range(0, len(where) if slab else 0, _PASS):
+            assert slab is not None
+            points = slab.points([indices[axis][start : start + _PASS] for axis in free])
+            found = _at_best_step(plan, slab, points) if plan.steps else _rate(plan, slab, points, points.batch)
+            rows = where[start : start + _PASS]
+            run = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows
+            for name, values in found.items():
+                out[name][(run, *map(slice, values.shape[1:]))] = values
+
+    def run(self, plan: MapPlan) -> Arrays:
+        """Every variable for this block."""
+        out, numbers = plan.empty((math.prod(self.shape),)), np.arange(math.prod(self.shape)).reshape(self.shape)
+        slow = [axis for axis in range(len(plan.axes)) if axis not in plan.fast]
+        for own in itertools.product(*(range(self.shape[axis]) for axis in slow)):
+            picked = dict(zip(slow, own, strict=True))
+            where = np.ravel(numbers[tuple(picked.get(axis, slice(None)) for axis in range(len(plan.axes)))])
+            self._fill(plan, out, tuple((axis, self.slices[axis].start + i) for axis, i in picked.items()), where)
+        return {name: values.reshape(*self.shape, *values.shape[1:]) for name, values in out.items()}

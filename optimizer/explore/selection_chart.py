@@ -1,0 +1,47 @@
+"""Optimising every point of a grid: which machine to offer where."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from objectives.machine.records import Status
+from optimizer.errors import InputError
+from optimizer.explore.grid import Axis
+from optimizer.search.alone import search_alone
+from optimizer.search.outcome import Outcome, Result, without_design
+from optimizer.search.problem import problem_of
+from optimizer.study.files import Document
+from optimizer.study.paths import with_values
+from optimizer.study.study import Study
+
+_SAMPLED = 6  # trials from Optuna at each point, after every layout
+
+
+@dataclass(frozen=True, eq=False)
+class ChartPlan:
+    """All that a worker needs to optimise points of the grid."""
+
+    document: Document
+    axes: tuple[Axis, ...]
+    seed: int
+    trials: int | None
+
+
+@dataclass(frozen=True)
+class OptimisePoint:
+    """One point, by its place in the flattened grid."""
+
+    number: int
+
+    def run(self, plan: ChartPlan) -> Result:
+        """One outcome: the best design on the first objective, or the nearest miss."""
+        indices = np.unravel_index(self.number, tuple(map(len, plan.axes)))
+        values = {axis.path: axis.value(int(index)) for axis, index in zip(plan.axes, indices, strict=True)}
+        try:
+            study = Study(with_values(plan.document, values))
+            study.objectives = study.objectives[:1]
+            problem = problem_of(study, plan.seed)
+        except InputError as error:
+            return Result((without_design(0, "", Status.INVALID),), facts={"invalid": str(error)})
+        found = search_alone(problem, plan.trials, _SAMPLED)
+        return Result(found.outcomes or (Outcome("infeasible", 0, ""),), found.evaluations)

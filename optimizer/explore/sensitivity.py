@@ -1,0 +1,181 @@
+"""What matters most around one machine: a tornado, Sobol indices, and the chance of breaking each limit."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from objectives.constants import Floats
+from objectives.gas.table_builder import tables_for
+from objectives.limits import FIELDS, margins, needs_crank
+from objectives.machine.batch import Batch, Ratings
+from objectives.machine.coverage import table_plan
+from objectives.machine.exact import ExactRater
+from objectives.machine.kernel import TableRater
+from optimizer.search.figures import Figure
+from optimizer.study.files import Document
+from optimizer.study.study import Study
+from optimizer.study.uncertainty import Sampler, Uncertain, batches_of, uncertain_inputs, varied
+
+OUTPUTS = {
+    "mass_flow": Figure("kg/s", "flow", "flow; a standard or molar one as the mass of the study's own gas"),
+    "brake_power": Figure("W", "power", "brake power"),
+    "specific_power": Figure("J/kg", "specific power", "power per capacity"),
+    "discharge_temperature": Figure("K", "temperature", "peak discharge temperature"),
+    "rod_load": Figure("N", "force", "peak gas rod load"),
+}
+DEFAULT_SAMPLES, MAX_SAMPLES = 1024, 2**17
+_CHANCE_SAMPLES = 20  # times the Sobol sample
+_MOST_CHANCE_SAMPLES = 100_000
+
+
+def default_spreads(study: Study) -> Document:
+    """Plain ranges for a study that gives none: the duty as it drifts, and the model as its fits scatter."""
+    case, display = study.cases[0], study.display
+
+    def around(kind: str, value: float, share: float = 0.0, amount: float = 0.0) -> Document:
+        ends = (value + way * (share * value + amount) for way in (-1, 1))
+        return dict(zip(("min", "max"), (display.typed(kind, end) if kind else end for end in ends), strict=True))
+
+    duty, constants = case.duty, case.constants
+    share = min(0.05, (duty.discharge_pressure / duty.suction_pressure - 1) / 4)
+    spreads = {
+        "duty.suction_pressure": around("pressure", duty.suction_pressure, share),
+        "duty.suction_temperature": around("temperature", duty.suction_temperature, amount=5.0),
+        "duty.discharge_pressure": around("pressure", duty.discharge_pressure, share),
+    }
+    coolers = {between.cooler_temperature for between in case.interstages[: study.machines[0].stage_count - 1]}
+    if len(coolers) == 1 and math.isfinite(cooler := coolers.pop()):
+        spreads["duty.cooler_temperature"] = around("temperature", cooler, amount=5.0)
+    for path, kind, value in (
+        ("model.valve_loss.suction", "", constants.suction_valve_loss),
+        ("model.valve_loss.discharge", "", constants.discharge_valve_loss),
+        ("model.suction_heating", "share", constants.suction_heating),
+        ("model.leakage.per_ratio", "share", constants.leakage_per_ratio),
+    ):
+        if value:
+            spreads[path] = around(kind, value, 0.25)
+    return spreads
+
+
+def _outputs(ratings: Ratings, study: Study, number: int = 0) -> Floats:
+    """(output, point) in a case of the study as it stands, whose molar mass a standard flow is put in terms of."""
+    display, units = study.displays[number].at_any_suction(), study.machines[0].units
+    flow = display.flow_of(ratings.totals["mass_flow"], ratings.stages["molar_mass"][:, 0])  # type: ignore[arg-type]
+    power, demands = ratings.totals["brake_power"], ratings.demands
+    load = np.maximum(demands["rod_compression"], demands["rod_tension"]).max(axis=1)
+    return np.array([units * flow, units * power, power / flow, demands["discharge_temperature"].max(axis=1), load])
+
+
+def sobol_indices(function: Callable[[Floats], Floats], inputs: int, samples: int, seed: int) -> tuple[Floats, Floats]:
+    """First-order and total indices (output, input) of a function of uniform inputs (input, sample)."""
+    found = stats.sobol_indices(
+        func=function, n=samples, dists=[stats.uniform()] * inputs, rng=np.random.default_rng(seed)
+    )
+    return np.reshape(found.first_order, (-1, inputs)), np.reshape(found.total_order, (-1, inputs))
+
+
+class _Sampled:
+    """One case of a study, rated at samples of its uncertain inputs."""
+
+    def __init__(self, document: Document, number: int) -> None:
+        self.study, self._number = Study(document), number
+        self.inputs = uncertain_inputs(self.study)
+        self._sampler, case = Sampler(self.study, self.inputs), self.study.cases[number]
+        ends = np.array([[one.low for one in self.inputs], [one.high for one in self.inputs]])
+        corners = np.random.default_rng(0).integers(2, size=(512, len(self.inputs)))
+        spread = self._sampler.batches(np.take_along_axis(ends, corners, axis=0))[number]
+        self._tables = tables_for(table_plan(case, spread.stage_count, spread))
+
+    def rate(self, chances: Floats) -> tuple[Batch, Ratings]:
+        """At quantiles (input, sample) of each input."""
+        numbers = np.column_stack([one.quantile(own) for one, own in zip(self.inputs, chances, strict=True)])
+        batch = self._sampler.batches(numbers)[self._number]
+        crank = needs_crank(self.study.limits.allowed(batch.point(0), self.study.cases[self._number].molar_mass))
+        return batch, TableRater(self._tables, crank).rate(batch)
+
+
+class Sobol(NamedTuple):
+    """Indices (output, input), and the share of the sample that had no rating."""
+
+    first: Floats
+    total: Floats
+    unsolved: float
+
+
+@dataclass(frozen=True)
+class FindSobol:
+    """Sobol indices in the duty, from a sample of their own."""
+
+    samples: int
+    seed: int
+
+    def run(self, document: Document) -> Sobol:
+        """A sample without a rating counts as the mean, so the indices then describe the others."""
+        sampled, unsolved = _Sampled(document, 0), []
+
+        def function(chances: Floats) -> Floats:
+            outputs = _outputs(sampled.rate(chances)[1], sampled.study)
+            unsolved.append(np.isnan(outputs[0]))
+            return np.where(
+                np.isnan(outputs), np.nansum(outputs, axis=1)[:, None] / max((~unsolved[-1]).sum(), 1), outputs
+            )
+
+        first, total = sobol_indices(function, len(sampled.inputs), self.samples, self.seed)
+        return Sobol(first, total, float(np.concatenate(unsolved).mean()))
+
+
+class Chances(NamedTuple):
+    """In one case: the chance of breaking each limit (NaN if it does not apply), and of other mishaps."""
+
+    by_limit: Floats
+    any_limit: float  # or no rating
+    unsolved: float
+    short_of_flow: float
+    quantiles: Floats  # (output, 5 / 50 / 95 %)
+    samples: int
+
+
+@dataclass(frozen=True)
+class FindChances:
+    """The chances in one case, from a random sample."""
+
+    number: int
+    samples: int
+    seed: int
+
+    def run(self, document: Document) -> Chances:
+        """A sample without a rating counts against `any_limit`, and against no single limit."""
+        sampled, count = _Sampled(document, self.number), min(_CHANCE_SAMPLES * self.samples, _MOST_CHANCE_SAMPLES)
+        study, case = sampled.study, sampled.study.cases[self.number]
+        batch, ratings = sampled.rate(np.random.default_rng([self.seed, 1]).random((len(sampled.inputs), count)))
+        allowed = study.limits.allowed(batch, case.molar_mass)
+        broken, unsolved = (margins(ratings.demands, allowed) < 0).any(axis=1), ratings.totals["status"] != 0
+        applies = [np.isfinite(allowed[field]).any() for field in FIELDS]
+        outputs = _outputs(ratings, study, self.number)
+        short = float((~(outputs[0] >= case.mass_flow)).mean()) if case.mass_flow else math.nan
+        quantiles = np.full((len(OUTPUTS), 3), np.nan)
+        if not unsolved.all():
+            quantiles = np.quantile(outputs[:, ~unsolved], [0.05, 0.5, 0.95], axis=1).T
+        by_limit, failing = np.where(applies, broken.mean(axis=0), np.nan), broken.any(axis=1) | unsolved
+        return Chances(by_limit, float(failing.mean()), float(unsolved.mean()), short, quantiles, count)
+
+
+@dataclass(frozen=True)
+class FindTornado:
+    """The duty's outputs with each input in turn at either end of its swing, on the exact path."""
+
+    def run(self, document: Document) -> tuple[Floats, Floats]:
+        """The outputs as the study stands, and (input, end, output)."""
+        study = Study(document)
+        inputs: Sequence[Uncertain] = uncertain_inputs(study)
+
+        def rated(one: Study) -> Floats:
+            outputs: Floats = _outputs(ExactRater(one.cases[0].path).rate(batches_of(one)[0]), study)[:, 0]
+            return outputs
+
+        swings = [[rated(varied(study, {one.input.path: one.input.text(end)})) for end in one.swing] for one in inputs]
+        return rated(study), np.array(swings)

@@ -1,0 +1,36 @@
+"""Holding every limit with a given chance, on a fixed sample of the uncertain inputs."""
+
+import math
+
+import numpy as np
+
+from objectives.constants import Floats
+
+_STANDARD_ERRORS = 2.0
+
+
+def chance_of(sampled: Floats) -> float:
+    """The share of samples (sample, row) in which every row holds. A sample without a rating does not."""
+    return float((sampled >= 0).all(axis=1).mean())
+
+
+def aimed_chance(confidence: float, samples: int) -> float:
+    """What the sample must show for the true chance to be above `confidence` too, but for bad luck."""
+    return min(confidence + _STANDARD_ERRORS * math.sqrt(confidence * (1 - confidence) / samples), 1.0)
+
+
+def reserves_for(nominal: Floats, sampled: Floats, chance: float) -> Floats:
+    """The margin that each row needs at nominal conditions, for all to hold together with `chance`.
+
+    Every row gets the same quantile of its own loss of margin: the least with which the sample passes.
+    """
+    losses = np.nan_to_num(nominal - sampled, nan=1.0)
+    ordered = np.sort(losses, axis=0)
+    low, high = math.ceil(chance * len(losses)) - 1, len(losses) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if chance_of(np.maximum(nominal, ordered[middle]) - losses) >= chance:
+            high = middle
+        else:
+            low = middle + 1
+    return np.maximum(ordered[low], 0.0)

@@ -1,0 +1,106 @@
+"""Any input of a study by its path, such as `duty.suction_pressure` or `machine.cylinders[0].bore`."""
+
+import copy
+import difflib
+import functools
+import re
+import typing
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from optimizer.errors import InputError
+from optimizer.study.analysis import component_name
+from optimizer.study.fields import Section, style_of, validate
+from optimizer.study.files import Document, join_key
+from optimizer.study.numbers import leading_number
+from optimizer.study.schema import StudyFile
+
+Path = tuple[str | int, ...]
+_NOT_INPUTS = ("sweep", "uncertainty", "name", "units", "catalog", "objectives")
+
+
+def path_text(path: Path) -> str:
+    """The inverse of `resolve`."""
+    return functools.reduce(join_key, path, "")
+
+
+def _sections_in(annotation: Any) -> Iterator[type[Section]]:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _sections_in(argument)
+
+
+def _paths(sections: list[type[Section]], data: Any, prefix: Path) -> Iterator[Path]:
+    """Every path under `prefix`: the keys that the schema knows, and the entries of the lists that the study has."""
+    if isinstance(data, list):
+        for index, entry in enumerate(data):
+            yield (*prefix, index)
+            yield from _paths(sections, entry, (*prefix, index))
+    elif prefix[-1:] == ("composition",):
+        yield from ((*prefix, name) for name in data or ())
+    elif data is None or isinstance(data, dict):
+        for name, field in (item for section in sections for item in section.model_fields.items()):
+            child = (data or {}).get(name)
+            is_absent_list = child is None and "list[" in str(field.annotation).split("Range")[0][:30]
+            if (prefix or name not in _NOT_INPUTS) and not (child is None and name in ("machine", "gas", "control")):
+                yield (*prefix, name)
+                if not is_absent_list:
+                    yield from _paths(list(_sections_in(field.annotation)), child, (*prefix, name))
+
+
+def resolve(text: str, document: Document, key: str) -> Path:
+    """The path that a user typed. List entries are counted from 0, as `cylinders[0]` or `cylinders.0`."""
+    typed = tuple(int(part) if re.fullmatch("[0-9]{1,6}", part) else part for part in re.findall(r"[^.\[\]]+", text))
+    known = list(_paths([StudyFile], document, ()))
+    for path in known:
+        is_component = path[-2:-1] == ("composition",) and path[:-1] == typed[:-1]
+        if path == typed or (is_component and component_name(str(path[-1])) == component_name(str(typed[-1]))):
+            return path
+    texts = [path_text(path) for path in known]
+    ending = [one for one in texts if one.endswith("." + text)]
+    close = ending or difflib.get_close_matches(text, texts, n=1, cutoff=0.0)
+    raise InputError(key, "is not an input of this study", f"Did you mean '{close[0]}'? Correct it")
+
+
+def _rescale_the_others(composition: Document, name: str, amount: object, document: Document) -> None:
+    """Keep an analysis's sum when one component changes."""
+    style = style_of(document)
+    numbers = {key: (leading_number(str(value), style) or (0.0,))[0] for key, value in composition.items()}
+    total, new = sum(numbers.values()), (leading_number(str(amount), style) or (0.0,))[0]
+    others = total - numbers[name]
+    composition.update({key: value * max(total - new, 0.0) / others for key, value in numbers.items() if others})
+
+
+def with_values(document: Document, values: Mapping[Path, object]) -> Document:
+    """A copy of a study with some inputs changed, and without its sweep."""
+    changed = {
+        key: value if key == "catalog" else copy.deepcopy(value) for key, value in document.items() if key != "sweep"
+    }
+    for path, value in values.items():
+        parent: Any = changed
+        for part in path[:-1]:
+            if isinstance(parent, dict) and not isinstance(parent.get(part), dict | list):
+                parent[part] = {}
+            parent = parent[part]
+        if path[-2:-1] == ("composition",):
+            _rescale_the_others(parent, str(path[-1]), value, document)
+        parent[path[-1]] = value
+    return changed
+
+
+def typed_at(typed: StudyFile, path: Path) -> Any:
+    """The parsed value at a path; None if the study does not give it."""
+    value: Any = typed
+    for part in path:
+        value = value[part] if isinstance(value, list | dict) else getattr(value, str(part), None)
+    return value
+
+
+def parsed(document: Document, path: Path, value: object, key: str) -> Any:
+    """`value` as the study would parse it at `path`: a quantity, a number or a word. Errors are placed at `key`."""
+    try:
+        changed = with_values({name: part for name, part in document.items() if name != "catalog"}, {path: value})
+        return typed_at(validate(StudyFile, changed, style_of(document)), path)
+    except InputError as error:
+        raise InputError(key, error.fault, error.fix) from None

@@ -1,0 +1,179 @@
+"""From `uncertainty` to samples of the conditions and the machine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from objectives.constants import Floats
+from objectives.machine.batch import Batch
+from objectives.machine.coverage import PLACEHOLDER
+from optimizer.errors import InputError
+from optimizer.study.fields import style_of
+from optimizer.study.numbers import leading_number
+from optimizer.study.paths import Path, parsed, resolve, typed_at, with_values
+from optimizer.study.schema import Spread
+from optimizer.study.study import Study
+from optimizer.study.units import parse_quantity
+from optimizer.study.variation import PLAIN, Input
+
+_NORMAL_REACH = 3.5  # standard deviations, where a normal distribution is cut off
+_KNOTS = 7
+_SAMPLED = ("gas", "site", "duty", "model", "machine", "cases")
+_DIFFERENCES = {"pressure": ("pressure drop", "pressure"), "temperature": ("temperature difference",)}
+
+
+@dataclass(frozen=True)
+class Uncertain:
+    """One input's distribution, in its own unit: uniform, triangular about `centre`, or normal about it."""
+
+    input: Input
+    shape: str
+    low: float
+    centre: float
+    high: float
+
+    def quantile(self, chances: Floats) -> Floats:
+        """The values below which these shares of the distribution lie."""
+        width = self.high - self.low
+        if self.shape == "normal":
+            tail = special.ndtr(-_NORMAL_REACH)
+            values: Floats = self.centre + width / (2 * _NORMAL_REACH) * special.ndtri(tail + chances * (1 - 2 * tail))
+            return values
+        if self.shape == "uniform":
+            return self.low + width * chances
+        rising = self.low + np.sqrt(chances * width * (self.centre - self.low))
+        falling = self.high - np.sqrt((1 - chances) * width * (self.high - self.centre))
+        return np.where(chances < (self.centre - self.low) / width, rising, falling)
+
+    @property
+    def swing(self) -> tuple[float, float]:
+        """The ends of a tornado's bar: the range, or two standard deviations either way."""
+        reach = 2 / _NORMAL_REACH if self.shape == "normal" else 1.0
+        return self.centre + reach * (self.low - self.centre), self.centre + reach * (self.high - self.centre)
+
+
+def difference(given: str | float, own: Input, study: Study, key: str) -> float:
+    """A step or a standard deviation of an input, in the input's unit."""
+    try:
+        if own.unit == PLAIN:
+            found = leading_number(str(given), style_of(study.document))
+            size = found[0] if found and not found[1] else 0.0
+        else:
+            quantity = parse_quantity(
+                given, *_DIFFERENCES.get(own.unit.kind, (own.unit.kind,)), style=style_of(study.document)
+            )
+            size = quantity.si / own.unit.scale
+    except InputError as error:
+        raise InputError(key, error.fault, error.fix) from None
+    if size <= 0:
+        raise InputError(key, "is not a positive number", "Give one, in the input's own unit")
+    return size
+
+
+def _uncertain(study: Study, text: str, spread: Spread) -> Uncertain:
+    key = f"uncertainty.{text}"
+    path = resolve(text, study.document, key)
+    if (
+        path[0] not in _SAMPLED
+        or path[-1] in ("polytropic_exponent", "flow")
+        or "ideal" in path
+        or "side_streams" in path
+    ):
+        fix = "Use the gas's analysis, the site, the duty's conditions, the model's losses or the machine"
+        raise InputError(key, "cannot be sampled", fix)
+    given = {
+        name: parsed(study.document, path, value, f"{key}.{name}")
+        for name, value in spread
+        if name != "sd" and value is not None
+    }
+    if spread.sd is not None and not set(given) - {"mean"}:
+        mean = given.get("mean", typed_at(study.typed, path))
+        if mean is None:
+            raise InputError(f"{key}.mean", "is missing, and the study does not give this input", "Add it")
+        own = Input.like(path, mean, study.display.atmosphere, key)
+        centre, reach = own.number(mean, key), _NORMAL_REACH * difference(spread.sd, own, study, f"{key}.sd")
+        return Uncertain(own, "normal", centre - reach, centre, centre + reach)
+    if spread.sd is not None or set(given) - {"mode"} != {"min", "max"}:
+        raise InputError(key, "is not a distribution", "Give {min, max}, {min, mode, max} or {mean, sd}")
+    own = Input.like(path, given["min"], study.display.atmosphere, key)
+    low, high = own.number(given["min"], key), own.number(given["max"], key)
+    centre = own.number(given["mode"], key) if "mode" in given else (low + high) / 2
+    if not low <= centre <= high or low == high:
+        raise InputError(key, "does not rise from min to max", "Put them in order")
+    return Uncertain(own, "triangular" if "mode" in given else "uniform", low, centre, high)
+
+
+def uncertain_inputs(study: Study) -> list[Uncertain]:
+    """The inputs of the study's `uncertainty` section."""
+    with study.origin.locating():
+        return [_uncertain(study, text, spread) for text, spread in study.typed.uncertainty.items()]
+
+
+def varied(study: Study, values: dict[Path, object]) -> Study:
+    """The study with some inputs changed."""
+    document = {key: value for key, value in study.document.items() if key != "catalog"}
+    return Study(with_values(document, values), study.origin)
+
+
+def batches_of(study: Study) -> list[Batch]:
+    """Each case, with the study's machine if it has one."""
+    machines = study.machines or [PLACEHOLDER] * len(study.cases)
+    return [case.batch(machine) for case, machine in zip(study.cases, machines, strict=True)]
+
+
+class Sampler:
+    """Turns values of the uncertain inputs into batches.
+
+    The study is rebuilt at a few values of each input. The changes that they make are interpolated, and added up.
+    """
+
+    def __init__(self, study: Study, inputs: Sequence[Uncertain]) -> None:
+        self.inputs, self._base = inputs, batches_of(study)
+        self._knots = [np.linspace(one.low, one.high, _KNOTS) for one in inputs]
+        with study.origin.locating():
+            self._rebuilt = [
+                [self._at(study, one, k) for k in knots] for one, knots in zip(inputs, self._knots, strict=True)
+            ]
+
+    def _at(self, study: Study, one: Uncertain, number: float) -> list[Batch]:
+        key, text = f"uncertainty.{one.input.name}", one.input.text(number)
+        try:
+            changed = varied(study, {one.input.path: text})
+        except InputError as error:
+            raise InputError(key, f"reaches {text}, where {error.key} {error.fault}", "Narrow its range") from None
+        if [case.path.gas for case in changed.cases] != [case.path.gas for case in study.cases]:
+            raise InputError(key, f"reaches {text}, where the gas has other components", "Keep every amount above zero")
+        return batches_of(changed)
+
+    def batches(self, numbers: Floats) -> list[Batch]:
+        """For each case, a point for each row of `numbers` (sample, input)."""
+        found = []
+        for case, base in enumerate(self._base):
+            arrays = []
+            for part, own in enumerate(base):
+                array = np.repeat(own, len(numbers), axis=0)
+                for values, knots, rebuilt in zip(numbers.T, self._knots, self._rebuilt, strict=True):
+                    _add_changes(
+                        array, own, np.concatenate([batches[case][part] for batches in rebuilt]), knots, values
+                    )
+                arrays.append(array)
+            arrays[3] /= arrays[3].sum(axis=1, keepdims=True)
+            found.append(Batch(*arrays))
+        return found
+
+    def sample(self, count: int, seed: int) -> list[Batch]:
+        """A Latin hypercube of `count` points, the same in every case."""
+        random = np.random.default_rng([seed, count])
+        chances = [(random.permutation(count) + random.random(count)) / count for _ in self.inputs]
+        return self.batches(np.column_stack([one.quantile(own) for one, own in zip(self.inputs, chances, strict=True)]))
+
+
+def _add_changes(array: Floats, base: Floats, rebuilt: Floats, knots: Floats, values: Floats) -> None:
+    for field in array.dtype.names or (None,):
+        target, own, at_knots = (one[field] if field else one for one in (array, base, rebuilt))  # type: ignore[call-overload]
+        for cell in np.ndindex(own.shape[1:]):
+            start, column = own[0, *cell], at_knots[:, *cell]
+            if np.isfinite(start) and (column != start).any():
+                target[:, *cell] += (np.interp(values, knots, column) - start).astype(target.dtype)
