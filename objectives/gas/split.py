@@ -17,11 +17,12 @@ def _liquid_share(feed: Floats, affinity: Floats, scale: float, skipped: int) ->
     at_dew, at_bubble = 0.0, 0.0
     for i in range(len(feed)):
         if i != skipped:
-            k = affinity[i] * scale
-            at_dew += feed[i] * (k - 1)
-            at_bubble += feed[i] * (1 - 1 / max(k, 1e-300))
+            at_dew += feed[i] * (affinity[i] * scale - 1)
     if at_dew <= 0:
         return 0.0
+    for i in range(len(feed)):
+        if i != skipped:
+            at_bubble += feed[i] * (1 - 1 / max(affinity[i] * scale, 1e-300))
     if at_bubble >= 0:
         return 1.0
     low, high, share = 0.0, 1.0, 0.0
@@ -58,7 +59,8 @@ def split(feed: Floats, affinity: Floats, water: int, water_limit: float, vapour
 
     `water` is the index of water, or -1. With no gas left, `vapour` is the first bubble.
     """
-    liquid = _liquid_share(feed, affinity, 1.0, -1)
+    wet = water >= 0 and feed[water] > water_limit
+    liquid = 0.0 if wet else _liquid_share(feed, affinity, 1.0, -1)
     wet = water >= 0 and feed[water] > water_limit * (1 - liquid)
     dry_share = 1 - water_limit if wet else 1.0
     if wet:

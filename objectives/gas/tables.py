@@ -109,10 +109,9 @@ def _add(total: Fields, weight: float, node: Fields) -> Fields:
     )
 
 
-@formula
-def _row(values: Floats, index: int) -> Fields:
-    i = np.uint64(index)  # unsigned, to spare numba its test for negative indices
-    return Fields(values[i, 0], values[i, 1], values[i, 2], values[i, 3])
+def add_row(total: Fields, weight: float, values: Floats, index: int) -> Fields:
+    """`total` plus `weight` times a row of `values`. The kernel has a vector instruction for it."""
+    return _add(total, weight, Fields(*values[index]))
 
 
 @formula
@@ -124,13 +123,12 @@ def _plane(
     by_ratio: tuple[float, float, float, float],
 ) -> Fields:
     """Interpolate over pressure and ratio, at one temperature node."""
-    total = Fields(0.0, 0.0, 0.0, 0.0)
+    even = odd = Fields(0.0, 0.0, 0.0, 0.0)  # two sums, so that neither waits for the other
     for i in range(4):
-        line = Fields(0.0, 0.0, 0.0, 0.0)
-        for j in range(4):
-            line = _add(line, by_ratio[j], _row(nodes, first + i * stride + j))
-        total = _add(total, by_pressure[i], line)
-    return total
+        for j in range(0, 4, 2):
+            even = add_row(even, by_pressure[i] * by_ratio[j], nodes, first + i * stride + j)
+            odd = add_row(odd, by_pressure[i] * by_ratio[j + 1], nodes, first + i * stride + j + 1)
+    return _add(even, 1.0, odd)
 
 
 @formula
@@ -160,14 +158,17 @@ def look_up_compression(
     if tables.varies:
         components = len(tables.molar_masses)
         lower, upper = by_ratio[0] + by_ratio[1], by_ratio[2] + by_ratio[3]  # the slopes need only two ratio nodes
+        below = above = Fields(0.0, 0.0, 0.0, 0.0)
         for m in range(4):
-            slopes = grid.slopes + ((i + m) * ratios + k + 1) * components
-            shift = Fields(0.0, 0.0, 0.0, 0.0)
+            slopes, base = grid.slopes + ((i + m) * ratios + k + 1) * components, np.uint64(grid.bases + i + m)
             for c in range(components):
-                excess = compositions[stage, c] - tables.bases[grid.bases + i + m, c]
-                shift = _add(shift, excess * lower, _row(tables.slopes, slopes + c))
-                shift = _add(shift, excess * upper, _row(tables.slopes, slopes + components + c))
-            at = _add(at, by_pressure[m], shift)
+                # Unsigned indices spare numba its test for negative ones.
+                excess = by_pressure[m] * (
+                    compositions[np.uint64(stage), np.uint64(c)] - tables.bases[base, np.uint64(c)]
+                )
+                below = add_row(below, excess, tables.slopes, slopes + c)
+                above = add_row(above, excess, tables.slopes, slopes + components + c)
+        at = _add(_add(at, lower, below), upper, above)
     flow_work = at.compressibility * GAS_CONSTANT * temperature
     return Compression(
         pressure / flow_work,

@@ -106,16 +106,19 @@ def combined_load(card: Card, cosine: float, outward: bool) -> float:
 
 
 @formula
-def _crossing(card: Card, low: float, at_low: float, high: float, at_high: float) -> float:
-    """The angle between `low` and `high` at which the load is zero, by false position."""
-    for _ in range(3):
-        middle = low + (high - low) * at_low / (at_low - at_high)
-        load = combined_load(card, math.cos(middle), middle > math.pi)
-        if (load > 0) == (at_low > 0):
-            low, at_low = middle, load
+def _crossing(card: Card, cosine: float, sine: float, outward: bool, before: float, after: float) -> float:
+    """How far back from the angle of this cosine and sine the load is zero, within one step, by false position."""
+    near, at_near, far, at_far = 0.0, after, _STEP, before
+    for _ in range(2):
+        back = near + (far - near) * at_near / (at_near - at_far)
+        square = back * back
+        turned = cosine * (1 - square / 2 * (1 - square / 12)) + sine * back * (1 - square / 6 * (1 - square / 20))
+        load = combined_load(card, turned, outward)
+        if (load > 0) == (at_near > 0):
+            near, at_near = back, load
         else:
-            high, at_high = middle, load
-    return low + (high - low) * at_low / (at_low - at_high)
+            far, at_far = back, load
+    return near + (far - near) * at_near / (at_near - at_far)
 
 
 @formula
@@ -156,7 +159,7 @@ def turn(card: Card, demands: Demands) -> None:
         load = combined_load(card, cosine, 2 * sample > _SAMPLES) if sample < _SAMPLES else start
         highest, lowest = max(highest, load), min(lowest, load)
         if (load > 0) != (previous > 0):
-            angle = _crossing(card, (sample - 1) * _STEP, previous, sample * _STEP, load)
+            angle = sample * _STEP - _crossing(card, cosine, sine, 2 * sample > _SAMPLES, previous, load)
             if first < 0:
                 first = angle
             elif previous > 0:

@@ -195,8 +195,6 @@ class StageResult:
     vapour_share: float = 0.0  # molar, through the scrubber before this stage
     side_flow: float = 0.0  # mol/s, ahead of this stage
     filling: float = 0.0  # the mean volumetric efficiency
-    ratio_slope: float = 0.0  # - d ln(flow) / d ln(ratio), roughly
-    suction_slope: float = 0.0  # d ln(density) / d ln(pressure), roughly
 
 
 @dataclass(slots=True)

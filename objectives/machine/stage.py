@@ -78,8 +78,12 @@ def enter_machine(gas: GasSource, train: Train) -> None:
 
 
 @formula
-def _rough_log(x: float) -> float:
-    return 3 * (x * x - 1) / (x * x + 4 * x + 1)
+def _active_areas(frame: Frame, cylinder: Cylinder) -> tuple[float, float]:
+    """The areas of all of an entry's active head ends, and of its active crank ends."""
+    head, crank = end_areas(frame, cylinder)
+    return cylinder.count * head * (cylinder.head_end == ACTIVE), cylinder.count * crank * (
+        cylinder.crank_end == ACTIVE
+    )
 
 
 @formula
@@ -87,8 +91,8 @@ def swallow(gas: GasSource, train: Train, index: int) -> int:
     """Find a stage's flow between its present flange pressures. Returns a `Status`."""
     stage, frame = train.stages[index], train.frame
     ratio = stage.discharge_pressure / stage.suction_pressure
-    end = stage.suction_pressure * max(ratio, LEAST_RATIO)
-    flow, swept, dead, leak, best = 0.0, 0.0, 0.0, 0.0, -math.inf
+    end = max(stage.discharge_pressure, stage.suction_pressure * LEAST_RATIO)
+    flow, swept, best = 0.0, 0.0, -math.inf
     for i in range(len(train.cylinders)):
         cylinder, result = train.cylinders[i], train.results[i]
         if cylinder.stage != index:
@@ -99,26 +103,38 @@ def swallow(gas: GasSource, train: Train, index: int) -> int:
             return NO_PROPERTIES
         fill(train.constants, cylinder, ratio, path, result)
         flow += cylinder.count * molar_flow(frame, cylinder, result)
-        head, crank = end_areas(frame, cylinder)
-        if cylinder.head_end == ACTIVE:
-            best = max(best, result.head_efficiency)
-        if cylinder.crank_end == ACTIVE:
-            best = max(best, result.crank_efficiency)
-        per_area = cylinder.count * path.density * frame.stroke * frame.speed
-        head, crank = head * (cylinder.head_end == ACTIVE), crank * (cylinder.crank_end == ACTIVE)
-        swept += per_area * (head + crank)
-        # The slopes only steer the solver, so the local exponent is taken as the mean one.
-        d_density = result.density_ratio * _rough_log(path.density_ratio) / _rough_log(max(ratio, LEAST_RATIO))
-        head_clearance, crank_clearance = clearances(cylinder)
-        dead += per_area * d_density * (head * head_clearance + crank * crank_clearance)
-        leak += per_area * (head + crank) * cylinder.leakage_factor * train.constants.leakage_per_ratio * ratio
-        stage.suction_slope = path.density * GAS_CONSTANT * result.intake_temperature / stage.suction_pressure
-    stage.filling = flow / swept if flow > 0 else best
-    # A stage that delivers nothing keeps a trickle that falls with the ratio, so that the solver has a slope.
-    shortfall = 2 * LEAST_FILLING - stage.filling
-    stage.molar_flow = flow if stage.filling > LEAST_FILLING else swept * LEAST_FILLING**2 / shortfall
-    stage.ratio_slope = (dead + leak) / (swept * max(stage.filling, shortfall))
+        head, crank = _active_areas(frame, cylinder)
+        swept += path.density * frame.stroke * frame.speed * (head + crank)
+        best = max(best, result.head_efficiency if head else best, result.crank_efficiency if crank else best)
+    stage.filling, stage.molar_flow = flow / swept if flow > 0 else best, flow
+    if flow <= LEAST_FILLING * swept:  # keep a trickle that falls with the ratio, so that the solver has a slope
+        stage.molar_flow = swept * LEAST_FILLING**2 / (2 * LEAST_FILLING - stage.filling)
     return SOLVED
+
+
+@formula
+def _rough_log(x: float) -> float:
+    return 3 * (x * x - 1) / (x * x + 4 * x + 1)
+
+
+@formula
+def slopes(train: Train, index: int) -> tuple[float, float]:
+    """After `swallow`: d ln(flow) / d ln(suction pressure) at a fixed ratio, and - d ln(flow) / d ln(ratio).
+
+    They only steer the solver, so Z is taken as linear in pressure, and the local exponent as the mean one.
+    """
+    stage, by_pressure, swept, lost = train.stages[index], 1.0, 0.0, 0.0
+    ratio = max(stage.discharge_pressure / stage.suction_pressure, LEAST_RATIO)
+    for i in range(len(train.cylinders)):
+        cylinder, result = train.cylinders[i], train.results[i]
+        if cylinder.stage == index:
+            (head, crank), dead = _active_areas(train.frame, cylinder), clearances(cylinder)
+            rise = result.density_ratio * min(max(_rough_log(result.density_ratio) / _rough_log(ratio), 0.1), 1.5)
+            leakage = cylinder.leakage_factor * train.constants.leakage_per_ratio * ratio
+            swept += head + crank
+            lost += rise * (head * dead[0] + crank * dead[1]) + leakage * (head + crank)
+            by_pressure = result.density * GAS_CONSTANT * result.intake_temperature / stage.suction_pressure
+    return by_pressure, lost / (swept * max(stage.filling, 2 * LEAST_FILLING - stage.filling))
 
 
 @formula

@@ -27,6 +27,7 @@ from objectives.machine.stage import (
     measure,
     pass_on,
     scrubbed_flow,
+    slopes,
     swallow,
     work,
 )
@@ -90,17 +91,18 @@ def _estimate_jacobian(train: Train, space: Workspace, count: int) -> None:
     for i in range(count):
         for j in range(count):
             space.jacobian[i, j] = 0.0
+    _, by_ratio = slopes(train, 0)
     for j in range(count):
-        stage, following = train.stages[j], train.stages[j + 1]
+        next_by_pressure, next_by_ratio = slopes(train, j + 1)
         if train.interstages[j].held_pressure > 0:
             space.jacobian[j, j] = 1.0
-            continue
-        uptake = following.suction_slope + following.ratio_slope
-        space.jacobian[j, j] = -stage.ratio_slope - uptake
-        if j > 0:
-            space.jacobian[j - 1, j] = stage.ratio_slope
-        if j < count - 1:
-            space.jacobian[j + 1, j] = uptake
+        else:
+            space.jacobian[j, j] = -by_ratio - next_by_pressure - next_by_ratio
+            if j > 0:
+                space.jacobian[j - 1, j] = by_ratio
+            if j < count - 1:
+                space.jacobian[j + 1, j] = next_by_pressure + next_by_ratio
+        by_ratio = next_by_ratio
 
 
 @formula

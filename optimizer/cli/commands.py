@@ -5,8 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
+from objectives.cache import is_compiled
 from optimizer import __version__
 from optimizer.cli.session import Session
+from optimizer.runs.head_start import give_head_start
 
 app = typer.Typer(
     help="Select and optimise multistage reciprocating gas compressors. Start with: recipopt init",
@@ -49,6 +51,8 @@ def _options(
 
 
 def _run(command: str, study: Path, as_json: bool, **options: Any) -> None:
+    if command != "rate" and options["workers"] != 0 and options["cluster"] is None and is_compiled():
+        give_head_start()
     with Session(as_json) as session:
         from optimizer.api.options import Options
         from optimizer.api.running import start

@@ -110,7 +110,7 @@ def sensitivity_story(study: Study, result: Json) -> Story:
         )
     why = []
     for output, (label, _) in OUTPUT_LABELS.items():
-        leader = max(inputs, key=lambda one: one["total_order"][output] or 0.0)  # noqa: B023
+        leader = max(inputs, key=lambda one: one["total_order"][output] or 0.0)
         if share := leader["total_order"][output]:
             why.append(
                 f"{label}: {input_label(leader['path']).lower()}, with {100 * min(share, 1):.0f} % of the variance."

@@ -16,6 +16,7 @@ from dask.system import CPU_COUNT
 from optimizer.errors import RunError
 from optimizer.runs import remote
 from optimizer.runs.cluster_file import ClusterFile, QueueSection, SshSection
+from optimizer.runs.head_start import CAN_FORK, PRELOAD, give_head_start
 from optimizer.study.machines import si
 
 _SETTINGS = {
@@ -23,6 +24,8 @@ _SETTINGS = {
     "distributed.scheduler.worker-ttl": "120s",
     "distributed.scheduler.work-stealing-interval": "100ms",
     "distributed.worker.profile.enabled": False,
+    "distributed.scheduler.http.routes": ["distributed.http.health", "distributed.http.statics"],
+    "distributed.worker.http.routes": ["distributed.http.health"],
     "distributed.admin.tick.limit": "1h",
     # These logs only fill the memory of a long run.
     "distributed.admin.low-level-log-length": 200,
@@ -31,6 +34,7 @@ _SETTINGS = {
     "distributed.diagnostics.computations.nframes": 0,
     "distributed.comm.timeouts.connect": "10s",
 }
+_DASHBOARD_DELAY = 4.0  # s
 _DEFAULT_TASK_TIMEOUT, _DEFAULT_SCHEDULER_WAIT = 900.0, 300.0  # s
 
 
@@ -131,15 +135,19 @@ class Cluster:
         config = self.config
         if config.kind == "local":
             self._stack.enter_context(_main_module_hidden())
+            give_head_start()
+            if CAN_FORK:
+                self._stack.enter_context(dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}))
             return distributed.LocalCluster(
                 n_workers=config.local.workers or CPU_COUNT,
                 threads_per_worker=1,
                 host="127.0.0.1",
-                dashboard_address=config.dashboard if config.dashboard != "none" else None,
+                dashboard_address=config.dashboard,
+                scheduler_kwargs={"dashboard": False},
                 worker_dashboard_address="127.0.0.1:0",
                 memory_limit=0,
                 silence_logs=logging.CRITICAL,
-                preload=["optimizer.runs.worker_start"],
+                preload=[PRELOAD],
             )
         if config.ssh and config.kind == "ssh":
             if config.tls:
@@ -163,7 +171,9 @@ class Cluster:
             if self.config.kind != "scheduler":
                 self._own = self._start()
             self.client = self._connect()
-            if self.config.kind != "local":
+            if self.config.kind == "local":
+                self._own.loop.add_callback(self._own.loop.call_later, _DASHBOARD_DELAY, self._serve_dashboard)
+            else:
                 self._check_versions()
         except BaseException as error:
             self.__exit__()
@@ -182,6 +192,13 @@ class Cluster:
                 part.close(timeout=10)
         self._stack.close()
 
+    def _serve_dashboard(self) -> None:
+        """Its libraries take a second to load, which a short run is spared."""
+        from distributed.dashboard.scheduler import connect
+
+        scheduler = self._own.scheduler
+        connect(scheduler.http_application, scheduler.http_server, scheduler)
+
     def _end_local_workers(self) -> None:
         """They hold nothing of value, and a polite close would wait for whatever they are still computing."""
         for nanny in self._own.workers.values():
@@ -197,7 +214,7 @@ class Cluster:
     def dashboard(self) -> str:
         """The address of the Dask dashboard, or nothing."""
         with contextlib.suppress(Exception):
-            return "" if self.config.dashboard == "none" else str(self.client.dashboard_link)
+            return str(self.client.dashboard_link)
         return ""
 
     @property

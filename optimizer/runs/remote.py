@@ -41,14 +41,6 @@ def hold(payload: bytes) -> bytes:
     return payload
 
 
-def warm_up() -> None:
-    """Import and load what trials need, while the driver is still preparing them."""
-    import optimizer.search.conclusion  # noqa: F401
-    from objectives.machine import kernel
-
-    kernel.load()
-
-
 def run_guarded(task: Any, shared: Any) -> Any:
     """The task's answer, or a `Failure`."""
     try:

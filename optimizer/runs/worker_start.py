@@ -1,18 +1,19 @@
-"""Dask loads this into each worker of a local cluster."""
+"""What a local worker loads before its first task. Where processes can fork, this happens once, for all of them."""
 
+import contextlib
+import gc
 import signal
-import threading
-from typing import Any
 
+import distributed.nanny  # noqa: F401
 
-def dask_setup(worker: Any) -> None:
-    """Leave Ctrl-C to the driver, and get ready for the first task."""
-    from distributed import Worker
+import optimizer.report.design
+import optimizer.search.conclusion  # noqa: F401
+from objectives.gas.reference import unfitted_pairs
+from objectives.machine import compiled
 
-    from optimizer.runs.remote import warm_up
-
-    if not isinstance(worker, Worker):
-        return
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-    worker.executors["default"].submit(warm_up)
+with contextlib.suppress(ValueError):  # only the main thread may do this
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the driver
+with contextlib.suppress(Exception):  # the first task will meet the same error, and report it
+    compiled.load()
+    unfitted_pairs(("methane", "ethane"))
+gc.freeze()

@@ -25,6 +25,7 @@ _SAMPLED = {False: 32, True: 160}  # in the default budget, by whether there are
 _GENERATION = (8, 4096)  # the least and the most trials; in between, an eighth of all before
 _BEST_LESSONS, _RECENT_LESSONS = 32, 32
 _BRIEFED_FRONT = 80
+_CONTENDS, _NEAR_MISS, _MOST_CONTENDERS = 0.01, 0.05, 8
 
 
 def _generation_end(start: int) -> int:
@@ -115,4 +116,8 @@ class FreeSearch:
             shared_front = tuple((Layout.of(m.machines[0]), Start.of(m), m.values(front.objectives)) for m in members)
             return dataclasses.replace(shared, front=shared_front)
         leaders = {stages: own.members[0] for stages, own in standings.by_stages.items()}
-        return dataclasses.replace(shared, leaders=leaders, explored=dict(self._explored))
+        near = [one for one in best if self._rank(one) < (_NEAR_MISS, math.inf)]
+        bar = min((self._rank(one)[1] for one in near if one.feasible), default=math.inf) * (1 + _CONTENDS)
+        near = sorted((one for one in near if self._rank(one)[1] < bar), key=lambda one: self._rank(one)[1])
+        contenders = tuple(Layout.of(one.machines[0]) for one in near[:_MOST_CONTENDERS])
+        return dataclasses.replace(shared, leaders=leaders, explored=dict(self._explored), contenders=contenders)

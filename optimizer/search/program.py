@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from objectives.constants import Floats
-from objectives.formula import Records
+from objectives.formula import Records, unpack
 from objectives.limits import FIELDS, KINDS, margins, needs_crank
 from objectives.machine.batch import Batch, Ratings
 from objectives.machine.design import Machine
@@ -22,7 +22,6 @@ from objectives.machine.geometry import affordable_valve_area, largest_valve_are
 from objectives.machine.kernel import TableRater
 from objectives.machine.records import Cylinder, Frame
 from objectives.scores import RatedCase, Scorer
-from objectives.formula import unpack
 from optimizer.search.problem import Service
 from optimizer.study.space import Domain
 

@@ -24,6 +24,7 @@ from optimizer.study.machines import DRY_LEAKAGE, ENDS
 from optimizer.study.space import Domain
 
 _CLOUD = 32  # random starts, of which the best are refined
+_RUNNERS_UP = 12
 _VALVES = Domain(0.02, 1.0)
 _NODES = 150  # of branch and bound, in one trial
 
@@ -184,8 +185,12 @@ class Refiner:
             statuses = self._solver.program.rate(self._solver.program.decode(np.array([p.x for p in cloud])))
             self._failures = [Status(int(s)) for one in statuses.rated for s in one.ratings.totals["status"] if s]
             return None
-        suggested = [point for point in usable if start and any(point is first for first in cloud[:2])]
-        best = min((self._solver.relaxed(p.x) for p in suggested[:1] or usable[:2]), key=lambda point: point.rank)
+        starts = [point for point in usable if start and any(point is first for first in cloud[:2])][:1]
+        if not starts:  # the most promising, and the one least like it among the next best
+            reach = np.maximum(self._solver.program.upper - self._solver.program.lower, 1e-9)
+            others = usable[1:_RUNNERS_UP]
+            starts = usable[:1] + sorted(others, key=lambda p: -np.linalg.norm((p.x - usable[0].x) / reach))[:1]
+        best = min((self._solver.relaxed(point.x) for point in starts), key=lambda point: point.rank)
         return self._with_ends_deactivated(best) if self._problem.service.may_recycle else best
 
     def _with_ends_deactivated(self, point: Point) -> Point:

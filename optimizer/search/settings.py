@@ -19,8 +19,8 @@ from optimizer.study.space import Domain
 
 RECYCLE = Domain(0.0, 0.95)
 _NOTABLE_RECYCLE = 1e-4
-_MOST_PATTERNS = 64
-_MOST_SOLVED = 4  # of the patterns, the most promising
+_MOST_PATTERNS = 12  # the most evenly unloaded
+_MOST_SOLVED = 3  # of the patterns, the most promising
 
 
 def regrouped(machines: Sequence[Machine]) -> tuple[Machine, ...]:
@@ -53,12 +53,21 @@ def loaded(machine: Machine) -> Machine:
     return dataclasses.replace(machine, cylinders=tuple(cylinders))
 
 
+def _unevenness(machine: Machine, pattern: tuple[int, ...]) -> float:
+    """How far the stages' shares of idle head ends differ, which shifts the pressure ratios."""
+    idle, counts = np.zeros((2, machine.stage_count))
+    for number, cylinder in zip(pattern, machine.cylinders, strict=True):
+        idle[cylinder.stage] += number
+        counts[cylinder.stage] += cylinder.count
+    return float(np.abs(np.diff(idle / counts)).sum())
+
+
 def unloaded_patterns(machine: Machine) -> Iterator[Machine]:
-    """A loaded machine with head ends deactivated, in every way that takes load off its first stage."""
+    """A loaded machine with head ends deactivated, in each way that unloads its first stage, the most even first."""
     choices = [range(c.count + 1 if c.head_end == c.crank_end == ACTIVE else 1) for c in machine.cylinders]
-    for pattern in itertools.product(*choices):
-        if not any(idle for idle, c in zip(pattern, machine.cylinders, strict=True) if c.stage == 0):
-            continue
+    firsts = [cylinder.stage == 0 for cylinder in machine.cylinders]
+    patterns = (one for one in itertools.product(*choices) if any(itertools.compress(one, firsts)))
+    for pattern in sorted(itertools.islice(patterns, 500), key=lambda one: _unevenness(machine, one)):
         entries = [
             (dataclasses.replace(cylinder, count=count, head_end=end), tag)
             for idle, cylinder, tag in zip(pattern, machine.cylinders, machine.tags, strict=True)

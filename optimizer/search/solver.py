@@ -1,4 +1,4 @@
-"""Local refinement: SLSQP on a `Program`, branch and bound over its stepped variables, and the exact correction."""
+"""Local refinement: SQP on a `Program`, branch and bound over its stepped variables, and the exact correction."""
 
 import heapq
 import itertools
@@ -6,17 +6,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from objectives.constants import Floats
 from optimizer.search.aims import LEAST_POWER, Aim
 from optimizer.search.chance import aimed_chance, chance_of, reserves_for
 from optimizer.search.program import BACK_OFF, Program
+from optimizer.search.sqp import PRICES, Shape, levels_of, minimise
 
-_STEP = 1e-6  # for derivatives
-_GAIN = 10.0  # makes the curvature of a relative objective about 1, which SLSQP assumes at first
-_SOFT_PENALTY, _HARD_PENALTY = 300.0, 3000.0  # above any multiplier, so that a feasible optimum is found exactly
-_EXTRA_SCALES = np.array([1.0, 0.1, 0.01])  # SLSQP loses its digits on gradients in the thousands
+_GAIN = 10.0  # makes the curvature of a relative objective about 1, which the solver assumes at first
+_RELATIVE_SIZE = 20.0  # an objective is typically this many times the span of its front
 _TIE_BREAK = 1e-4  # the weight of power where the aim is something else
 _RESERVE_ROUNDS = 5
 _GAP = 2e-5  # a branch that promises less than this is not followed
@@ -39,7 +37,7 @@ class Point(NamedTuple):
     @property
     def rank(self) -> tuple[float, float]:
         """Lower is better: feasible points by value, then the others by how far they miss."""
-        return 0.0 if self.feasible else self.soft + _HARD_PENALTY / _SOFT_PENALTY * self.hard, self.value
+        return 0.0 if self.feasible else self.soft + PRICES[1] / PRICES[0] * self.hard, self.value
 
 
 class Solver:
@@ -49,7 +47,9 @@ class Solver:
         self.program, self.aim = program, aim
         self.offsets: Floats | None = None
         self._reserves: Floats | float = 0.0  # of the soft rows, for a chance constraint
-        self._scales: tuple[float, float] | None = None
+        self._shape: Shape | None = None
+        self._gain = self._tie_break = math.nan
+        self._curvature = np.eye(len(program.variables))
 
     def _evaluate(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         """The aim's terms, the power, and the rows."""
@@ -66,72 +66,33 @@ class Solver:
     def assess(self, points: Floats) -> list[Point]:
         """Each of `points` as it stands. One that has no rating misses by infinity."""
         terms, _, rows = self._evaluate(points)
-        soft, hard = (-part.min(axis=1, initial=0.0) for part in np.hsplit(rows, [self.program.soft_rows]))
-        found = np.nan_to_num([terms.max(axis=1), soft, hard], nan=math.inf, posinf=math.inf).T.tolist()
+        parts = rows[:, : self.program.soft_rows], rows[:, self.program.soft_rows :]
+        levels = np.array([terms.max(axis=1), *(-part.min(axis=1, initial=0.0) for part in parts)])
+        found = np.where(np.isnan(levels), math.inf, levels).T.tolist()
         return [Point(x, *numbers) for x, numbers in zip(points, found, strict=True)]
 
+    def _table(self, points: Floats) -> Floats:
+        """The scaled tie-break, terms and rows, as `minimise` takes them."""
+        terms, power, rows = self._evaluate(points)
+        if self._shape is None or math.isnan(self._gain):
+            size = _RELATIVE_SIZE if self.aim.is_relative else abs(float(terms[0].max()))
+            self._gain, self._tie_break = _GAIN / size, _GAIN * _TIE_BREAK / float(power[0])
+            self._shape = Shape(terms.shape[1], self.program.soft_rows, rows.shape[1] - self.program.soft_rows)
+        return np.concatenate([self._tie_break * power[:, None], -self._gain * terms, rows], axis=1)
+
     def solve(self, start: Floats, lower: Floats, upper: Floats) -> Point:
-        """The local optimum within the bounds; where no point is feasible, the one that misses by least.
-
-        Three more unknowns make the problem smooth and always solvable: the largest term, and a slack each for the
-        soft and the hard rows.
-        """
-        start, free = np.clip(start, lower, upper), np.flatnonzero(upper > lower)
-        terms, power, rows = (part[0] for part in self._evaluate(start[None]))
-        if not len(free) or np.isnan(rows).any():
-            return self.assess(start[None])[0]
-        if self._scales is None:
-            size = 1.0 if self.aim.is_relative else abs(float(terms.max()))
-            self._scales = _GAIN / size, _GAIN * _TIE_BREAK / float(power)
-        gain, tie_break = self._scales
-        count, soft = len(free), self.program.soft_rows
-        stencil = np.zeros((count + 1, len(start)))
-        stencil[np.arange(1, count + 1), free] = _STEP
-        prices = np.array([1.0, _SOFT_PENALTY, _HARD_PENALTY]) * _EXTRA_SCALES
-        extras = np.zeros((len(terms) + len(rows), 3))
-        extras[: len(terms), 0] = extras[len(terms) : len(terms) + soft, 1] = extras[len(terms) + soft :, 2] = 1
-        extras *= _EXTRA_SCALES
-        memo: dict[bytes, Floats] = {}
-
-        def table(z: Floats) -> Floats:
-            """The tie-break and the constraints (without their extras), at `z` and one step along each variable."""
-            key = z[:count].tobytes()
-            if key not in memo:
-                here = start.copy()
-                here[free] = z[:count]
-                terms, power, rows = self._evaluate(here + stencil)
-                memo.clear()
-                memo[key] = np.column_stack([tie_break * power, -gain * terms, rows])
-            return memo[key]
-
-        def slopes(z: Floats) -> Floats:
-            found = table(z)
-            return np.nan_to_num((found[1:] - found[0]).T / _STEP, copy=False)
-
-        def objective(z: Floats) -> float:
-            value = float(table(z)[0, 0] + prices @ z[count:])
-            return value if math.isfinite(value) else 1e6  # no rating: the line search turns back
-
-        slacks = [-rows[:soft].min(initial=0.0), -rows[soft:].min(initial=0.0)]
-        result = minimize(
-            objective,
-            np.array([*start[free], gain * terms.max(), *(slacks / _EXTRA_SCALES[1:])]),
-            jac=lambda z: np.concatenate([slopes(z)[0], prices]),
-            method="SLSQP",
-            bounds=[*zip(lower[free], upper[free], strict=True), (None, None), (0, None), (0, None)],
-            constraints={
-                "type": "ineq",
-                "fun": lambda z: np.nan_to_num(table(z)[0, 1:], nan=-1.0) + extras @ z[count:],
-                "jac": lambda z: np.hstack([slopes(z)[1:], extras]),
-            },
-            options={"maxiter": 80, "ftol": 1e-7},
-        )
-        end = start.copy()
-        end[free] = np.clip(result.x[:count], lower[free], upper[free])
-        return min(self.assess(np.array([end, start])), key=lambda point: point.rank)
+        """The local optimum within the bounds; where no point is feasible, the one that misses by least."""
+        start = np.clip(start, lower, upper)
+        if self._shape is None:
+            self._table(start[None])
+        assert self._shape is not None
+        x, row = minimise(self._table, start, (lower, upper), self._shape, self._curvature)
+        value, soft, hard = (math.inf,) * 3 if np.isnan(row).any() else levels_of(row, self._shape).tolist()
+        return Point(x, value / self._gain if math.isfinite(value) else value, soft, hard)
 
     def relaxed(self, start: Floats) -> Point:
         """The local optimum with every stepped or listed variable free between its ends."""
+        self._curvature = np.eye(len(start))
         return self._with_reserves(
             self.solve(start, self.program.lower, self.program.upper), self.program.lower, self.program.upper
         )
@@ -143,11 +104,9 @@ class Solver:
             sampled = self.program.sampled_rows(self.program.decode(point.x))
             wanted = aimed_chance(service.confidence or 0.0, len(sampled[0][1]))
             chances = [chance_of(rows) for _, rows in sampled]
-            if (
-                attempt
-                and (not point.feasible or wanted - 1e-3 <= min(chances) <= wanted + 3e-3)
-                or min(chances) == 1 > attempt
-            ):
+            if (attempt and (not point.feasible or wanted - 1e-3 <= min(chances) <= wanted + 3e-3)) or min(
+                chances
+            ) == 1 > attempt:
                 break
             self._reserves = np.concatenate([reserves_for(nominal, rows, wanted) for nominal, rows in sampled])
             point = self.solve(point.x, lower, upper)

@@ -36,6 +36,8 @@ class Briefing:
     """With one objective, each stage count's best design."""
     explored: dict[str, float] = field(default_factory=dict)
     """With one objective, each layout's best value before its stepped variables were settled."""
+    contenders: tuple[Layout, ...] = ()
+    """With one objective, the layouts that a better local optimum could make the winner, the best first."""
     front: tuple[tuple[Layout, Start, tuple[float, ...]], ...] = ()
     """With several objectives, the Pareto front."""
 
@@ -77,6 +79,9 @@ class Trial:
         aim = self.aim or Aim((problem.objectives[self.number % len(problem.objectives)],))
         if self.layout:
             return self.layout, self.start, aim
+        if self.briefing.contenders and self.number % 2:  # a layout can have several local optima
+            contenders = self.briefing.contenders
+            return contenders[self.number // 2 % len(contenders)], None, aim
         if self.briefing.front and self.number % 8:
             member, aim = _into_a_gap(problem, self.briefing, random)
             if self.number % 2:

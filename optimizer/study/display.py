@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from objectives.constants import Floats, FOOT, GAS_CONSTANT, HORSEPOWER, INCH, POUND
+from objectives.constants import FOOT, GAS_CONSTANT, HORSEPOWER, INCH, POUND, Floats
 from optimizer.study.units import FLOWS, HOUR, MINUTE, Quantity, Unit, unit
 
 _TYPED = {  # kind: field unit, metric unit

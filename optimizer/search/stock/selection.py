@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import itertools
 import math
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ DEFAULT_BUDGET = 600
 """The machines that one task may try, for each of one family's stage counts."""
 MOST_REPORTED = 40
 _LOW_FILLING = 0.3
+_WAVE = 6
 _LOOSENINGS = (0.05, 0.15, 0.4, 0.9)
 
 
@@ -100,9 +102,11 @@ class Selection:
                 self._complete &= "roots" in result.facts
                 for stages, root in zip(space.stage_counts, result.facts.get("roots", ()), strict=False):
                     self.roots[scout.family, scout.units, stages] = root
-            proofs = [self._proof(*key) for key in sorted(self.roots, key=self.roots.__getitem__) if key[1] in counts]
-            for result in (yield [proof for proof in proofs if proof]):
-                self._complete &= result.facts.get("complete", False)
+            # In waves, the most promising first, so that each is briefed on what the ones before have found.
+            groups = iter(sorted((key for key in self.roots if key[1] in counts), key=self.roots.__getitem__))
+            while wave := list(itertools.islice(filter(None, itertools.starmap(self._proof, groups)), _WAVE)):
+                for result in (yield [*wave]):
+                    self._complete &= result.facts.get("complete", False)
             if self.found.best:
                 return
         for share in _LOOSENINGS if self._side_goals else ():

@@ -12,10 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from objectives.cache import source_digest
-from objectives.compiler import OPTIONS, compiled
 from objectives.constants import Floats, Indices
 from objectives.formula import record_type
 
@@ -68,7 +66,6 @@ class Stage(NamedTuple):
     wastes: Floats
 
 
-@register_jitable(**OPTIONS, forceinline=True)  # type: ignore[untyped-decorator]
 def _join(channel: int, first: float, second: float) -> float:
     return first + second if channel < TEMPERATURE else max(first, second)
 
@@ -118,6 +115,11 @@ def _sweep(mode: int, stage: Stage, before: Floats, after: Floats, throws: int, 
 @functools.cache
 def load() -> Callable[..., None]:
     """`_sweep`, compiled."""
+    from numba.extending import register_jitable
+
+    from objectives.compiler import OPTIONS, compiled
+
+    register_jitable(**OPTIONS, forceinline=True)(_join)
     vector = np.zeros(1)
     edges = Edges(np.zeros(1, record_type(Edge)), np.zeros(1, np.intp), np.zeros(1, record_type(Loss)), vector)
     stage = Stage(edges, np.zeros((1, 1)), vector, vector, vector, vector)

@@ -23,9 +23,9 @@ from optimizer.study.space import Domain
 
 TRADE = ("specific_power", "capital_cost")
 """The trade-off that the short list shows, whatever the objectives."""
-_SCOUTED = 4  # machines for each objective
-_SIDE_BUDGET = 60  # machines tried in one task for the short list and the stage count's own best
-_TRADE_SLACK = 0.01
+_SCOUTED = 2  # machines for each objective
+_SIDE_BUDGET = 24  # machines tried in one task for the short list and the stage count's own best
+TRADE_SLACK = 0.02
 
 Keep = Callable[[Floats], NDArray[np.bool_]]
 
@@ -127,15 +127,15 @@ class Walk:
         return list(members.values()) or sorted(rated, key=lambda outcome: outcome.violation)[:1]
 
     def scout(self) -> None:
-        """Try a few machines that promise the most on each objective."""
-        for name in dict.fromkeys(self.names):
-            column = self.names.index(name)
+        """Try the few machines that promise the most on each objective."""
+        for column, name in enumerate(self.problem.objectives):
+            self.go(column, self.could_lead(column, name), _SCOUTED)
 
-            def keep(found: Floats, name: str = name, column: int = column) -> NDArray[np.bool_]:
-                own = [one.scores[name] for one in (*self.best.members, *self.trade.members)]
-                return found[:, column] < min(own, default=math.inf)
-
-            self.go(column, keep, _SCOUTED)
+    def could_lead(self, column: int, name: str, rival: float = math.inf) -> Keep:
+        """Accepts bounds that are below `rival` and this walk's own best in one column."""
+        return lambda found: (
+            found[:, column] < min([rival, *(one.scores[name] for one in (*self.best.members, *self.trade.members))])
+        )
 
 
 def _facts(walks: Sequence[Walk], **more: object) -> dict[str, object]:
@@ -161,7 +161,7 @@ class Scout:
 
 def trade_could_improve(trade: Floats, found: Floats) -> NDArray[np.bool_]:
     """Whether bounds on power and cost leave room for a new least of either, or a clearly better trade."""
-    return ~covers(trade, found, _TRADE_SLACK) | (found < trade.min(axis=0, initial=math.inf)).any(axis=1)
+    return ~covers(trade, found, TRADE_SLACK) | (found < trade.min(axis=0, initial=math.inf)).any(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,8 +184,11 @@ class Prove:
         if self.stage_rivals is not None:
             walk.go(0, walk.could_beat(self.stage_rivals), _SIDE_BUDGET)
         if (trade := self.trade) is not None:
-            cost = len(walk.names) - 1
-            walk.go(cost, lambda f: trade_could_improve(np.vstack([trade, walk.trade.values]), f[:, -2:]), _SIDE_BUDGET)
+            first = len(problem.objectives)
+            for column, (name, least) in enumerate(zip(TRADE, trade.min(axis=0, initial=math.inf), strict=True), first):
+                walk.go(column, walk.could_lead(column, name, least), _SIDE_BUDGET / 2)
+            improves = lambda found: ~covers(np.vstack([trade, walk.trade.values]), found[:, first:], TRADE_SLACK)  # noqa: E731
+            walk.go(first + 1, improves, _SIDE_BUDGET / 4)
         return Result(tuple(walk.kept()), walk.fitter.evaluations, _facts([walk], complete=complete))
 
 

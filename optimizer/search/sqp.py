@@ -1,0 +1,117 @@
+"""Sequential quadratic programming for: minimise the largest of some terms, while rows stay at or above zero.
+
+Rows may be broken at a price, so every step exists, and an impossible problem ends at its nearest miss. scipy's SLSQP
+solves the same problem, but cannot start from a known curvature, which saves most of the steps in branch and bound.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import daqp
+import numpy as np
+
+from objectives.constants import Floats, Indices
+
+PRICES = np.array([300.0, 3000.0])
+"""For breaking the soft and the hard rows: above any multiplier, so that a feasible optimum is found exactly."""
+_STEP = 1e-6  # for derivatives
+_SLACK_SCALES = np.array([1.0, 0.1, 0.01])  # of the largest term and the two slacks, for the QP's conditioning
+_TOLERANCE = 1e-7
+_MOST_STEPS, _MOST_HALVINGS, _MEMORY = 80, 10, 3
+_LONGEST = 0.6
+
+
+class Shape(NamedTuple):
+    """The columns of a table: a smooth addend of the objective, the terms with their sign turned, soft rows, hard rows."""
+
+    terms: int
+    soft: int
+    hard: int
+
+
+def levels_of(row: Floats, shape: Shape) -> Floats:
+    """The largest term, and how far the worst soft and the worst hard row are below zero."""
+    soft = 1 + shape.terms
+    hard = soft + shape.soft
+    return -np.array([row[1:soft].min(), row[soft:hard].min(initial=0.0), row[hard:].min(initial=0.0)])
+
+
+def _update(hessian: Floats, step: Floats, change: Floats) -> None:
+    """BFGS with Powell's damping, which keeps the matrix positive definite."""
+    pushed = hessian @ step
+    curvature, seen = float(step @ pushed), float(step @ change)
+    if curvature < 1e-12:  # the step is lost in the noise of the derivatives
+        return
+    if seen < 0.2 * curvature:
+        share = 0.8 * curvature / (curvature - seen)
+        change, seen = share * change + (1 - share) * pushed, 0.2 * curvature
+    hessian += np.outer(change, change / seen) - np.outer(pushed, pushed / curvature)
+
+
+def minimise(
+    table: Callable[[Floats], Floats], start: Floats, bounds: tuple[Floats, Floats], shape: Shape, curvature: Floats
+) -> tuple[Floats, Floats]:
+    """The best point found, and its row of the table. `table` gives a row for each point, with NaN where it has none.
+
+    `curvature` is the estimate of the Lagrangian's Hessian over all variables. While it is still diagonal, what is
+    learnt replaces it, for later solves nearby to start from.
+    """
+    free: Indices = np.flatnonzero(bounds[1] > bounds[0])
+    count, lower, upper = len(free), bounds[0][free], bounds[1][free]
+    stencil = np.zeros((count + 1, len(start)))
+    stencil[np.arange(1, count + 1), free] = _STEP
+
+    def sample(x: Floats) -> tuple[Floats, Floats]:
+        found = table(x + stencil)
+        slopes = (found[1:] - found[0]).T / _STEP
+        return found[0], np.where(np.isnan(slopes), 0.0, slopes)
+
+    x, (row, slopes) = start, sample(start)
+    if not count or np.isnan(row).any():
+        return x, row
+    kinds = np.repeat([0, 1, 2], shape)
+    matrix = np.zeros((len(kinds), count + 3))
+    matrix[np.arange(len(kinds)), count + kinds] = _SLACK_SCALES[kinds]
+    quadratic, hessian = np.diag(np.full(count + 3, 1e-3)), curvature[np.ix_(free, free)]
+    full_prices = np.array([1.0, *PRICES])
+    linear = np.concatenate([np.zeros(count), full_prices * _SLACK_SCALES])
+    least, most = np.zeros(count + 3 + len(kinds)), np.full(count + 3 + len(kinds), 1e30)
+    levels, prices, recent = levels_of(row, shape), np.array([1.0, 0.0, 0.0]), list[tuple[float, Floats]]()
+    best, was_reset = (row[0] + full_prices @ levels, x, row), False
+    for _ in range(_MOST_STEPS):
+        # The extra unknowns are the changes in the three levels, so their own small curvature fades at the end.
+        quadratic[:count, :count], linear[:count], matrix[:, :count] = hessian, slopes[0], slopes[1:]
+        least[:count], most[:count] = np.maximum(lower - x[free], -_LONGEST), np.minimum(upper - x[free], _LONGEST)
+        least[count : count + 3] = -levels / _SLACK_SCALES
+        least[count], least[count + 3 :] = -1e30, -row[1:] - levels[kinds]
+        solution, _, flag, info = daqp.solve(quadratic, linear, matrix, most, least, primal_tol=1e-10)
+        step, multipliers = solution[:count], np.abs(info["lam"][count + 3 :])
+        needed = np.minimum(2 * np.bincount(kinds, multipliers, 3), full_prices)
+        prices = np.maximum(needed, (prices + needed) / 2)
+        changes = solution[count:] * _SLACK_SCALES
+        gain = -float(slopes[0] @ step + prices @ changes)
+        if flag > 0 and gain < _TOLERANCE * (1 + prices[1:] @ levels[1:] * 100) and -changes[1:].min() < _TOLERANCE:
+            break
+        recent = [*recent[1 - _MEMORY :], (row[0], levels)]  # a few steps may go uphill, to get round curved rows
+        bar, share, taken = max(addend + prices @ own for addend, own in recent), 1.0, None
+        for _ in range(_MOST_HALVINGS if flag > 0 else 0):
+            trial = x.copy()
+            trial[free] = np.minimum(np.maximum(x[free] + share * step, lower), upper)
+            found = sample(trial)
+            if found[0][0] + prices @ (reached := levels_of(found[0], shape)) <= bar - 1e-3 * share * gain:
+                taken = trial, found, reached
+                break
+            share *= 0.3
+        if taken is None:
+            if was_reset:
+                break
+            hessian, was_reset = np.eye(count), True
+            continue
+        change = taken[1][1] - slopes
+        _update(hessian, taken[0][free] - x[free], change[0] - multipliers @ change[1:])
+        x, (row, slopes), levels = taken
+        if (merit := row[0] + full_prices @ levels) < best[0]:
+            best = merit, x, row
+    if not np.count_nonzero(curvature - np.diag(np.diagonal(curvature))):
+        curvature[np.ix_(free, free)] = hessian
+    return (x, row) if row[0] + full_prices @ levels <= best[0] + 1e-4 else best[1:]
