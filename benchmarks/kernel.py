@@ -71,9 +71,8 @@ def main():
             np.abs(fast.totals[name][:EXACT_POINTS] / slow.totals[name] - 1).max()
             for name in ("mass_flow", "brake_power")
         )
-        print(
-            f"| {label} | {unrelated:,.0f} | {along:,.0f} | {exact:,.0f} | {unrelated / exact:,.0f} | {100 * error:.4f} % |"
-        )
+        figures = " | ".join(f"{figure:,.0f}" for figure in (unrelated, along, exact, unrelated / exact))
+        print(f"| {label} | {figures} | {100 * error:.4f} % |")
 
 
 if __name__ == "__main__":

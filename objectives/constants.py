@@ -1,5 +1,7 @@
 """Physical constants, and the customary units in which the published fits and limits are stated."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,6 +22,9 @@ RANKINE = 5 / 9  # K
 MAX_STAGES = 6
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Size = TypeVar("Size", float, Floats)
+"""One number, or an array of them."""
 Indices = NDArray[np.intp]
 
 

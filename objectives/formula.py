@@ -35,7 +35,7 @@ def record_type(kind: type) -> np.dtype[np.void]:
     return np.dtype(fields, align=True)
 
 
-def pack(kind: type[Record], items: Iterable[Record]) -> Records:
+def pack(kind: type, items: Iterable[object]) -> Records:
     """Dataclasses as an array of records."""
     dtype = record_type(kind)
     return np.array([tuple(getattr(item, name) for name in dtype.names or ()) for item in items], dtype=dtype)

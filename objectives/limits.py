@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from objectives.constants import FOOT, Floats, fahrenheit
+from objectives.constants import FOOT, Floats, Size, fahrenheit
 from objectives.formula import Records, as_matrix, pack
 from objectives.machine.batch import Batch
-from objectives.machine.geometry import Size, rod_rating
+from objectives.machine.geometry import rod_rating
 from objectives.machine.records import Demands
 
 

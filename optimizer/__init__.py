@@ -6,6 +6,7 @@
 from typing import TYPE_CHECKING, Any
 
 from optimizer.errors import InputError, RunError
+from optimizer.version import VERSION
 
 if TYPE_CHECKING:
     from optimizer.api.verbs import (
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
         sweep,
     )
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "InputError",
     "RunError",

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input: where it is, what is wrong, and how to mend it. `key` is a path such as `machine.cylinders[2].bore`."""
+    """Bad input: where it is, what is wrong, and how to mend it. `key` is a path such as `duty.flow`."""
 
     def __init__(self, key: str, fault: str, fix: str, file: str = "", line: int | None = None) -> None:
         super().__init__(key, fault, fix)

@@ -3,7 +3,7 @@
 name: Vapour recovery
 
 gas:
-  composition: {C1: 38, C2: 17, C3: 20, iC4: 4, nC4: 9, iC5: 2.5, nC5: 2.5, C6+: 2, N2: 1, CO2: 3, H2S: 1}
+  composition: {C1: 27, C2: 17, C3: 23, iC4: 5, nC4: 11, iC5: 4, nC5: 4, C6+: 4, N2: 1, CO2: 3, H2S: 1}
   plus_split: {n-hexane: 60, n-heptane: 30, n-octane: 10}
   water: saturated
 
@@ -12,7 +12,7 @@ duty:
   suction_temperature: 100 degF
   discharge_pressure: 350 psig
   flow: 1.2 MMSCFD
-  cooler_temperature: 115 degF
+  cooler_temperature: 105 degF
   side_streams:
     - after_stage: 1
       flow: 0.5 MMSCFD

@@ -1,6 +1,7 @@
 """Studies and helpers that the tests share."""
 
 import copy
+import itertools
 import json
 import math
 import os
@@ -118,7 +119,7 @@ def imbalance(design):
     stages = design["stages"]
     misses = (
         (a["mass_flow_kg_s"] + b["side_stream_kg_s"] - b["liquid_removed_kg_s"]) / b["mass_flow_kg_s"] - 1
-        for a, b in zip(stages, stages[1:], strict=False)
+        for a, b in itertools.pairwise(stages)
     )
     return max(map(abs, misses), default=0.0)
 

@@ -81,7 +81,7 @@ class Liquids:
         return Helmholtz((WATER,))(np.ones(1))
 
     def _dry_part(self, amounts: Floats) -> Floats:
-        dry = amounts[self._dry]
+        dry: Floats = amounts[self._dry]
         return dry / float(dry.sum())
 
     def _liquid_water(self, pressure: float, temperature: float) -> State | None:

@@ -53,7 +53,7 @@ class Gas:
 
     def composition(self, fractions: dict[str, float]) -> Floats:
         """Mole fractions by name, as a normalised array."""
-        amounts = np.array([fractions.get(name, 0.0) for name in self.components])
+        amounts: Floats = np.array([fractions.get(name, 0.0) for name in self.components])
         return amounts / float(amounts.sum())
 
 

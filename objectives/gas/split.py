@@ -25,7 +25,7 @@ def _liquid_share(feed: Floats, affinity: Floats, scale: float, skipped: int) ->
             at_bubble += feed[i] * (1 - 1 / max(affinity[i] * scale, 1e-300))
     if at_bubble >= 0:
         return 1.0
-    low, high, share = 0.0, 1.0, 0.0
+    low, high, share = 0.0, 1 - 1e-14, 0.0
     for _ in range(100):
         liquid, gas, d_liquid, d_gas = 0.0, 0.0, 0.0, 0.0
         for i in range(len(feed)):
@@ -61,7 +61,7 @@ def split(feed: Floats, affinity: Floats, water: int, water_limit: float, vapour
     """
     wet = water >= 0 and feed[water] > water_limit
     liquid = 0.0 if wet else _liquid_share(feed, affinity, 1.0, -1)
-    wet = water >= 0 and feed[water] > water_limit * (1 - liquid)
+    wet = water >= 0 and feed[water] > water_limit * max(1 - liquid, 1e-12)
     dry_share = 1 - water_limit if wet else 1.0
     if wet:
         liquid = _liquid_share(feed, affinity, dry_share, water)

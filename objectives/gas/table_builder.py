@@ -111,7 +111,7 @@ def _build(plan: TablePlan) -> Tables:
     varies = plan.inlet_varies or any(scrubbers) or any(plan.path.side_compositions)
     built: dict[object, Grid] = {}
     data: list[GridData] = []
-    grids, axes, buckets = [], [], list[Bucket]()
+    grids, axes, buckets = list[Grid](), list[Axis](), list[Bucket]()
     for index, (stage, scrubber) in enumerate(zip(plan.stages, scrubbers, strict=True)):
         reach, liquid_pressure = stage.reach, scrubber.liquid_pressure if scrubber else math.inf
         top = max(min(reach.pressures[1], 1.02 * liquid_pressure), 1.05 * reach.pressures[0])
@@ -166,7 +166,7 @@ def _build(plan: TablePlan) -> Tables:
 
 def canonical(tables: Tables) -> Tables:
     """`tables` with the very types that the kernel was compiled for, as after a file or a network."""
-    return Tables(*(np.array(x, order="C") if isinstance(x, np.ndarray) else x for x in tables))._replace(
+    return Tables._make(np.array(x, order="C") if isinstance(x, np.ndarray) else x for x in tables)._replace(
         varies=bool(tables.varies),
         water=int(tables.water),
         grids=tables.grids.astype(record_type(Grid)),

@@ -1,7 +1,7 @@
 """Many machines or operating points at once, as arrays of records. Both the kernel and the exact path rate these."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -61,6 +61,11 @@ class Batch(NamedTuple):
     def stage_count(self) -> int:
         """The number of stages."""
         return int(self.cylinders[0]["stage"].max()) + 1
+
+    @property
+    def duty_columns(self) -> Any:
+        """`duties` with each field as an attribute, so that the formulas for one duty work on all."""
+        return self.duties.view(np.recarray)
 
     def point(self, index: int) -> "Batch":
         """A copy of one point."""

@@ -22,8 +22,8 @@ PLACEHOLDER = Machine(Frame(1.0, 1.0, 0.0), (Cylinder(0, 1, 1.0, 0.0, 0.0),))
 def table_plan(case: Case, stages: int, spread: Batch | None = None) -> TablePlan:
     """Tables for any machine of up to `stages` stages in `case`, or at any of the conditions in `spread`."""
     spread = spread or case.batch(PLACEHOLDER)
-    duties, constants = spread.duties.view(np.recarray), spread.constants
-    lows, high = np.array(first_flange(duties)), float(np.max(last_flange(duties)))  # type: ignore[arg-type]
+    duties, constants = spread.duty_columns, spread.constants
+    lows, high = np.array(first_flange(duties)), float(np.max(last_flange(duties)))
     low, top = float(lows.min()), float(lows.max())
     highest = _DISCHARGE_VALVE_ALLOWANCE * high
     ratio = min(highest / (LEAST_INTERNAL_PRESSURE * low), _HIGHEST_RATIO)

@@ -106,18 +106,24 @@ def combined_load(card: Card, cosine: float, outward: bool) -> float:
 
 
 @formula
+def _turned_back(cosine: float, sine: float, angle: float) -> float:
+    """The cosine at a small `angle` before the one with this cosine and sine."""
+    square = angle * angle
+    return cosine * (1 - square / 2 * (1 - square / 12)) + sine * angle * (1 - square / 6 * (1 - square / 20))
+
+
+@formula
 def _crossing(card: Card, cosine: float, sine: float, outward: bool, before: float, after: float) -> float:
     """How far back from the angle of this cosine and sine the load is zero, within one step, by false position."""
     near, at_near, far, at_far = 0.0, after, _STEP, before
-    for _ in range(2):
+    for _ in range(3):
         back = near + (far - near) * at_near / (at_near - at_far)
-        square = back * back
-        turned = cosine * (1 - square / 2 * (1 - square / 12)) + sine * back * (1 - square / 6 * (1 - square / 20))
-        load = combined_load(card, turned, outward)
-        if (load > 0) == (at_near > 0):
-            near, at_near = back, load
+        load = combined_load(card, _turned_back(cosine, sine, back), outward)
+        if (load > 0) == (at_near > 0):  # the Pegasus rule, which keeps the far end from going stale
+            at_far *= at_near / (at_near + load) if load else 1.0
         else:
-            far, at_far = back, load
+            far, at_far = near, at_near
+        near, at_near = back, load
     return near + (far - near) * at_near / (at_near - at_far)
 
 
@@ -152,12 +158,17 @@ def turn(card: Card, demands: Demands) -> None:
     """
     highest, lowest = _valve_event_loads(card)
     start = previous = combined_load(card, 1.0, False)
-    cosine, sine = 1.0, 0.0
+    cosine, sine, rise = 1.0, 0.0, 0.0
     first, last, in_compression, in_tension = -1.0, -1.0, 0.0, 0.0
     for sample in range(1, _SAMPLES + 1):
         cosine, sine = cosine * _COSINE - sine * _SINE, sine * _COSINE + cosine * _SINE
         load = combined_load(card, cosine, 2 * sample > _SAMPLES) if sample < _SAMPLES else start
         highest, lowest = max(highest, load), min(lowest, load)
+        if rise * (load - previous) < 0 and (previous > 0.97 * highest if rise > 0 else previous < 0.97 * lowest):
+            back = _STEP * (1.5 - rise / (rise - load + previous))  # to the top of a parabola through three samples
+            peak = combined_load(card, _turned_back(cosine, sine, back), sample * _STEP - back > math.pi)
+            highest, lowest = max(highest, peak), min(lowest, peak)
+        rise = load - previous
         if (load > 0) != (previous > 0):
             angle = sample * _STEP - _crossing(card, cosine, sine, 2 * sample > _SAMPLES, previous, load)
             if first < 0:

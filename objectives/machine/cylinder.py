@@ -2,6 +2,7 @@
 
 import math
 
+from objectives.constants import Size
 from objectives.formula import formula
 from objectives.gas.source import Compression
 from objectives.machine.geometry import circle_area, clearances, end_areas, mean_piston_speed, time_beside, valve_areas
@@ -17,7 +18,7 @@ from objectives.machine.records import (
 
 
 @formula
-def volumetric_efficiency(clearance: float, density_ratio: float, leakage: float) -> float:
+def volumetric_efficiency(clearance: Size, density_ratio: Size, leakage: Size) -> Size:
     """VE = 1 - c (rho_d / rho_s - 1) - leakage. Negative where the end cannot open its valves."""
     return 1 - clearance * (density_ratio - 1) - leakage
 

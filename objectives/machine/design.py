@@ -18,6 +18,9 @@ class Tag(NamedTuple):
     price: float = math.nan
 
 
+NO_TAG = Tag()
+
+
 @dataclass(frozen=True)
 class Machine:
     """A frame and its cylinders, with their speed, pockets and deactivated ends."""
@@ -26,7 +29,7 @@ class Machine:
     cylinders: tuple[Cylinder, ...]
     units: int = 1
     """Identical machines in parallel, which share the flow."""
-    frame_tag: Tag = Tag()
+    frame_tag: Tag = NO_TAG
     cylinder_tags: tuple[Tag, ...] = ()
     """One for each entry of `cylinders`, or none."""
     frame_throws: int = 0
@@ -46,7 +49,7 @@ class Machine:
     @property
     def tags(self) -> tuple[Tag, ...]:
         """A tag for each entry of `cylinders`."""
-        return self.cylinder_tags or (Tag(),) * len(self.cylinders)
+        return self.cylinder_tags or (NO_TAG,) * len(self.cylinders)
 
 
 @dataclass(frozen=True)

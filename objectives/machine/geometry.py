@@ -1,13 +1,10 @@
 """Areas and volumes, slider-crank kinematics, and the generic fits that stand in for a maker's data."""
 
 import math
-from typing import TypeVar
 
-from objectives.constants import INCH, PSI, Floats
+from objectives.constants import INCH, PSI, Size
 from objectives.formula import formula
 from objectives.machine.records import OPEN, Cylinder, Frame
-
-Size = TypeVar("Size", float, Floats)
 
 ROD_STRESS = 12000 * PSI
 """The gas load that a rod is rated for, over its area. Four real frames have 11,600 to 14,600 psi."""

@@ -11,7 +11,7 @@ from optimizer.report.wording import kind_of
 from optimizer.runs.folder import DATASET, RunFolder, replacing
 from optimizer.runs.progress import Tracker
 from optimizer.runs.store import designs_dataset, provenance
-from optimizer.search.outcome import Outcome
+from optimizer.search.outcome import Outcome, Verdict
 from optimizer.study.study import Study
 
 _FIELD_OF = {kind: field for field, kind in KINDS.items()}
@@ -70,8 +70,8 @@ def rating_dataset(study: Study, output: Json) -> xr.Dataset:
     }
     violation = -min([0.0, *(limit["margin"] for limit in design["limits"])])
     stored, stages = tuple(map(_figures, cases_of(design))), len(design["stages"])
-    verdict = "feasible" if design["feasible"] else "infeasible"
-    outcome = Outcome(verdict, stages, design["layout"], 0, study.machines, scores, violation, True, stored)  # type: ignore[arg-type]
+    verdict: Verdict = "feasible" if design["feasible"] else "infeasible"
+    outcome = Outcome(verdict, stages, design["layout"], 0, study.machines, scores, violation, True, stored)
     dataset = designs_dataset([outcome], study, stages).squeeze("design", drop=True)
     duties = np.reshape(
         [[stage["cooler_duty_W"] for stage in case["stages"]] for case in cases_of(design)], dataset["bore"].shape

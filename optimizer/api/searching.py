@@ -91,7 +91,7 @@ def run_search(study: Study, folder: RunFolder, tracker: Tracker, venue: Venue) 
     output["warnings"] += dict.fromkeys(pool.notices)
     if progress.failures:
         output["warnings"].append(
-            f"{progress.failures} of the tasks failed and were passed over; the first was {progress.failure_reasons[0]}."
+            f"{progress.failures} of the tasks failed and were passed over, first {progress.failure_reasons[0]}."
         )
     if isinstance(search, FreeSearch) and not search.covered:
         output["warnings"].append("Not every layout was tried, so a better one may exist. Allow more trials or time.")

@@ -51,7 +51,7 @@ def check_sweep(study: Study, options: Options) -> None:
     free = shutil.disk_usage(next(folder for folder in (target, *target.parents) if folder.exists())).free
     if needed > free:
         with study.origin.locating():
-            fault = f"has {points:,} points, which need up to {needed / 1e6:,.0f} MB, and the disk has {free / 1e6:,.0f} MB free"
+            fault = f"needs up to {needed / 1e6:,.0f} MB for {points:,} points; the disk has {free / 1e6:,.0f} MB free"
             raise InputError("sweep", fault, "Use fewer points, or name a folder on a larger disk with --out")
 
 

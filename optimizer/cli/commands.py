@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from objectives.cache import is_compiled
-from optimizer import __version__
 from optimizer.cli.session import Session
 from optimizer.runs.head_start import give_head_start
+from optimizer.version import VERSION
 
 app = typer.Typer(
     help="Select and optimise multistage reciprocating gas compressors. Start with: recipopt init",
@@ -37,7 +37,7 @@ Cluster = Annotated[Path | None, typer.Option(metavar="FILE", help="A cluster fi
 
 def _show_version(asked: bool) -> None:
     if asked:
-        typer.echo(f"recipopt {__version__}")
+        typer.echo(f"recipopt {VERSION}")
         raise typer.Exit
 
 
@@ -208,3 +208,32 @@ def report(run: Run, as_json: AsJson = False) -> None:
         from optimizer.api.running import report
 
         session.show_files(report(run))
+
+
+@app.command()
+def serve(
+    host: Annotated[str, typer.Option(help="Any but this computer's own address needs a token.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(metavar="N", help="0 takes any free one.")] = 8000,
+    data: Annotated[Path, typer.Option(metavar="DIR", help="Where the runs are kept.")] = Path("recipopt-data"),
+    token: Annotated[str | None, typer.Option(envvar="RECIPOPT_TOKEN", help="What clients must send.")] = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+) -> None:
+    """Start the HTTP service and its page."""
+    with Session(as_json=False):
+        from optimizer.api.options import Options
+        from optimizer.cli.watchers import Log
+        from optimizer.service.server import serve
+
+        serve(host, port, data, token, Options(workers=workers, cluster=cluster, watcher=Log()))
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of a study file, for editors."""
+    import json
+
+    from optimizer.study.fields import json_schema
+    from optimizer.study.schema import StudyFile as Model
+
+    typer.echo(json.dumps(json_schema(Model), indent=1))

@@ -44,7 +44,9 @@ def status_lines(status: dict[str, Any]) -> list[str]:
     return [line for line in lines if line]
 
 
-class _Log(Watcher):
+class Log(Watcher):
+    """Plain lines, ever further apart."""
+
     def __init__(self) -> None:
         super().__init__()
         self._last, self._gap = time.monotonic(), _LOG_SECONDS[0]
@@ -89,7 +91,7 @@ class _Bar(Watcher):
 def watcher_for_stderr() -> Iterator[Watcher]:
     """A bar if standard error is a terminal, else a log."""
     if not sys.stderr.isatty():
-        yield _Log()
+        yield Log()
         return
     watcher = _Bar()
     with watcher.bar:

@@ -133,5 +133,5 @@ def axes_of(study: Study) -> list[Axis]:
             own, numbers = (
                 _ranged(study, path, given, key) if isinstance(given, Steps) else _listed(study, path, given, key)
             )
-            axes.append(Axis(name, path, own, numbers, () if own else tuple(given)))  # type: ignore[arg-type]
+            axes.append(Axis(name, path, own, numbers, () if own else tuple(given)))
         return axes

@@ -64,7 +64,7 @@ def default_spreads(study: Study) -> Document:
 def _outputs(ratings: Ratings, study: Study, number: int = 0) -> Floats:
     """(output, point) in a case of the study as it stands, whose molar mass a standard flow is put in terms of."""
     display, units = study.displays[number].at_any_suction(), study.machines[0].units
-    flow = display.flow_of(ratings.totals["mass_flow"], ratings.stages["molar_mass"][:, 0])  # type: ignore[arg-type]
+    flow = display.flow_of(ratings.totals["mass_flow"], ratings.stages["molar_mass"][:, 0])
     power, demands = ratings.totals["brake_power"], ratings.demands
     load = np.maximum(demands["rod_compression"], demands["rod_tension"]).max(axis=1)
     return np.array([units * flow, units * power, power / flow, demands["discharge_temperature"].max(axis=1), load])
@@ -153,7 +153,10 @@ class FindChances:
         study, case = sampled.study, sampled.study.cases[self.number]
         batch, ratings = sampled.rate(np.random.default_rng([self.seed, 1]).random((len(sampled.inputs), count)))
         allowed = study.limits.allowed(batch, case.molar_mass)
-        broken, unsolved = (margins(ratings.demands, allowed) < 0).any(axis=1), ratings.totals["status"] != 0
+        broken, unsolved = (
+            np.asarray((margins(ratings.demands, allowed) < 0).any(axis=1)),
+            ratings.totals["status"] != 0,
+        )
         applies = [np.isfinite(allowed[field]).any() for field in FIELDS]
         outputs = _outputs(ratings, study, self.number)
         short = float((~(outputs[0] >= case.mass_flow)).mean()) if case.mass_flow else math.nan

@@ -11,11 +11,11 @@ import dataclasses
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from objectives.constants import Floats, Indices
+from objectives.constants import Flags, Floats, Indices
 from objectives.gas.exact import models_of
 from objectives.gas.fluid import PropertyError
 from objectives.gas.split import MOSTLY_LIQUID
@@ -96,8 +96,8 @@ class Points(NamedTuple):
     batch: Batch
     limits: Limits
     flows: Floats  # asked for, kg/s
-    valid: Floats  # False where the inputs make no valid study
-    liquid: Floats  # True where the suction is mostly liquid
+    valid: Flags  # False where the inputs make no valid study
+    liquid: Flags  # True where the suction is mostly liquid
 
 
 class Slab:
@@ -182,12 +182,12 @@ class Slab:
         return moves and bool(self.tables.grids["scrubber_rows"].any())
 
     def _fill(self, values: Mapping[Cell, Floats]) -> Batch:
-        arrays = {}
+        arrays: dict[str, Any] = {}
         for (name, field, place), column in values.items():
             if name in _RECORDS:
                 if name not in arrays:
                     arrays[name] = np.repeat(getattr(self._template, name), len(column), axis=0)
-                arrays[name][field][:, *place] = column
+                arrays[name][field][(slice(None), *place)] = column
         return self._template._replace(**arrays)
 
     def points(self, indices: Sequence[Indices]) -> Points:
@@ -196,9 +196,9 @@ class Slab:
         batch, liquid = self._fill(values), np.zeros(count, dtype=bool)
         if batch.size < count:  # no axis touches the records
             batch = batch._replace(duties=np.repeat(batch.duties, count))
-        duties = batch.duties.view(np.recarray)
+        duties = batch.duty_columns
         valid = (duties.discharge_pressure >= 1.001 * duties.suction_pressure) & (duties.suction_pressure >= 100)
-        valid = valid & (first_flange(duties) >= duties.suction_pressure / 2) & ~liquid  # type: ignore[arg-type]
+        valid = valid & (first_flange(duties) >= duties.suction_pressure / 2) & ~liquid
         rods = np.maximum(batch.frames["rod_diameter"][:, None], batch.cylinders["tail_rod"])
         valid &= (batch.cylinders["bore"] > rods).all(axis=1)
         if not self._inlet_is_constant:
@@ -208,10 +208,10 @@ class Slab:
             valid &= np.array([inlet is not None for inlet in inlets])[inverse]
             liquid = np.array([inlet == () for inlet in inlets])[inverse]
             batch = batch._replace(inlet_compositions=np.array([inlet or self.case.inlet for inlet in inlets])[inverse])
-        given = dict(self.study.limits.given) | {
+        given: dict[str, Any] = dict(self.study.limits.given) | {
             cell[1]: v[:, None] for cell, v in values.items() if cell[0] == "limits"
         }
-        limits = dataclasses.replace(self.study.limits, given=tuple(given.items()))  # type: ignore[arg-type]
+        limits = dataclasses.replace(self.study.limits, given=tuple(given.items()))
         flows = values.get(("flow", "", ()), np.full(count, self.case.mass_flow or math.nan))
         return Points(batch, limits, flows, valid, liquid)
 

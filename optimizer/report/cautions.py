@@ -80,7 +80,8 @@ def _about_the_machine(design: Json, case: Case, machine: Machine, tolerance: fl
             yield f"{display.text('flow', design['recycle_kg_s'])} is recycled, and its power is wasted."
         elif not wanted * (1 - 1e-6) <= flow <= wanted * (1 + tolerance + 1e-4):
             gap = f"{100 * abs(flow / wanted - 1):.3g} % {'less' if flow < wanted else 'more'}"
-            yield f"The machine delivers {display.text('flow', flow)}, {gap} than the {display.text('flow', wanted)} asked for."
+            given, asked = display.text("flow", flow), display.text("flow", wanted)
+            yield f"The machine delivers {given}, {gap} than the {asked} asked for."
     if stages := _stages(design, lambda _, cylinder: 0 in cylinder["volumetric_efficiency"].values()):
         yield f"An end of {stages} delivers nothing and would overheat. Deactivate it, or close its pocket."
     if not machine.speed_range[0] * (1 - 1e-9) <= machine.frame.speed <= machine.speed_range[1] * (1 + 1e-9):
@@ -91,7 +92,7 @@ def _about_the_machine(design: Json, case: Case, machine: Machine, tolerance: fl
             loads = [one[f"relief_{limit['part']}_N"] for one in cylinders if one["relief_pressure_Pa"]]
             if max(loads, default=0.0) > limit["limit"]:
                 load = display.text("force", max(loads))
-                yield f"At its relief setting, stage {limit['stage']} has {load} of rod {limit['part']}, over the limit."
+                yield f"At relief, stage {limit['stage']} has {load} of rod {limit['part']}, over the limit."
     for stage, between in zip(design["stages"][1:], case.interstages, strict=False):
         found = stage["side_stream_mol_s"] * machine.units
         if between.held_pressure and abs(found - between.side_flow) > (tolerance + 1e-3) * abs(between.side_flow):

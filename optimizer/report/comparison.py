@@ -44,9 +44,9 @@ def side_by_side(study: Study, title: str, columns: Sequence[str], designs: Sequ
             label = sentence(label) + ", indicative" * name.endswith("_cost")
             sheet.numbers(label, QUANTITIES[name], [score(design, name) for design in designs])
     worst = [worst_limit(design) for design in designs]
-    marks = (sheet.cell("share", w and w["margin"], "broken" if w and w["margin"] < 0 else "") for w in worst)
+    marks = (sheet.cell("share", w["margin"] if w else None, "broken" if w and w["margin"] < 0 else "") for w in worst)
     sheet.cells("Least margin", "share", marks)
-    sheet.texts("  on", [w and _SHORT_NAMES.get(w["name"], w["name"].replace("_", " ")) for w in worst])
+    sheet.texts("  on", [_SHORT_NAMES.get(w["name"], w["name"].replace("_", " ")) if w else None for w in worst])
     if len(cases_of(designs[0])) > 1:
         sheet.note = f"Settings, flow and power are those of {study.cases[0].name}; the rest covers all cases."
     return sheet

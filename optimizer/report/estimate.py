@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +25,8 @@ _FAIR = handbook.POLYTROPIC_EFFICIENCIES["reciprocating, fair"]
 _EQUATIONS = {"reference": "Reference", **CUBIC_NAMES}
 
 
-def _compressibility(case: Case, equation: str, stage: Json, end: str) -> float:
-    gas = dataclasses.replace(case.path.gas, equation=equation)  # type: ignore[arg-type]
+def _compressibility(case: Case, equation: Any, stage: Json, end: str) -> float:
+    gas = dataclasses.replace(case.path.gas, equation=equation)
     fluid = models_of(gas)[0](gas.composition(stage["composition"]))
     try:
         return gas_state(fluid, stage[f"{end}_pressure_Pa"], stage[f"{end}_temperature_K"]).compressibility
@@ -106,8 +107,9 @@ def estimate_output(study: Study, design: Json) -> Json:
     by_hand = [_stage(case, design, index) for index in range(len(stages))]
     overall = stages[-1]["discharge_pressure_Pa"] / stages[0]["suction_pressure_Pa"]
     temperatures = [stage["suction_temperature_K"] for stage in stages]
-    exponent = case.path.exponents[0] if (case.path.exponents[0] or 0) > 1 else by_hand[0]["k"]
-    best = handbook.best_ratios(overall, temperatures, exponent)  # type: ignore[arg-type]
+    given = case.path.exponents[0]
+    exponent = given if given and given > 1 else by_hand[0]["k"]
+    best = handbook.best_ratios(overall, temperatures, exponent)
     for stage, ratio, bores in zip(by_hand, best, handbook.bore_ratios(best, temperatures), strict=True):
         stage |= {"equal_ratio": overall ** (1 / len(stages)), "best_ratio": ratio, "bore_ratio": bores}
     gas = gas_properties(case)
@@ -187,7 +189,7 @@ def _stage_sheet(study: Study, result: Json) -> Sheet:
     for label in ("incompressible", "subsonic", "choked"):
         row(sentence(label), "mass flux", f"{label}_kg_s_m2", restrictions)
     row("Pressure ratio that chokes", "number", "critical_ratio", restrictions)
-    sheet.note = f"Where the study gives no n, it is that of {100 * _FAIR:g} % polytropic efficiency, a fair reciprocating machine."
+    sheet.note = f"Unless the study gives n, it is that of a fair machine: {100 * _FAIR:g} % polytropic efficiency."
     return sheet
 
 

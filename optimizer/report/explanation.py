@@ -32,19 +32,6 @@ _OBSTACLES = {
 }
 
 
-def headline(study: Study, design: Json) -> str:
-    """A design in one sentence."""
-    display, units = study.display, design["parallel_units"]
-    frame = f" on frame {design['frame']}" if design["frame"] else ""
-    cylinders = sum(one["count"] for stage in design["stages"] for one in stage["cylinders"])
-    return (
-        f"{f'{units} units in parallel, each with ' if units > 1 else ''}{plural(len(design['stages']), 'stage')} and "
-        f"{plural(cylinders, 'cylinder')}{frame}, {display.text('length', design['stroke_m'])} stroke at "
-        f"{display.text('speed', design['speed_rpm'] / 60)}: {display.text('power', design['brake_power_W'])} for "
-        f"{display.text('flow', design['mass_flow_kg_s'])}" + (f" in {study.cases[0].name}" * (len(study.cases) > 1))
-    )
-
-
 def stage_count_reason(study: Study, outcome: Outcome | None, design: Json | None, winner: Json | None) -> str:
     """Why a stage count lost, or that it won."""
     if design is None:

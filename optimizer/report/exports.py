@@ -1,6 +1,7 @@
 """A run's figures for spreadsheets: real numbers in the user's units, with the units in the headers."""
 
 import csv
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -65,17 +66,18 @@ def table_of(dataset: xr.Dataset, display: Display, axes: Sequence[Axis] = ()) -
     rows = [axis.name for axis in axes] or [name for name in ("design", "input") if name in dataset.dims]
     columns: dict[str, Any] = {}
     places = np.indices([dataset.sizes[name] for name in rows]).reshape(len(rows), -1) if rows else ()
-    for name, place, axis in zip(rows, places, [*axes] or [None] * len(rows), strict=True):  # type: ignore[list-item]
+    for name, place, axis in itertools.zip_longest(rows, places, axes):
         if axis and axis.input:
             columns[name + f" [{axis.input.unit.name}]" * bool(axis.input.unit.name)] = axis.numbers[place]
         else:
             columns[name] = dataset[name].to_numpy()[place]
-    for name, variable in sorted(dataset.data_vars.items(), key=lambda item: item[1].ndim):
+    for name in sorted(map(str, dataset.data_vars), key=lambda name: dataset[name].ndim):
+        variable = dataset[name]
         if set(rows) <= set(variable.dims):
             if name == "margin" and "stage" in variable.dims:
                 variable = variable.reduce(np.fmin.reduce, "stage", keep_attrs=True)
-            for header, values in _variable_columns(str(name), variable, dataset, rows, display.at_any_suction()):
-                columns[header] = _words(str(name), values, dataset)
+            for header, values in _variable_columns(name, variable, dataset, rows, display.at_any_suction()):
+                columns[header] = _words(name, values, dataset)
     return {header: np.asarray(values).tolist() for header, values in columns.items()}
 
 

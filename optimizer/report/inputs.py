@@ -144,7 +144,7 @@ def gas_sheet(study: Study, gases: list[Json]) -> Sheet:
     """The analysis and properties of each case's gas."""
     sheet = Sheet("Gas at suction", [case.name * (len(gases) > 1) for case in study.cases][: len(gases)], study.display)
     for name in dict.fromkeys(name for gas in gases for name in gas["composition"]):
-        sheet.texts(sentence(name), [figure(100 * gas["composition"].get(name, 0.0), 3) for gas in gases], "mol %")
+        sheet.texts(name, [figure(100 * gas["composition"].get(name, 0.0), 3) for gas in gases], "mol %")
     for label, kind, key in (
         ("Molar mass", "molar mass", "molar_mass_kg_mol"),
         ("Specific gravity", "number", "specific_gravity"),
@@ -205,8 +205,8 @@ def input_sheets(study: Study, result: Json) -> list[Sheet]:
     for label, text in (result["search"] or {}).items():
         search.texts(sentence(label), [text])
     for frame in [study.machines[0].frame] if study.machines else ():
-        for label, kind, value in (("Stroke", "length", frame.stroke), ("Speed", "speed", frame.speed)):
-            machine.texts(label, [display.text(kind, value)])
+        machine.texts("Stroke", [display.text("length", frame.stroke)])
+        machine.texts("Speed", [display.text("speed", frame.speed)])
         machine.texts("Rod diameter", [display.text("length", frame.rod_diameter)])
         for one in study.machines[0].cylinders:
             clearances = " / ".join(display.text("share", c) for c in (one.head_clearance, one.crank_clearance))

@@ -131,7 +131,8 @@ class _StageSheet:
         self.stage("Duty of the cooler after", "heat", "cooler_duty_W")
         self.stage("Brake power", "power", "brake_power_W")
         for key, label in _SPLIT.items():
-            self.stage(f"  {label}", "power", lambda s, key=key: s["power_split"][key], keep_zeros=False)  # type: ignore[misc]
+            parts = (stage["power_split"][key] if first else None for _, stage, _, first in self._entries)
+            sheet.numbers(f"  {label}", "power", parts, keep_zeros=False)
         self.stage("Compression efficiency", "share", "compression_efficiency")
         self.stage("Isothermal efficiency", "share", "isothermal_efficiency")
 

@@ -29,7 +29,7 @@ def publish(folder: RunFolder, study: Study, output: Json) -> dict[str, str]:
         columns = table_of(dataset, study.display, axes) if rows <= MAX_CSV_ROWS else None
         charts = charts_of(study, output, dataset)
     if rows > MAX_WORKBOOK_ROWS:
-        note = f"With {rows:,} rows, the data is in {'the CSV file and ' * bool(columns)}the dataset, but not in the workbook."
+        note = f"The {rows:,} rows of data are in {'the CSV file and ' * bool(columns)}the dataset, not the workbook."
         output["warnings"] += [note] * (note not in output["warnings"])
     story = story_of(study, output)
     with replacing(folder / REPORT) as draft:

@@ -1,7 +1,7 @@
 """The stories of `sweep` and `sensitivity`."""
 
 from optimizer.report.design import Json
-from optimizer.report.explanation import headline
+from optimizer.report.wording import headline
 from optimizer.report.performance import performance_sheets
 from optimizer.report.sheet import Cell, Row, Sheet
 from optimizer.report.story import Notes, Story, cautions

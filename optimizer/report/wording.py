@@ -5,6 +5,7 @@ from objectives.machine.records import Status
 from objectives.scores import QUANTITIES
 from optimizer.report.design import OBJECTIVE_KEYS, Json
 from optimizer.study.display import Display
+from optimizer.study.study import Study
 
 OBJECTIVES = {
     "specific_power": "power per capacity",
@@ -88,8 +89,8 @@ def limit_text(limit: Json, display: Display) -> str:
 
 
 def worst_limit(design: Json) -> Json | None:
-    """The limit with the least margin."""
-    return min(design["limits"], key=lambda limit: limit["margin"], default=None)
+    """The limit with the least margin. A missed flow comes first, since a search breaks limits in reaching for it."""
+    return min(design["limits"], key=lambda limit: (limit["name"] != "flow", limit["margin"]), default=None)
 
 
 def tightest_limits(design: Json) -> list[Json]:
@@ -125,3 +126,18 @@ def difference(objective: str, value: float, reference: float, display: Display)
 def score_text(objective: str, value: float, display: Display) -> str:
     """An objective's value with its unit."""
     return display.text(QUANTITIES[objective], value)
+
+
+def headline(study: Study, design: Json) -> str:
+    """A design in one sentence."""
+    display, units = study.display, design["parallel_units"]
+    frame = f" on frame {design['frame']}" if design["frame"] else ""
+    cylinders = sum(one["count"] for stage in design["stages"] for one in stage["cylinders"])
+    return (
+        f"{f'{units} units in parallel, each with ' if units > 1 else ''}{plural(len(design['stages']), 'stage')} and "
+        f"{plural(cylinders, 'cylinder')}{frame}, {display.text('length', design['stroke_m'])} stroke at "
+        f"{display.text('speed', design['speed_rpm'] / 60)}: {display.text('power', design['brake_power_W'])} for "
+        f"{display.text('flow', design['mass_flow_kg_s'])}" + (f" in {study.cases[0].name}" * (len(study.cases) > 1))
+    )
+
+

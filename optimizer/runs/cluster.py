@@ -42,7 +42,7 @@ _DEFAULT_TASK_TIMEOUT, _DEFAULT_SCHEDULER_WAIT = 900.0, 300.0  # s
 def _main_module_hidden() -> Iterator[None]:
     """Keep new worker processes from running the user's script again, which would need a `__main__` guard in it."""
     main = vars(sys.modules["__main__"])
-    hidden = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
     main.update(dict.fromkeys(hidden))
     try:
         yield
@@ -124,8 +124,10 @@ def _installed_version() -> Any:
 class Cluster:
     """A connection that several jobs can share. Use it in a `with` block."""
 
-    def __init__(self, config: ClusterFile) -> None:
+    def __init__(self, config: ClusterFile, chunk_seconds: float = 1.0) -> None:
         self.config = config
+        self.chunk_seconds = chunk_seconds
+        """The work that goes into one Dask task, so that the driver's cost for it does not matter."""
         self.task_timeout = si(config.task_timeout, _DEFAULT_TASK_TIMEOUT)
         self._stack, self._lock = contextlib.ExitStack(), threading.Lock()
         self._own: Any = None
@@ -165,7 +167,7 @@ class Cluster:
 
     def __enter__(self) -> "Cluster":
         self._stack.enter_context(dask.config.set(_SETTINGS))
-        for name in ("distributed", "tornado", "bokeh"):
+        for name in ("distributed", "distributed.client", "distributed.core", "tornado", "tornado.application", "bokeh"):
             logging.getLogger(name).setLevel(os.environ.get("RECIPOPT_DASK_LOG", "CRITICAL"))
         try:
             if self.config.kind != "scheduler":

@@ -16,11 +16,11 @@ from typing import Any
 
 import filelock
 
-import optimizer
 from optimizer.errors import InputError, RunError
 from optimizer.study.files import Document, write_yaml
 from optimizer.study.loading import load
 from optimizer.study.study import Study
+from optimizer.version import VERSION
 
 FORMAT_VERSION = 1
 """Of the run folder and the datasets in it."""
@@ -33,7 +33,7 @@ _LIBRARIES = ("CoolProp", "pyaga8", "numba", "numpy", "scipy", "optuna", "distri
 
 def versions() -> dict[str, str]:
     """Of this package and of the libraries that its figures rest on."""
-    own = {"recipopt": optimizer.__version__, "python": platform.python_version()}
+    own = {"recipopt": VERSION, "python": platform.python_version()}
     return own | {name: importlib.metadata.version(name) for name in _LIBRARIES}
 
 

@@ -49,7 +49,7 @@ class Journal:
             old.unlink(missing_ok=True)
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         storage = JournalStorage(JournalFileBackend(str(path), JournalFileOpenLock(str(path))))
-        directions = ["minimize"] * len(problem.objectives)
+        directions = [optuna.study.StudyDirection.MINIMIZE] * len(problem.objectives)
         self._study = optuna.create_study(study_name=STUDY_NAME, storage=storage, directions=directions)
         self._study.set_user_attr("objectives", list(problem.objectives))
         self._objectives, self._is_stock = problem.objectives, problem.catalog is not None

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import objectives
-import optimizer
 from objectives.cache import source_digest
+from optimizer.version import VERSION
 
 _KEPT = 4  # jobs whose shared data a worker keeps unpacked
 _shared: collections.OrderedDict[str, Any] = collections.OrderedDict()
@@ -32,8 +31,8 @@ class WrongVersionError(RuntimeError):
 
 def version() -> str:
     """The package's version and a digest of its source, which tells two builds of one version apart."""
-    digests = (source_digest(Path(package.__file__).parent)[:6] for package in (objectives, optimizer))
-    return f"{optimizer.__version__} (source {''.join(digests)})"
+    digests = source_digest()[:6], source_digest(Path(__file__).parent.parent)[:6]
+    return f"{VERSION} (source {''.join(digests)})"
 
 
 def hold(payload: bytes) -> bytes:

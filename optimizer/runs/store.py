@@ -95,7 +95,7 @@ def designs_dataset(outcomes: Sequence[Outcome], study: Study, stages: int, firs
         ("layout", [o.layout for o in outcomes], object, "cylinders by stage; h and c mark single-acting ones"),
         ("frame", [m.frame_tag.name if m else "" for m in machines], object, "the catalogue's name"),
     ):
-        data[name] = "design", np.array(column, dtype=dtype), {"units": "1", "description": description}  # type: ignore[call-overload]
+        data[name] = "design", np.array(column, dtype=dtype), {"units": "1", "description": description}
     data["status"] = "design", np.array([o.status for o in outcomes], dtype="i1"), STATUS_ATTRIBUTES
     coordinates = {
         "design": np.arange(first, first + len(outcomes)),

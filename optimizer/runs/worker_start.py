@@ -6,7 +6,6 @@ import signal
 
 import distributed.nanny  # noqa: F401
 
-import optimizer.report.design
 import optimizer.search.conclusion  # noqa: F401
 from objectives.gas.reference import unfitted_pairs
 from objectives.machine import compiled

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 Answer = TypeVar("Answer")
 Ask = Callable[[], Task[Answer] | None]
 
-_CHUNK_SECONDS = 1.0  # of work in one Dask task, so that the driver's cost for it does not matter
 _IN_FLIGHT, _UNREAD = 2, 12  # chunks for each slot: running or queued, and at most in all
 _LONE_TRIES = 2
 _POLL = 0.2  # s
@@ -78,7 +77,7 @@ class OnCluster(Pool):
         self._cluster, self._key, self._payload = cluster, uuid.uuid4().hex, pickle.dumps(shared)
         self._client: Any = None
         self._held: Any = None
-        self._woken = threading.Event()
+        self._woken, self._submitted = threading.Event(), 0
         self._slots, self._counted = 1, -1e9
 
     def _submit(self, chunk: _Chunk) -> None:
@@ -86,8 +85,9 @@ class OnCluster(Pool):
             self._client = self._cluster.client
             self._held = self._client.submit(remote.hold, self._payload, key=f"study-{self._key}")
         arguments = self._key, self._held, pickle.dumps(chunk.tasks), remote.version(), self._cluster.task_timeout
+        self._submitted += 1  # a job that has had less goes first, so a long one cannot hold up a short one
         key = f"{type(chunk.tasks[0]).__name__.lower()}-{uuid.uuid4().hex}"
-        chunk.future = self._client.submit(remote.run_chunk, *arguments, key=key)
+        chunk.future = self._client.submit(remote.run_chunk, *arguments, key=key, priority=-self._submitted)
         chunk.future.add_done_callback(lambda _: self._woken.set())
 
     def _count_slots(self) -> int:
@@ -141,17 +141,17 @@ class OnCluster(Pool):
         return pickle.loads(answers), seconds
 
     def stream(self, ask: Ask[Answer], stopped: threading.Event) -> Generator[Answer | Failure, None, None]:
-        from distributed.comm import CommClosedError
+        from distributed.comm.core import CommClosedError
 
         chunks: collections.deque[_Chunk] = collections.deque()
         ready: collections.deque[Task[Answer]] = collections.deque()
-        seconds_each = _CHUNK_SECONDS
+        seconds_each = self._cluster.chunk_seconds
         try:
             while not stopped.is_set():
                 try:
                     slots, most = (
                         self._count_slots(),
-                        1 if self.large_answers else max(int(_CHUNK_SECONDS / seconds_each), 1),
+                        1 if self.large_answers else max(int(self._cluster.chunk_seconds / seconds_each), 1),
                     )
                     while len(ready) < _IN_FLIGHT * slots * most and (task := ask()) is not None:
                         ready.append(task)

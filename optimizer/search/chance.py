@@ -33,4 +33,4 @@ def reserves_for(nominal: Floats, sampled: Floats, chance: float) -> Floats:
             high = middle
         else:
             low = middle + 1
-    return np.maximum(ordered[low], 0.0)
+    return np.asarray(np.maximum(ordered[low], 0.0))

@@ -16,7 +16,7 @@ def covers(values: Floats, others: Floats, slack: float = 0.0) -> NDArray[np.boo
     if not len(values):
         return np.zeros(len(others), dtype=bool)
     lenient = others + slack * np.abs(others)
-    return np.asarray((values[None] <= lenient[:, None]).all(axis=2).any(axis=1))
+    return np.asarray(np.any((values[None] <= lenient[:, None]).all(axis=2), axis=1))
 
 
 def spread_out(values: Floats, count: int) -> list[int]:

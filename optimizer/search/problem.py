@@ -65,9 +65,10 @@ def service_of(study: Study, stages: int, may_recycle: bool, scenarios: tuple[Ba
     """The study's service, with tables for machines of up to `stages` stages, in each case and its scenarios."""
     spreads: list[Batch | None] = [None] * len(study.cases)
     for number, (case, sample) in enumerate(zip(study.cases, scenarios, strict=False)):
-        spreads[number] = Batch(
-            *(np.concatenate(both) for both in zip(case.batch(PLACEHOLDER)[:4], sample, strict=False)), *sample[4:]
-        )
+        nominal = case.batch(PLACEHOLDER)
+        conditions = ("duties", "constants", "interstages", "inlet_compositions")
+        both = {name: np.concatenate([getattr(nominal, name), getattr(sample, name)]) for name in conditions}
+        spreads[number] = nominal._replace(**both)
     tables = tuple(
         tables_for(table_plan(case, stages, spread)) for case, spread in zip(study.cases, spreads, strict=True)
     )

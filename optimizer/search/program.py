@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from objectives.constants import Floats
+from objectives.constants import Floats, Indices
 from objectives.formula import Records, unpack
 from objectives.limits import FIELDS, KINDS, margins, needs_crank
 from objectives.machine.batch import Batch, Ratings
@@ -102,9 +102,9 @@ class Program:
             if limits[column] > 0 and not (entry and KINDS[name].whole_machine)
         ]
 
-    def _plan_writes(self, position: int) -> list[tuple[Floats, Floats]]:
+    def _plan_writes(self, position: int) -> list[Indices]:
         """For the frame and for the cylinders: which words of a point's records get which variable."""
-        template, plans = self._templates[position], ([], [])  # type: ignore[var-annotated]
+        template, plans = self._templates[position], [list[tuple[int, int]]() for _ in range(2)]
         frame_words, words = (array.dtype.names or () for array in (template.frames, template.cylinders))
         tailed = [i for i, cylinder in enumerate(self.machines[position].cylinders) if cylinder.tail_rod]
         for index, (name, _, entries, case) in enumerate(self.variables):
@@ -116,7 +116,7 @@ class Program:
                 name, entries = "tail_rod", tuple(tailed)
             for field in ("head_clearance", "crank_clearance") if name == "clearance" else (name,):
                 plans[1].extend((entry * len(words) + words.index(field), index) for entry in entries if field in words)
-        return [tuple(np.array(plan, dtype=int).reshape(-1, 2).T) for plan in plans]
+        return [np.array(plan, dtype=np.intp).reshape(-1, 2).T.copy() for plan in plans]
 
     def index(self, name: str, case: int | None = None, entry: int | None = None) -> int | None:
         """Where a variable is, if the program has it."""

@@ -174,7 +174,7 @@ class FindRemedy:
 
 def remedies(problem: Problem, workers: Workers, miss: Outcome | None, leads: Leads, rod_follows: bool) -> list[Remedy]:
     """Single changes that each give a design, the smallest first."""
-    levers = [("flow", (-0.1, -0.4, -0.9)), ("duty_pressure", (-0.1, -0.4, -0.9))]
+    levers: list[tuple[str, tuple[float, ...]]] = [("flow", (-0.1, -0.4, -0.9)), ("duty_pressure", (-0.1, -0.4, -0.9))]
     margins = _least_margins(miss) if miss else {}
     for name in dict.fromkeys(_as_set(problem, name) for name, margin in margins.items() if margin < 0):
         size = max(-min(margins.values()), 0.005)

@@ -109,7 +109,7 @@ class Refiner:
         return self._solvers[-1]
 
     def _pressure_cloud(self, number: int) -> Floats:
-        """Interstage pressures with equal ratios in the first row and uneven ones below, bent through those asked for."""
+        """Interstage pressures: equal ratios in the first row and uneven ones below, through those asked for."""
         service = self._problem.service
         case = service.cases[number]
         shares = np.exp(self._random.normal(0, 0.25, (_CLOUD, self._stages)) * (np.arange(_CLOUD) > 0)[:, None])
@@ -142,12 +142,13 @@ class Refiner:
         low = program.decode(lower)[named["clearance"]]
         values[:, named["clearance"]] = np.clip(self._random.uniform(0.05, 0.35, (_CLOUD, 1)), low, None)
         volumes = [
-            c.mass_flow * c.duty.suction_temperature / c.duty.suction_pressure / c.molar_mass for c in service.cases
-        ]  # type: ignore[operator]
+            (c.mass_flow or 0.0) * c.duty.suction_temperature / c.duty.suction_pressure / c.molar_mass
+            for c in service.cases
+        ]
         number = int(np.argmax(volumes))
         pressures = self._pressure_cloud(number)
         if start:
-            for name, given in zip(_NAMES, (*start[:3], start.clearances), strict=False):
+            for name, given in zip(_NAMES, map(np.asarray, (*start[:3], start.clearances)), strict=False):
                 values[:2, named[name]] = given
             pressures[0] = sorted(start.interstage_pressures)
         values = np.clip(values, program.decode(lower), program.decode(upper))

@@ -1,4 +1,4 @@
-"""Setting fixed hardware for one case: its speed, its pockets and its deactivated ends, with recycle as a last resort."""
+"""Setting fixed hardware for one case: speed, pockets and deactivated ends, with recycle as a last resort."""
 
 import dataclasses
 import itertools

@@ -22,7 +22,7 @@ _LONGEST = 0.6
 
 
 class Shape(NamedTuple):
-    """The columns of a table: a smooth addend of the objective, the terms with their sign turned, soft rows, hard rows."""
+    """A table's columns after the first, a smooth addend: the terms with their sign turned, soft rows, hard rows."""
 
     terms: int
     soft: int

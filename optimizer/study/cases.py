@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from objectives.constants import ATMOSPHERE, MAX_STAGES, fahrenheit
 from objectives.gas.exact import GasPath, models_of
@@ -21,8 +21,6 @@ from optimizer.study.units import Quantity, Unit
 DEFAULT_COOLER = fahrenheit(120)
 _LINE_LOSSES = (0.01, 0.02, 0.01)  # before the first flange, across each intercooler, after the last flange
 _LEAST_PRESSURE = 100.0  # Pa
-
-T = TypeVar("T")
 
 
 def atmosphere_of(site: SiteSection) -> float:
@@ -46,7 +44,7 @@ def absolute(pressure: Quantity, atmosphere: float, key: str) -> float:
     return value
 
 
-def spread(given: T | list[T], count: int) -> list[T]:
+def spread(given: Any, count: int) -> list[Any]:
     """One value or a list as `count` entries; a short list repeats its last."""
     entries = given if isinstance(given, list) else [given]
     return [*entries, *entries[-1:] * count][:count]
@@ -218,7 +216,7 @@ class CaseReader:
         shown = (study.duty.suction_pressure.unit, study.duty.suction_temperature.unit, flow_unit)
         display = Display(field, self._atmosphere, *shown, molar_mass, density * molar_mass, study.economics.currency)
         exponents = study.model.polytropic_exponent
-        path = GasPath(gas, tuple(spread(exponents, MAX_STAGES)), tuple(compositions))  # type: ignore[arg-type]
+        path = GasPath(gas, tuple(spread(exponents, MAX_STAGES)), tuple(compositions))
         case = Case(
             self._name,
             path,

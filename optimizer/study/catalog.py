@@ -94,7 +94,7 @@ def read_rows(kind: str, data: bytes, file: str, notes: list[str]) -> tuple[list
 def _stock_cylinder(row: CylinderRow, frame: Machine, constants: Constants, atmosphere: float, key: str) -> Cylinder:
     if row.discharge_valve_area and not row.suction_valve_area:
         raise InputError(f"{key}.suction_valve_area", "is empty beside a discharge valve area", "Give both or neither")
-    valves = ValveArea.model_construct(suction=row.suction_valve_area, discharge=row.discharge_valve_area)  # type: ignore[arg-type]
+    valves = ValveArea.model_construct(suction=row.suction_valve_area, discharge=row.discharge_valve_area)
     section = CylinderSection.model_construct(
         stage=1,
         bore=row.bore,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from objectives.constants import FOOT, GAS_CONSTANT, HORSEPOWER, INCH, POUND, Floats
+from objectives.constants import FOOT, GAS_CONSTANT, HORSEPOWER, INCH, POUND, Floats, Size
 from optimizer.study.units import FLOWS, HOUR, MINUTE, Quantity, Unit, unit
 
 _TYPED = {  # kind: field unit, metric unit
@@ -99,8 +99,8 @@ class Display:
             return Unit(f"{power.name}/({name})" if "/" in name else f"{power.name}/{name}", kind, power.scale / mass)
         return _SHOWN_ONLY[kind][system] if kind in _SHOWN_ONLY else unit(_TYPED[kind][system], kind)
 
-    def value(self, kind: str, si: float) -> float:
-        """`si` in the shown unit. It also works on arrays."""
+    def value(self, kind: str, si: Size) -> Size:
+        """`si` in the shown unit."""
         shown = self.unit(kind)
         return (si - shown.offset - (self.atmosphere if shown.gauge else 0.0)) / shown.scale
 
@@ -120,7 +120,7 @@ class Display:
         """`si` as a study would give it, with no loss of accuracy that matters."""
         return str(Quantity(self.value(kind, si), self.unit(kind)))
 
-    def flow_of(self, mass_flow: float, molar_mass: float) -> float:
+    def flow_of(self, mass_flow: Size, molar_mass: Size) -> Size:
         """The mass flow of the inlet gas that shows as the same `flow` as this stream of another gas."""
         return mass_flow if self.flow.kind == "mass flow" else mass_flow * self.molar_mass / molar_mass
 
@@ -130,9 +130,9 @@ class Display:
 
     def values_for(self, kind: str, si: Floats, molar_masses: Floats) -> Floats:
         """`value` for figures that each have a gas of their own."""
-        share = self.flow_of(1.0, molar_masses)  # type: ignore[arg-type]
+        share = self.flow_of(np.ones_like(molar_masses), molar_masses)
         corrected = si * share if kind == "flow" else si / share if kind == "specific power" else si
-        return np.asarray(self.value(kind, corrected))  # type: ignore[arg-type]
+        return self.value(kind, corrected)
 
     @property
     def flow_base(self) -> str:

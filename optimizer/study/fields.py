@@ -1,5 +1,6 @@
 """The types of a study's values, and how a validation failure becomes one clear message."""
 
+import json
 import math
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Generic, Literal, TypeVar
@@ -238,3 +239,10 @@ def validate(model: type[Model], data: object, style: Style | None = None) -> Mo
         return model.model_validate(data, context=style or style_of(data))
     except ValidationError as error:
         raise _input_error(error) from None
+
+
+def json_schema(model: type[Section], reference: str = "#/$defs/{model}") -> dict[str, Any]:
+    """The JSON Schema of a section. Its alternatives overlap (`none` is text too), so any of them may match."""
+    text = json.dumps(model.model_json_schema(ref_template=reference))
+    schema: dict[str, Any] = json.loads(text.replace('"oneOf"', '"anyOf"'))
+    return schema

@@ -4,7 +4,7 @@ import codecs
 import math
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
@@ -58,7 +58,7 @@ def join_key(parent: str, part: str | int) -> str:
 
 
 def _key_name(key: object, parent: str) -> str:
-    name = tidy(str(key))
+    name = tidy(str(key).encode("utf-8", "replace").decode())
     return name if parent.endswith(_NAMED_BY_USER) else name.lower().replace(" ", "_").replace("-", "_")
 
 
@@ -173,12 +173,20 @@ def parse_yaml(text: str) -> tuple[Document, dict[str, int]]:
     return _as_document(node, walk), walk.lines
 
 
-def write_yaml(document: Document, path: Path, heading: str) -> None:
-    """Write a document under a comment."""
+def dump_yaml(document: Document, stream: TextIO) -> None:
+    """Write a document, with its keys in their order."""
     writer = YAML(typ="safe", pure=True)
-    writer.default_flow_style, writer.width = None, 120
+    writer.default_flow_style, writer.width = (
+        None if any(isinstance(v, dict) for v in document.values()) else False,
+        120,
+    )
     writer.representer.sort_base_mapping_type_on_output = False
     writer.representer.ignore_aliases = lambda _: True
+    writer.dump(document, stream)
+
+
+def write_yaml(document: Document, path: Path, heading: str) -> None:
+    """Write a document to a file, under a comment."""
     with path.open("w", encoding="utf-8") as stream:
         stream.write(f"# {heading}\n")
-        writer.dump(document, stream)
+        dump_yaml(document, stream)

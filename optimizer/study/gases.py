@@ -39,7 +39,8 @@ class Stream:
         elif section.specific_gravity is not None:
             fractions = natural_gas(section.specific_gravity)
             notes.append(
-                f"{key} is known only by its gravity, so a sweet natural gas of methane to pentane stands in for it. "
+                f"The {key.replace('.gas', ' gas')} is known only by its gravity, "
+                "so a sweet natural gas of methane to pentane stands in for it. "
                 "Its condensate and dew point need a real analysis."
             )
         if section.water is not None and not set(fractions) - {WATER}:

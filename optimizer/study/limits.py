@@ -1,6 +1,7 @@
 """From `limits`, `driver` and `economics` to SI."""
 
 import math
+from typing import Any
 
 from objectives.costs import Economics
 from objectives.limits import KINDS, Limits
@@ -36,5 +37,6 @@ def rod_from_limits(limits: Limits) -> float | None:
 
 def economics_of(study: StudyFile) -> Economics:
     """The default prices, with the study's overrides."""
-    given = {**dict(study.economics), "driver_margin": study.driver.margin}
-    return Economics(**{k: v.si if isinstance(v, Quantity) else v for k, v in given.items() if v is not None})  # type: ignore[arg-type]
+    given: dict[str, Any] = {**dict(study.economics), "driver_margin": study.driver.margin}
+    given = {key: v.si if isinstance(v, Quantity) else v for key, v in given.items() if v is not None}
+    return Economics(**given)

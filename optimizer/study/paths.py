@@ -43,7 +43,7 @@ def _paths(sections: list[type[Section]], data: Any, prefix: Path) -> Iterator[P
         for name, field in (item for section in sections for item in section.model_fields.items()):
             child = (data or {}).get(name)
             is_absent_list = child is None and "list[" in str(field.annotation).split("Range")[0][:30]
-            if (prefix or name not in _NOT_INPUTS) and not (child is None and name in ("machine", "gas", "control")):
+            if name != "file" and (prefix or name not in _NOT_INPUTS) and not (child is None and name in ("machine", "gas", "control")):
                 yield (*prefix, name)
                 if not is_absent_list:
                     yield from _paths(list(_sections_in(field.annotation)), child, (*prefix, name))
@@ -57,7 +57,7 @@ def resolve(text: str, document: Document, key: str) -> Path:
         is_component = path[-2:-1] == ("composition",) and path[:-1] == typed[:-1]
         if path == typed or (is_component and component_name(str(path[-1])) == component_name(str(typed[-1]))):
             return path
-    texts = [path_text(path) for path in known]
+    texts = [path_text(path) for path in sorted(known, key=lambda path: path[0] not in document)]
     ending = [one for one in texts if one.endswith("." + text)]
     close = ending or difflib.get_close_matches(text, texts, n=1, cutoff=0.0)
     raise InputError(key, "is not an input of this study", f"Did you mean '{close[0]}'? Correct it")
@@ -93,7 +93,7 @@ def typed_at(typed: StudyFile, path: Path) -> Any:
     """The parsed value at a path; None if the study does not give it."""
     value: Any = typed
     for part in path:
-        value = value[part] if isinstance(value, list | dict) else getattr(value, str(part), None)
+        value = getattr(value, str(part), None) if value is None or isinstance(value, Section) else value[part]
     return value
 
 

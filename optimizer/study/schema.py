@@ -201,7 +201,7 @@ class Steps(Section):
 
 
 class Spread(Section):
-    """Uniform from `min` to `max`; triangular with `mode` too; or normal with `sd`, about `mean` or the study's value."""
+    """Uniform with `min` and `max`; triangular with `mode` too; normal with `sd`, about `mean` or the study's value."""
 
     min: Scalar | None = None
     max: Scalar | None = None

@@ -195,7 +195,7 @@ def interstage_pressures(study: StudyFile, case: Case) -> tuple[Domain | None, .
     listed = study.search.interstage_pressures or []
     if len(listed) >= MAX_STAGES:
         raise InputError("search.interstage_pressures", "has too many entries", "Give one for each intercooler")
-    duty, found = case.duty, []
+    duty, found = case.duty, list[Domain | None]()
     lowest = duty.suction_pressure
     for number, given in enumerate([*listed, *[None] * (MAX_STAGES - 1 - len(listed))]):
         if given is None or given == "none":

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from objectives.constants import Floats
+from objectives.formula import Records
 from objectives.machine.batch import Batch
 from objectives.machine.coverage import PLACEHOLDER
 from optimizer.errors import InputError
@@ -142,7 +143,9 @@ class Sampler:
         try:
             changed = varied(study, {one.input.path: text})
         except InputError as error:
-            raise InputError(key, f"reaches {text}, where {error.key} {error.fault}", "Narrow its range") from None
+            raise InputError(
+                key, f"reaches {text}, where {error.key} {error.fault}", f"Change its range. {error.fix}"
+            ) from None
         if [case.path.gas for case in changed.cases] != [case.path.gas for case in study.cases]:
             raise InputError(key, f"reaches {text}, where the gas has other components", "Keep every amount above zero")
         return batches_of(changed)
@@ -170,9 +173,9 @@ class Sampler:
         return self.batches(np.column_stack([one.quantile(own) for one, own in zip(self.inputs, chances, strict=True)]))
 
 
-def _add_changes(array: Floats, base: Floats, rebuilt: Floats, knots: Floats, values: Floats) -> None:
+def _add_changes(array: Records, base: Records, rebuilt: Records, knots: Floats, values: Floats) -> None:
     for field in array.dtype.names or (None,):
-        target, own, at_knots = (one[field] if field else one for one in (array, base, rebuilt))  # type: ignore[call-overload]
+        target, own, at_knots = (one[field] if field else one for one in (array, base, rebuilt))
         for cell in np.ndindex(own.shape[1:]):
             start, column = own[0, *cell], at_knots[:, *cell]
             if np.isfinite(start) and (column != start).any():

@@ -22,7 +22,7 @@ def plain(text: str) -> str:
 
 def shown(display: Display, kind: str, values: Iterable[float | None]) -> list[float]:
     """SI values in the user's unit, to six digits."""
-    converted = display.value(kind, np.array(list(values), dtype=float))  # type: ignore[arg-type]
+    converted = display.value(kind, np.array(list(values), dtype=float))
     return [float(f"{value:.6g}") for value in np.ravel(converted)]
 
 

@@ -97,12 +97,12 @@ class _Plane:
             }
             for label in present
         ]
-        layout = {"xaxis": self.axis(0), "yaxis": self.axis(1) if len(self.axes) > 1 else {"visible": False}}
+        layout: Json = {"xaxis": self.axis(0), "yaxis": self.axis(1) if len(self.axes) > 1 else {"visible": False}}
         layout |= {
             "legend": {"x": 1.01, "y": 1, "itemclick": False},
             "showlegend": True,
             "height": 420 if len(self.axes) > 1 else 200,
-        }  # type: ignore[dict-item]
+        }
         return Chart(name, title, [cells, *keys], layout, self.caption + caption, True)
 
     def surface(self, study: Study, variable: str, label: str, kind: str) -> Chart:

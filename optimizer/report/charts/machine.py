@@ -72,13 +72,16 @@ def crank_charts(study: Study, known_dry: bool) -> Iterator[Chart]:
         )
         name = f"Stage {cylinder.stage + 1}" + (f" ({twins.index(i) + 1})" if len(twins) > 1 else "")
         line = {"type": "scatter", "mode": "lines", "name": name, "legendgroup": name}
-        colour, ends = PALETTE[i % len(PALETTE)], []
+        colour, ends = PALETTE[i % len(PALETTE)], list[Json]()
         for kind, volume, pressure, dash in (
             (cylinder.head_end, turn.head_volume, turn.head_pressure, "solid"),
             (cylinder.crank_end, turn.crank_volume, turn.crank_pressure, "dot"),
         ):
             if kind != OPEN:
-                points = {"x": shown(display, "volume", volume), "y": shown(display, "absolute pressure", pressure)}
+                points: Json = {
+                    "x": shown(display, "volume", volume),
+                    "y": shown(display, "absolute pressure", pressure),
+                }
                 ends.append(
                     line | points | {"line": {"color": colour, "dash": dash, "width": 1.6}, "showlegend": not ends}
                 )

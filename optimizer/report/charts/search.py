@@ -8,7 +8,7 @@ import numpy as np
 from objectives.scores import QUANTITIES
 from optimizer.report.charts.chart import BLUE, GRID, MUTED, ORANGE, PALETTE, Chart, axis, plain, shown
 from optimizer.report.design import Json
-from optimizer.report.explanation import headline
+from optimizer.report.wording import headline
 from optimizer.report.wording import OBJECTIVES, plural, score, score_text, sentence
 from optimizer.runs.store import SCORE_NAMES
 from optimizer.study.display import figure
@@ -140,6 +140,7 @@ def _parallel_chart(study: Study, dataset: "xr.Dataset") -> Iterator[Chart]:
     across = {
         "tickvals": places[:-1],
         "ticktext": labels,
+        "ticklabeloverflow": "allow",
         "gridcolor": MUTED,
         "zerolinecolor": MUTED,
         "range": [-0.4, len(drawn) - 0.6],
@@ -158,12 +159,12 @@ def convergence_chart(study: Study, history: list[list[float]], done: int, unit:
     """The best so far, as the search went on."""
     name, display = study.objectives[0], study.display
     steps = [*history, [max(done, history[-1][0]), history[-1][1]]]
-    line = {"x": [step[0] for step in steps], "y": shown(display, QUANTITIES[name], [step[1] for step in steps])}
+    line: Json = {"x": [step[0] for step in steps], "y": shown(display, QUANTITIES[name], [step[1] for step in steps])}
     line |= {
         "mode": "lines+markers",
         "line": {"shape": "hv", "color": BLUE},
         "marker": {"size": [6] * len(history) + [0]},
-    }  # type: ignore[dict-item]
+    }
     up = axis(sentence(OBJECTIVES[name]), display.unit(QUANTITIES[name]).name)
     layout = {"xaxis": axis(sentence(unit), rangemode="tozero", gridcolor=GRID), "yaxis": up, "height": 280}
     return Chart("convergence", "The best so far", [line], layout, wide=True)

@@ -55,7 +55,7 @@ def bands_of(service: Service, number: int, speeds: Domain, units: int) -> Bands
     wanted = (service.cases[number].mass_flow or math.nan) / units
     most = wanted * (1 + max(service.flow_tolerance, EXACT_BAND))
     ends = np.array([wanted / speeds.high, most / speeds.low])
-    cuts = np.geomspace(*ends, math.ceil(math.log(ends[1] / ends[0]) / _BAND) + 1)
+    cuts = np.geomspace(ends[0], ends[1], math.ceil(math.log(ends[1] / ends[0]) / _BAND) + 1)
     if service.may_recycle:
         beyond = np.exp(np.arange(_RECYCLE_BAND, math.log(_MOST_RECYCLED), _RECYCLE_BAND))
         cuts = np.concatenate([cuts, ends[1] * beyond[:12], ends[1] * beyond[14::4], [ends[1] * _MOST_RECYCLED]])
@@ -106,7 +106,7 @@ class EdgeBuilder:
             ratio = np.maximum(position.nodes[at[1]] / position.pressures[at[0]], 1.0)
             leakage = cylinder.leakage_factor * (constants.leakage + constants.leakage_per_ratio * ratio)
             dead = np.array(clearances(dataclasses.replace(cylinder, pocket_open=opening)))[:, None]
-            efficiency = volumetric_efficiency(dead, corners.density_ratio[at], leakage)  # type: ignore[arg-type]
+            efficiency = volumetric_efficiency(dead, corners.density_ratio[at], leakage)
             return np.asarray(efficiency), corners.density[at] * self._frame.stroke * areas[:, None]
 
         efficiency, swept = by_end(position.cold, self._easiest, 0.0)

@@ -58,7 +58,7 @@ class Position:
                 self.warmest = _UNCOOLED_WARMING * uncooled
             if ladder.tables.varies or any(one.has_side_stream for one in case.interstages[:stage]):
                 self._follow_the_usual_gas(ladder.position(stage - 1))
-        self.cold = self.corners(self.coldest)
+        self.cold: Corners = self.corners(self.coldest)
         self.warm = self.corners(self.warmest)
         self.idling = self.corners(self.warmest + case.constants.deactivated_heating)
 

@@ -161,7 +161,8 @@ class Scout:
 
 def trade_could_improve(trade: Floats, found: Floats) -> NDArray[np.bool_]:
     """Whether bounds on power and cost leave room for a new least of either, or a clearly better trade."""
-    return ~covers(trade, found, TRADE_SLACK) | (found < trade.min(axis=0, initial=math.inf)).any(axis=1)
+    leads = (found < trade.min(axis=0, initial=math.inf)).any(axis=1)
+    return np.asarray(~covers(trade, found, TRADE_SLACK) | leads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +188,10 @@ class Prove:
             first = len(problem.objectives)
             for column, (name, least) in enumerate(zip(TRADE, trade.min(axis=0, initial=math.inf), strict=True), first):
                 walk.go(column, walk.could_lead(column, name, least), _SIDE_BUDGET / 2)
-            improves = lambda found: ~covers(np.vstack([trade, walk.trade.values]), found[:, first:], TRADE_SLACK)  # noqa: E731
+
+            def improves(found: Floats) -> NDArray[np.bool_]:
+                return ~covers(np.vstack([trade, walk.trade.values]), found[:, first:], TRADE_SLACK)
+
             walk.go(first + 1, improves, _SIDE_BUDGET / 4)
         return Result(tuple(walk.kept()), walk.fitter.evaluations, _facts([walk], complete=complete))
 

@@ -1,0 +1,181 @@
+"""Sweeps, against single ratings and single searches."""
+
+import collections
+import math
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import optimizer
+from objectives.machine.records import Status
+from optimizer import InputError
+from optimizer.api import sweeping
+from optimizer.explore.grid import axes_of
+from optimizer.study.paths import with_values
+from support import LEAN, PSI, RICH, merged, rate, rating_study, run, search_study
+
+SUCTION = {"duty.suction_pressure": {"min": "30 psig", "max": "90 psig", "points": 13}}
+WET = {"gas": {"composition": RICH, "water": "saturated"}, "duty": {"suction_temperature": "105 degF"}}
+POCKETED = merged(rating_study(), {})["machine"]
+POCKETED["cylinders"][0]["pocket"] = {"size": "250 in3", "open": "50 %"}
+
+
+@pytest.mark.parametrize(
+    ("changes", "sweep"),
+    [
+        ({}, SUCTION | {"machine.speed": ["900 rpm", "1200 rpm"], "duty.discharge_pressure": ["60 barg", "1300 psig"]}),
+        (
+            {},
+            {
+                "duty.suction_temperature": {"min": "20 degF", "max": "50 degC", "points": 5},
+                "duty.cooler_temperature": {"min": "70 degF", "max": "140 degF", "step": "10 degF"},
+            },
+        ),
+        ({}, SUCTION | {"site.elevation": ["0 ft", "6000 ft"], "machine.cylinders[0].count": [2, 3]}),
+        (
+            {"machine": POCKETED},
+            {
+                "machine.cylinders.0.bore": {"min": "11 in", "max": "14 in", "points": 13},
+                "machine.cylinders.1.bore": ["9 in", "10 in"],
+                "machine.cylinders.0.pocket.open": ["0 %", "40 %", "100 %"],
+            },
+        ),
+        (
+            {},
+            {
+                "limits.discharge_temperature": ["240 degF", "260 degF", "280 degF"],
+                "model.valve_loss.suction": {"min": 5, "max": 15, "points": 5},
+            },
+        ),
+        ({}, SUCTION | {"gas.composition.ethane": [3, 12], "model.equation_of_state": ["reference", "soave"]}),
+        (WET, SUCTION | {"duty.cooler_temperature": ["110 degF", "125 degF"]}),
+    ],
+    ids=["pressures", "temperatures", "site and count", "hardware", "limits and model", "gas", "wet"],
+)
+def test_grid_points_equal_single_ratings(tmp_path, changes, sweep):
+    study = optimizer.load(rating_study(**changes, sweep=sweep))
+    grid, axes = optimizer.sweep(study, out=tmp_path, workers=0), axes_of(study)
+    assert (grid["status"] == 0).all()
+    for flat in np.linspace(0, grid["status"].size - 1, 8).astype(int):
+        indices = np.unravel_index(flat, grid["status"].shape)
+        design = rate(
+            with_values(study.document, {axis.path: axis.value(i) for axis, i in zip(axes, indices, strict=True)})
+        )["design"]
+        point = grid.isel({axis.name: i for axis, i in zip(axes, indices, strict=True)})
+        assert float(point["mass_flow"]) == pytest.approx(design["mass_flow_kg_s"], rel=5e-4)
+        assert float(point["brake_power"]) == pytest.approx(design["brake_power_W"], rel=5e-4)
+        worst = min(design["limits"], key=lambda limit: limit["margin"])
+        assert float(point["least_margin"]) == pytest.approx(worst["margin"], abs=1e-3)
+        assert str(grid["limit"].to_numpy()[int(point["binding_limit"])]).startswith(worst["name"])
+        assert bool(point["feasible"]) == design["feasible"]
+
+
+def test_the_grid_is_labelled(tmp_path):
+    output = run(
+        "sweep",
+        rating_study(limits={"power": "1 MW"}, sweep=SUCTION | {"machine.speed": ["900 rpm", "1200 rpm"]}),
+        tmp_path,
+    )
+    with xr.open_dataset(output["files"]["results"]) as grid:
+        assert grid["brake_power"].dims == ("suction_pressure", "speed")
+        assert grid["stage_suction_pressure"].dims == ("suction_pressure", "speed", "stage")
+        assert (grid["suction_pressure"].units, grid["speed"].units, grid["brake_power"].units) == ("Pa", "rpm", "W")
+        assert float(grid["suction_pressure"][0]) == pytest.approx(30 * PSI + 101325)
+        assert grid["feasible"].dtype == bool
+        assert output["sweep"]["feasible"] == int(grid["feasible"].sum()) < 26
+
+
+def test_points_that_cannot_be_rated_are_marked_and_the_rest_go_on(tmp_path):
+    sweep = {"duty.suction_pressure": {"min": "2 psia", "max": "1500 psia", "points": 30, "scale": "log"}}
+    grid = optimizer.sweep(rating_study(sweep=sweep), out=tmp_path, workers=0)
+    statuses = list(dict.fromkeys(map(Status, grid["status"].to_numpy())))
+    assert statuses == [Status.NO_FLOW, Status.SOLVED, Status.BLOW_THROUGH, Status.INVALID]
+    assert (np.isnan(grid["brake_power"]) == (grid["status"] != 0)).all()
+    assert not grid["feasible"][grid["status"] != 0].any()
+
+
+def test_a_liquid_suction_is_never_given_a_number(tmp_path):
+    """Propane boils at 300 K under 9.98 bar."""
+    study = rating_study(
+        gas={"composition": {"propane": 100}}, duty={"suction_temperature": "300 K", "discharge_pressure": "25 bara"}
+    )
+    study["machine"] |= {"cylinders": study["machine"]["cylinders"][2:], "speed": "500 rpm"}
+    study["machine"]["cylinders"][0]["stage"] = 1
+    study["sweep"] = {"duty.suction_pressure": {"min": "6 bara", "max": "12 bara", "points": 25}}
+    grid = optimizer.sweep(study, out=tmp_path, workers=0)
+    assert ((grid["status"] == Status.LIQUID) == (grid["suction_pressure"] > 9.98e5)).all()
+    assert ((grid["status"] == 0) == (grid["suction_pressure"] < 9.98e5)).all()
+
+
+def test_a_large_grid_goes_to_zarr_in_blocks(tmp_path, monkeypatch):
+    monkeypatch.setattr(sweeping, "NETCDF_POINTS", 1000)
+    sweep = {
+        "duty.suction_pressure": {"min": "30 psig", "max": "90 psig", "points": 401},
+        "machine.speed": {"min": "600 rpm", "max": "1200 rpm", "points": 301},
+    }
+    output = run("sweep", rating_study(sweep=sweep), tmp_path)
+    with xr.open_dataset(output["files"]["results"]) as grid:
+        assert output["files"]["results"].endswith(".zarr")
+        assert math.prod(grid["mass_flow"].encoding["chunks"]) < grid["mass_flow"].size
+        assert (grid["status"] == 0).all()
+        per_revolution = (grid["mass_flow"] / grid["speed"]).to_numpy()
+        assert per_revolution == pytest.approx(np.broadcast_to(per_revolution[:, :1], per_revolution.shape), rel=1e-4)
+        assert (np.diff(per_revolution, axis=0) > 0).all()
+    assert "csv" not in output["files"]
+    assert any("120,701 rows" in text for text in output["warnings"])
+
+
+def test_the_best_load_step_keeps_within_a_power_limit(tmp_path):
+    study = rating_study(machine=POCKETED, sweep=SUCTION, limits={"power": "1000 hp", "rod_reversal": "none"})
+    study["machine"]["cylinders"][0]["pocket"]["open"] = "0 %"
+    plain = optimizer.sweep(study, out=tmp_path / "plain", workers=0)
+    stepped = optimizer.sweep(study | {"control": {"meet": "power"}}, out=tmp_path / "stepped", workers=0)
+    assert plain["feasible"].sum() < stepped["feasible"].sum()
+    assert (stepped["brake_power"] <= 745.7e3)[stepped["feasible"]].all()
+    assert stepped["mass_flow"][plain["feasible"]].to_numpy() == pytest.approx(
+        plain["mass_flow"][plain["feasible"]].to_numpy(), rel=1e-4
+    )
+    assert (stepped["load_step"][stepped["feasible"] & ~plain["feasible"]] > 0).all()
+
+
+def test_without_a_machine_each_point_is_optimised(tmp_path):
+    study = search_study(
+        objectives="capital_cost", sweep={"duty.suction_pressure": ["50 psig", "200 psig", "2000 psig"]}
+    )
+    grid = optimizer.sweep(study, out=tmp_path / "grid", workers=0)
+    assert grid["stage_count"].to_numpy().tolist() == [3, 2, 0]
+    assert grid["status"].to_numpy().tolist() == [0, 0, Status.INVALID]
+    alone = run("optimize", merged(study, {"duty": {"suction_pressure": "200 psig"}}), tmp_path / "alone", trials=14)
+    assert float(grid["capital_cost"][1]) == pytest.approx(alone["design"]["objectives"]["capital_cost"], rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("sweep", "words"),
+    [
+        ({"duty.sucton_pressure": ["1 barg"]}, "Did you mean 'duty.suction_pressure'"),
+        ({"speed": ["900 rpm"]}, "Did you mean 'machine.speed'"),
+        ({"machine.cylinders[3].bore": ["5 in"]}, r"Did you mean 'machine.cylinders\[\d\].bore'"),
+        ({"duty.suction_pressure": ["30 psi"]}, r"sweep.duty.suction_pressure\[0\].*gauge"),
+        ({"duty.suction_pressure": {"min": "30 psig", "max": "40 psig"}}, "points or step"),
+        (
+            {
+                path: {"min": "1 barg", "max": "2 barg", "points": 10**5}
+                for path in ("duty.suction_pressure", "duty.discharge_pressure")
+            },
+            "10,000,000,000 points",
+        ),
+        (None, "sweep: is missing"),
+    ],
+)
+def test_a_faulty_sweep_is_refused_before_it_starts(tmp_path, sweep, words):
+    with pytest.raises(InputError, match=words):
+        run("sweep", rating_study(sweep=sweep), tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_grid_beyond_the_free_disk_is_refused_with_its_size(tmp_path, monkeypatch):
+    monkeypatch.setattr(sweeping.shutil, "disk_usage", lambda _: collections.namedtuple("Usage", "free")(50e6))
+    sweep = {"duty.suction_pressure": {"min": "30 psig", "max": "90 psig", "points": 10**6}}
+    with pytest.raises(InputError, match=r"\d+ MB for 1,000,000 points; the disk has 50 MB free"):
+        run("sweep", rating_study(gas={"composition": LEAN}, sweep=sweep), tmp_path)

@@ -1,0 +1,187 @@
+"""Clusters of real processes on loopback, and their faults."""
+
+import json
+import shutil
+import sys
+import threading
+
+import pytest
+import trustme
+import xarray as xr
+from processes import Mischief, Processes, free_port, logged, wait_for
+
+import optimizer
+from optimizer import InputError
+from optimizer.runs.cluster import Cluster, queue_cluster
+from optimizer.runs.cluster_file import read_cluster_file
+from optimizer.runs.remote import Failure
+from optimizer.runs.workers import OnCluster
+from support import ROOT, run, search_study, write
+
+TRIALS = 90
+STUDY = search_study(objectives=["specific_power", "displacement"])
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    return xr.load_dataset(
+        run("optimize", STUDY, tmp_path_factory.mktemp("run"), trials=TRIALS)["files"]["results"]
+    ).drop_attrs()
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with Processes(tmp_path) as started:
+        yield started
+
+
+def start_search(processes, tmp_path, **cluster):
+    files = write(tmp_path / "s.yaml", STUDY), "--cluster", write(tmp_path / "cluster.yaml", cluster)
+    return processes.recipopt("optimize", *files, "--trials", TRIALS, "--out", "run", "--json")
+
+
+def assert_undisturbed(driver, tmp_path, undisturbed):
+    assert driver.wait(200) == 0, driver.errors()
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "run" / "results.nc").drop_attrs(), undisturbed)
+
+
+def test_a_separate_scheduler_with_tls_survives_a_killed_worker(tmp_path, processes, undisturbed):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "both.pem")
+    tls, port = ("--tls-ca-file", tmp_path / "ca.pem", "--tls-cert", tmp_path / "both.pem"), free_port()
+    processes.scheduler(port, "--protocol", "tls", *tls)
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    workers = [processes.worker(f"tls://127.0.0.1:{port}", *tls, cwd=elsewhere) for _ in range(2)]
+    scheduler = {"address": f"tls://127.0.0.1:{port}"}
+    driver = start_search(
+        processes, tmp_path, kind="scheduler", scheduler=scheduler, tls={"ca_file": "ca.pem", "cert": "both.pem"}
+    )
+    wait_for(lambda: logged(tmp_path / "run") >= 10)
+    workers[0].kill()
+    assert_undisturbed(driver, tmp_path, undisturbed)
+    assert driver.output()["search"]["failures"] == 0
+    assert not list(elsewhere.iterdir())
+
+
+def test_a_lost_scheduler_is_waited_for_and_then_the_run_stops_resumable(tmp_path, processes, undisturbed):
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    scheduler = processes.scheduler(port)
+    processes.worker(address)
+    driver = start_search(processes, tmp_path, kind="scheduler", scheduler={"address": address}, scheduler_wait="1 s")
+    wait_for(lambda: logged(tmp_path / "run") >= 5)
+    scheduler.kill()
+    assert driver.wait(200) == 1
+    assert all(words in driver.errors() for words in ("scheduler was lost", "recipopt resume"))
+    assert "Traceback" not in driver.errors()
+
+    stored, scheduler = logged(tmp_path / "run"), processes.scheduler(port)
+    processes.worker(address)
+    write(tmp_path / "cluster.yaml", {"kind": "scheduler", "scheduler": {"address": address}})
+    driver = processes.recipopt("resume", "run", "--cluster", "cluster.yaml", "--json")
+    wait_for(lambda: logged(tmp_path / "run") >= stored + 3)
+    scheduler.kill()
+    scheduler.wait()
+    processes.scheduler(port)
+    processes.worker(address)
+    assert_undisturbed(driver, tmp_path, undisturbed)
+    assert any("lost and made again" in text for text in driver.output()["warnings"])
+
+
+def test_a_worker_with_another_version_is_refused_by_name(tmp_path, processes):
+    other = tmp_path / "other"
+    for package in ("objectives", "optimizer"):
+        shutil.copytree(ROOT / package, other / package, ignore=shutil.ignore_patterns("__pycache__"))
+    (other / "optimizer" / "version.py").write_text('VERSION = "0.0.1"\n', encoding="utf-8")
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    processes.scheduler(port)
+    processes.worker(address, "--name", "old-timer", env={"PYTHONPATH": str(other)})
+    driver = start_search(processes, tmp_path, kind="scheduler", scheduler={"address": address})
+    assert driver.wait(120) == 1
+    assert "Worker 'old-timer'" in driver.errors()
+    assert "recipopt 0.0.1" in driver.errors()
+
+
+def test_a_task_that_kills_or_hangs_its_worker_is_isolated_and_the_rest_go_on(tmp_path):
+    config = read_cluster_file(write(tmp_path / "c.yaml", {"local": {"workers": 2}, "task_timeout": "0.5 s"}))
+    kinds = {3: "kill", 8: "raise", 14: "hang"}
+    tasks = (Mischief(number, kinds.get(number, "")) for number in range(20))
+    with Cluster(config) as cluster:
+        answers = list(OnCluster(None, cluster).stream(lambda: next(tasks, None), threading.Event()))
+    assert [answer for answer in answers if not isinstance(answer, Failure)] == [n for n in range(20) if n not in kinds]
+    assert "killed its worker" in answers[3].reason
+    assert "ZeroDivisionError: as asked" in answers[8].reason
+    assert "more than 0.5 s" in answers[14].reason
+
+
+def test_a_failed_trial_is_recorded_and_the_search_goes_on(tmp_path, monkeypatch):
+    from optimizer.search.trial import Trial
+
+    real = Trial.run
+    monkeypatch.setattr(Trial, "run", lambda trial, problem: 1 / 0 if trial.number == 4 else real(trial, problem))
+    found = optimizer.optimize(search_study(), out=tmp_path, trials=12, workers=0)
+    assert found["verdict"].to_numpy().tolist().count("unsolved") == 1
+    assert optimizer.summary(found)["design"]["feasible"]
+    assert "ZeroDivisionError" in optimizer.status(tmp_path)["progress"]["failure_reasons"][0]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="batch queues are for POSIX systems")
+@pytest.mark.parametrize(
+    ("kind", "lines"),
+    [
+        (
+            "slurm",
+            [
+                "#SBATCH -p long",
+                "#SBATCH -A gas",
+                "#SBATCH --cpus-per-task=8",
+                "#SBATCH -t 10:00:00",
+                "#SBATCH --exclusive",
+            ],
+        ),
+        ("pbs", ["#PBS -q long", "#PBS -A gas", "ncpus=8", "#PBS -l walltime=10:00:00"]),
+    ],
+)
+def test_job_scripts(tmp_path, kind, lines):
+    queue = {
+        "cores": 8,
+        "memory": "16 GB",
+        "walltime": "10:00:00",
+        "queue": "long",
+        "account": "gas",
+        "max_jobs": 3,
+        "interface": "lo",
+    }
+    queue |= {"python": "/opt/env/bin/python", "setup": ["module load python"], "directives": ["--exclusive"]}
+    config = read_cluster_file(write(tmp_path / "c.yaml", {"kind": kind, kind: queue}))
+    with queue_cluster(config, getattr(config, kind)) as cluster:
+        script = cluster.job_script()
+    for line in [
+        *lines,
+        "module load python",
+        "/opt/env/bin/python -m distributed.cli.dask_worker",
+        "--nthreads 1",
+        "--nworkers 8",
+    ]:
+        assert line in script
+
+
+def test_the_shipped_cluster_file_is_local_and_its_comments_are_valid(tmp_path):
+    assert read_cluster_file(ROOT / "dask_cluster.yaml").kind == "local"
+    lines = (ROOT / "dask_cluster.yaml").read_text(encoding="utf-8").splitlines()
+    text = "\n".join(
+        line[2:] if line.startswith(("#   ", "# scheduler:", "# tls:", "# ssh:", "# slurm:")) else line
+        for line in lines
+    )
+    for name in ("ca.pem", "client.pem", "client.key"):
+        (tmp_path / name).touch()
+    (tmp_path / "c.yaml").write_text(text, encoding="utf-8")
+    config = read_cluster_file(tmp_path / "c.yaml")
+    assert (config.slurm.max_jobs, config.ssh.workers_per_host, config.tls.cert) == (
+        6,
+        16,
+        str(tmp_path / "client.pem"),
+    )
+    (tmp_path / "c.yaml").write_text(json.dumps({"kind": "pbs"}), encoding="utf-8")
+    with pytest.raises(InputError, match="pbs: is missing"):
+        read_cluster_file(tmp_path / "c.yaml")

@@ -1,0 +1,280 @@
+"""Selection from a catalogue."""
+
+import itertools
+import json
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from objectives.gas.table_builder import tables_for
+from objectives.limits import margins
+from objectives.machine.coverage import table_plan
+from objectives.machine.design import Machine
+from objectives.machine.kernel import TableRater
+from optimizer.search.alone import search_alone
+from optimizer.search.problem import problem_of
+from optimizer.search.stock.families import families_of
+from optimizer.search.stock.walk import Fitter, Walk
+from optimizer.study.loading import load
+from support import DUTY, LEAN, ROOT, merged, rate, run
+
+
+def small_catalog(seed, pockets):
+    """Two made-up frames with five cylinders each, whose clearances, valves and ratings follow no pattern."""
+    random, frames, cylinders = np.random.default_rng(seed), [], []
+    for name, stroke, rod, throws in (("A", 4.5, 1.75, 4), ("B", 6, 2.25, 3)):
+        load_limit = f"{random.uniform(8000, 13000) * rod**2:.0f} lbf"
+        frames.append(
+            {
+                "name": name,
+                "stroke": f"{stroke} in",
+                "rod_diameter": f"{rod} in",
+                "throws": throws,
+                "price": 2e4 * stroke,
+            }
+        )
+        frames[-1] |= {
+            "min_speed": "600 rpm",
+            "max_speed": "1200 rpm",
+            "power_per_throw": f"{random.uniform(250, 700):.0f} hp",
+        }
+        frames[-1] |= {"rod_compression": load_limit, "rod_tension": load_limit}
+        for bore in np.geomspace(4.5, 14, 5) * random.uniform(0.9, 1.1, 5):
+            cylinders.append(
+                {
+                    "name": f"{name}{bore:.2f}",
+                    "frame": name,
+                    "bore": f"{bore:.2f} in",
+                    "mawp": f"{random.uniform(0.6, 1.8) * 9e4 / bore**2:.0f} psig",
+                }
+            )
+            cylinders[-1] |= {f"clearance_{end}": f"{random.uniform(14, 32):.1f} %" for end in ("head", "crank")}
+            cylinders[-1] |= {
+                "suction_valve_area": f"{random.uniform(0.08, 0.16) * bore**2:.2f} in2",
+                "price": round(random.uniform(2e4, 5e4)),
+            }
+            cylinders[-1] |= {"pocket": "35 %"} if pockets and random.random() < 0.5 else {}
+    duty = {
+        "suction_pressure": f"{random.uniform(60, 250):.0f} psig",
+        "discharge_pressure": f"{random.uniform(500, 1100):.0f} psig",
+    }
+    duty |= {"flow": f"{random.uniform(2, 7):.2f} MMSCFD"}
+    search = {"stages": {"min": 1, "max": 3}, "cylinders_per_stage": [1, 2], "parallel_units": 1}
+    return {
+        "gas": {"composition": LEAN},
+        "duty": DUTY | duty,
+        "search": search,
+        "catalog": {"frames": frames, "cylinders": cylinders},
+    }
+
+
+def every_machine(study):
+    for stock, stages in itertools.product(study.catalog, (1, 2, 3)):
+        for picks in itertools.product(itertools.product(stock.cylinders, (1, 2)), repeat=stages):
+            if sum(count for _, count in picks) <= stock.machine.frame_throws:
+                cylinders = [
+                    type(one)(**{k: getattr(one, k) for k in one.__slots__} | {"stage": n, "count": count})
+                    for n, ((one, _), count) in enumerate(picks)
+                ]
+                yield Machine(
+                    **vars(stock.machine)
+                    | {"cylinders": tuple(cylinders), "cylinder_tags": tuple(tag for (_, tag), _ in picks)}
+                )
+
+
+def brute_force(study):
+    """The least power per capacity among all machines, each at the least speed that gives the flow."""
+    case, best = study.cases[0], math.inf
+    kernel = TableRater(tables_for(table_plan(case, 3)), True, 1e-9)
+    for machine in every_machine(study):
+        batch = case.batch(machine)
+        batch.frames["speed"] = 10
+        needed = 10 * case.mass_flow / kernel.rate(batch).totals["mass_flow"][0]
+        if 10 / 1.05 <= needed <= 20:
+            batch = batch._replace(frames=np.repeat(batch.frames, 60))
+            batch.frames["speed"] = np.linspace(max(needed, 10), min(1.05 * needed, 20), 60)
+            found = kernel.rate(batch)
+            holds = ~(margins(found.demands, study.limits.allowed(batch, case.molar_mass)) < 0).any(axis=(1, 2))
+            best = np.nanmin((found.totals["brake_power"] / found.totals["mass_flow"])[holds], initial=best)
+    return best
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6))
+def test_selection_equals_an_independent_brute_force(seed):
+    study = load(small_catalog(seed, pockets=False))
+    found = search_alone(problem_of(study, 0), None).outcomes
+    best = found[0].scores["specific_power"] if found and found[0].feasible else math.inf
+    assert best == pytest.approx(brute_force(study), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("seed", "cases"),
+    [(1, []), (2, []), (3, []), (4, [{"flow": "1.5 MMSCFD"}]), (6, [{"suction_pressure": "70 psig"}])],
+)
+def test_no_feasible_machine_scores_below_its_bound(seed, cases):
+    """With pockets, deactivated ends and recycle, and for every objective: so pruning can lose nothing."""
+    objectives = [
+        "specific_power",
+        "capital_cost",
+        "life_cycle_cost",
+        "displacement",
+        "discharge_temperature",
+        "rod_load",
+    ]
+    document = merged(
+        small_catalog(seed, pockets=True), {"cases": cases, "objectives": objectives, "search": {"stages": 2}}
+    )
+    problem, checked = problem_of(load(document), 0), 0
+    for index, family in enumerate(families_of(problem)):
+        bounds, fitter = Walk(problem, index, 1, 2)._bounds, Fitter(problem, 2)
+        for (i, first), (j, second) in itertools.product(
+            *(enumerate(family.options(problem.space, n)) for n in (0, 1))
+        ):
+            if (
+                first.cylinder.count + second.cylinder.count > bounds.throws
+                or second.cylinder.bore > 1.1 * first.cylinder.bore
+            ):
+                continue
+            outcome = fitter.fit(family.build([first, second], 1, problem.service.economics), family.speeds)
+            if outcome.feasible:
+                state = bounds.advance(bounds.start, 0, 0, i)
+                for bound in (
+                    bounds.of_options(bounds.start, 0, 0)[i],
+                    bounds.of_options(state, 1, first.cylinder.count)[j],
+                ):
+                    assert (bound[:6] <= outcome.values(objectives)).all()
+                assert cases or bound[0] > 0.97 * outcome.scores["specific_power"]
+                checked += 1
+    assert checked
+
+
+@pytest.fixture(scope="module")
+def proposal(tmp_path_factory):
+    return run(
+        "optimize", {"gas": {"composition": LEAN}, "duty": DUTY, "catalog": "generic"}, tmp_path_factory.mktemp("run")
+    )
+
+
+def test_gas_duty_and_the_generic_catalogue_give_a_sensible_proposal(proposal):
+    design = proposal["design"]
+    assert proposal["search"]["proven"]
+    assert 3 <= len(design["stages"]) <= 4
+    assert design["parallel_units"] == 1
+    assert design["driver_power_W"] == pytest.approx(1.1 * design["brake_power_W"])
+    loading = [limit["value"] / limit["limit"] for limit in design["limits"] if limit["name"] == "rod_load"]
+    assert 0.6 < max(loading) <= 1
+    assert {"discharge_pressure", "throw_power"} <= {limit["name"] for limit in design["limits"]}
+    again = rate(proposal["files"]["best"])["design"]
+    assert (again["feasible"], again["frame"]) == (True, design["frame"])
+    assert again["objectives"] == pytest.approx(design["objectives"], rel=1e-7)
+
+
+def test_the_proposal_says_why(proposal):
+    assert {role for entry in proposal["shortlist"] for role in entry["roles"]} == {
+        "recommended",
+        "least power",
+        "least cost",
+        "best compromise",
+        "most margin",
+    }
+    assert (
+        len({json.dumps(entry["design"]["machine"]) for entry in proposal["shortlist"]})
+        == len(proposal["shortlist"])
+        > 2
+    )
+    texts = [entry["text"] for entry in proposal["frames"]]
+    assert (len(texts), texts.count("the best")) == (10, 1)
+    assert "too small" in texts[0]
+    assert [entry["stages"] for entry in proposal["stage_counts"]] == [1, 2, 3, 4, 5, 6]
+
+
+def test_catalogue_prices_override_the_defaults(tmp_path):
+    document = small_catalog(1, pockets=False) | {
+        "objectives": ["capital_cost"],
+        "economics": {"driver_price": 0, "cooler_price": 0, "cooler_price_per_kw": 0},
+    }
+    design = run("optimize", document, tmp_path)["design"]
+    prices = {row["name"]: row["price"] for rows in document["catalog"].values() for row in rows}
+    listed = prices[design["frame"]] + sum(
+        c["count"] * prices[c["name"]] for stage in design["stages"] for c in stage["cylinders"]
+    )
+    assert design["objectives"]["capital_cost"] == pytest.approx(listed)
+
+
+def test_a_duty_too_large_for_one_frame_gets_units_in_parallel_at_a_motors_speed(tmp_path):
+    document = merged(
+        small_catalog(1, pockets=True),
+        {"duty": {"flow": "22 MMSCFD"}, "search": {"parallel_units": None}, "driver": {"motor": "50 Hz"}},
+    )
+    output = run("optimize", document, tmp_path)
+    design = output["design"]
+    assert design["parallel_units"] > 1
+    assert round(design["speed_rpm"], 6) in (990, 742.5)
+    assert design["mass_flow_kg_s"] == pytest.approx(design["parallel_units"] * design["stages"][0]["mass_flow_kg_s"])
+    assert 1 <= rate(output["files"]["best"])["design"]["mass_flow_kg_s"] / design["wanted_flow_kg_s"] <= 1.05
+
+
+def test_the_stated_gain_of_easing_a_limit_is_that_of_a_second_selection(tmp_path):
+    document = {"gas": {"composition": LEAN}, "duty": DUTY, "catalog": "generic", "objectives": "capital_cost"}
+    document |= {
+        "search": {"stages": 3, "stroke": {"min": "3.5 in", "max": "4.5 in"}},
+        "limits": {"discharge_temperature": "245 degF"},
+    }
+    first = run("optimize", document, tmp_path / "first")
+    (entry,) = (entry for entry in first["relaxations"] if entry["name"] == "discharge_temperature")
+    second = run("optimize", merged(document, {"limits": {"discharge_temperature": "255 degF"}}), tmp_path / "second")
+    costs = [output["design"]["objectives"]["capital_cost"] for output in (first, second)]
+    assert costs[1] < 0.999 * costs[0]
+    assert entry["gain"] == pytest.approx(1 - costs[1] / costs[0], abs=1e-4)
+
+
+def test_when_no_stock_machine_will_do_the_nearest_miss_is_shown(tmp_path):
+    output = run(
+        "optimize", merged(small_catalog(1, pockets=True), {"limits": {"discharge_temperature": "140 degF"}}), tmp_path
+    )
+    assert not output["design"]["feasible"]
+    assert min(output["design"]["limits"], key=lambda limit: limit["margin"])["name"] == "discharge_temperature"
+    assert "discharge_temperature" in [entry["name"] for entry in output["remedies"]]
+
+
+def test_wet_gas_is_searched_and_not_called_proven(tmp_path):
+    output = run(
+        "optimize",
+        merged(
+            small_catalog(1, pockets=True),
+            {"gas": {"composition": LEAN, "water": "saturated"}, "duty": {"suction_temperature": "115 degF"}},
+        ),
+        tmp_path,
+    )
+    assert output["design"]["feasible"]
+    assert output["design"]["stages"][1]["water_removed_kg_s"] > 0
+    assert not output["search"]["proven"]
+
+
+def test_the_winner_beats_the_run_sheets_bores_under_the_same_valve_law(tmp_path):
+    study = json.loads((ROOT / "tests" / "data" / "run_sheets.json").read_text(encoding="utf-8"))["services"][
+        "natural gas"
+    ]["study"]
+    for cylinder in study["machine"]["cylinders"]:
+        del cylinder["valve_area"]
+    study["limits"] = {"rod_load": {"compression": "50000 lbf", "tension": "46000 lbf", "total": "92000 lbf"}}
+    sheet = rate(study)["design"]
+    search = {
+        "stages": 3,
+        "throws": 4,
+        "stroke": "5 in",
+        "speed": "1400 rpm",
+        "rod_diameter": "2 in",
+        "bore": {"min": "3 in", "max": "16 in", "step": "0.125 in"},
+    }
+    output = run(
+        "optimize",
+        merged(study, {"search": search, "duty": {"flow": f"{sheet['mass_flow_kg_s']} kg/s"}}),
+        tmp_path,
+        trials=8,
+    )
+    assert output["design"]["specific_power_J_kg"] <= sheet["specific_power_J_kg"]

@@ -1,0 +1,230 @@
+"""The HTTP API, against a real service on loopback."""
+
+import concurrent.futures
+import json
+import re
+import subprocess
+import sys
+import threading
+
+import httpx
+import pytest
+from processes import Processes, logged, wait_for
+
+from optimizer.service import queue
+from optimizer.study.loading import load
+from support import RECIPOPT, rate, rating_study, search_study
+
+TOKEN = "a-token-that-is-long-enough"
+
+
+def serve(processes, *options):
+    process = processes.recipopt("serve", "--port", 0, "--data", "data", *options)
+    address = wait_for(lambda: re.search(r"Serving on (\S+)/", process.errors()))[1]
+    return process, processes.enter_context(httpx.Client(base_url=address, trust_env=False, timeout=120))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("service")
+
+
+@pytest.fixture(scope="module")
+def client(folder):
+    with Processes(folder) as processes:
+        yield serve(processes, "--workers", 2)[1]
+
+
+def submit(client, study, command="optimize", **options):
+    answer = client.post("/api/runs", json={"command": command, "study": study, "options": options})
+    assert answer.status_code == 202, answer.text
+    return answer.json()["id"]
+
+
+def reach(client, run, *states):
+    return wait_for(lambda: (found := client.get(f"/api/runs/{run}").json())["state"] in states and found)
+
+
+def test_rate_gives_the_json_of_the_command_line(client):
+    assert client.post("/api/rate", json=rating_study()).json() == json.loads(json.dumps(rate(rating_study())))
+    assert client.get("/api/health").json()["status"] == "ok"
+
+
+def test_a_long_run_holds_up_neither_ratings_nor_a_short_search_and_can_be_cancelled(client):
+    long = submit(client, search_study(), time="1h")
+    wait_for(lambda: client.get(f"/api/runs/{long}").json()["progress"]["best"])
+    studies = [rating_study(duty={"suction_pressure": f"{40 + n} psig"}) for n in range(20)]
+    with concurrent.futures.ThreadPoolExecutor(20) as pool:
+        answers = list(pool.map(lambda study: client.post("/api/rate", json=study).json()["design"], studies))
+    assert answers == [rate(study)["design"] for study in studies]
+    short = reach(client, submit(client, search_study(), trials=8), "done", "failed")
+    assert short["result"]["design"]["feasible"]
+    assert client.get(f"/api/runs/{long}").json()["state"] == "running"
+    client.post(f"/api/runs/{long}/cancel")
+    assert reach(client, long, "cancelled", "done", "failed")["result"]["state"] == "stopped"
+    assert {entry["id"]: entry["state"] for entry in client.get("/api/runs").json()}[long] == "cancelled"
+    assert "Recommended" in client.get(short["result"]["files"]["report"]).text
+
+
+def test_downloads_stay_inside_their_run(client, folder):
+    run = submit(client, rating_study(), "rate")
+    reach(client, run, "done")
+    (folder / "secret.txt").write_text("secret", encoding="utf-8")
+    (folder / "data" / run / "best.yaml").symlink_to(folder / "secret.txt")
+    for name in ("..%2F..%2Fsecret.txt", "%2e%2e", "..%5Csecret.txt", "run.lock", "best.yaml", "x%00"):
+        assert client.get(f"/api/runs/{run}/files/{name}").status_code == 404
+    assert client.get("/api/runs/%2e%2e/files/report.html").status_code == 404
+    answer = client.get(f"/api/runs/{run}/files/report.html")
+    assert answer.headers["content-disposition"].startswith("attachment")
+    assert str(folder) not in client.get(f"/api/runs/{run}").text
+
+
+@pytest.mark.parametrize(
+    ("changes", "key"),
+    [
+        ({"study": search_study(duty={"suction_pressure": "50 psi"})}, "duty.suction_pressure"),
+        ({"study": search_study(gas={"file": "secret.txt"})}, "gas.file"),
+        ({"study": search_study(cases=[{"gas": {"file": "secret.txt"}}])}, "cases[0].gas.file"),
+        ({"study": search_study(catalog={"file": "secret.txt"})}, "catalog.file"),
+        ({"study": search_study(cluster="tcp://127.0.0.1:1")}, "cluster"),
+        ({"study": search_study(cases=[{}] * 13)}, "cases"),
+        ({"study": "secret.txt"}, "study"),
+        ({"options": {"cluster": "dask_cluster.yaml"}}, "options.cluster"),
+        ({"options": {"out": "elsewhere"}}, "options.out"),
+        ({"options": {"trials": 100_001}}, "options.trials"),
+        ({"options": {"time": "25h"}}, "options.time"),
+        ({"command": "serve"}, "command"),
+        (
+            {
+                "command": "sweep",
+                "study": rating_study(sweep={"machine.speed": {"min": "1 rpm", "max": "9 rpm", "points": 5_000_001}}),
+            },
+            "sweep",
+        ),
+        ({"command": "sweep", "study": search_study(sweep={"gas.file": ["secret.txt"]})}, "sweep.gas.file"),
+    ],
+)
+def test_faults_are_422_with_the_key_and_the_fix(client, changes, key):
+    answer = client.post("/api/runs", json={"command": "optimize", "study": search_study()} | changes)
+    assert (answer.status_code, answer.json()["error"]["key"]) == (422, key)
+    assert answer.json()["error"]["fix"]
+
+
+@pytest.mark.parametrize(
+    "body", [b"", b"[1]", b"{" * 100_000, b'{"gas": NaN}', b'{"a": 1, "a": 2}', b"\xff\xfe\x00", b'{"\\ud800": 1}']
+)
+def test_a_body_that_is_no_study_is_422(client, body):
+    assert client.post("/api/rate", content=body).status_code == 422
+
+
+def test_a_large_body_is_413_whether_or_not_it_says_so(client):
+    assert client.post("/api/rate", content=b" " * 2_000_001).status_code == 413
+    assert client.post("/api/rate", content=iter([b" " * 500_001] * 4)).status_code == 413
+
+
+def test_host_and_origin_are_checked(client):
+    assert client.get("/api/runs", headers={"Host": "rebound.example"}).status_code == 403
+    assert client.get("/api/runs", headers={"Host": "localhost.example"}).status_code == 403
+    assert client.get("/api/runs", headers={"Host": "localhost:1"}).status_code == 200
+    assert client.post("/api/rate", json=rating_study(), headers={"Origin": "http://other.example"}).status_code == 403
+    assert (
+        client.post("/api/rate", json=rating_study(), headers={"Origin": str(client.base_url).rstrip("/")}).status_code
+        == 200
+    )
+
+
+def test_another_address_needs_a_token_and_a_token_is_required_once_set(tmp_path):
+    refused = subprocess.run(
+        [*RECIPOPT, "serve", "--host", "0.0.0.0"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        timeout=100,
+        check=False,
+    )
+    assert (refused.returncode, "needs a token" in refused.stderr) == (2, True)
+    with Processes(tmp_path) as processes:
+        _, client = serve(processes, "--token", TOKEN, "--workers", 0)
+        codes = [
+            client.get("/api/runs", headers=h).status_code
+            for h in ({}, {"Authorization": "Bearer no"}, {"Authorization": f"Bearer {TOKEN}"})
+        ]
+        assert codes == [401, 401, 200]
+        assert client.get("/").status_code == 200
+
+
+def test_a_full_queue_is_429_and_a_waiting_run_can_be_cancelled(tmp_path, monkeypatch):
+    import asyncio
+
+    from optimizer.service.app import create_app
+
+    release = threading.Event()
+    monkeypatch.setattr(queue, "MAX_RUNNING", 1)
+    monkeypatch.setattr(queue, "MAX_WAITING", 2)
+    monkeypatch.setattr(queue.running, "execute", lambda *_: release.wait(100))
+
+    async def ask():
+        transport = httpx.ASGITransport(create_app(queue.RunQueue(tmp_path, None)))
+        async with httpx.AsyncClient(transport=transport, base_url="http://localhost") as client:
+            answers = [
+                await client.post("/api/runs", json={"command": "optimize", "study": search_study()}) for _ in range(4)
+            ]
+            assert [answer.status_code for answer in answers] == [202, 202, 202, 429]
+            waiting = answers[2].json()["id"]
+            assert (await client.get(f"/api/runs/{waiting}")).json()["state"] == "queued"
+            assert (await client.post(f"/api/runs/{waiting}/cancel")).json()["state"] == "cancelled"
+
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:  # the browser tests may own this thread's event loop
+        pool.submit(asyncio.run, ask()).result()
+    release.set()
+
+
+def test_after_kill_9_finished_runs_are_there_and_unfinished_ones_go_on(tmp_path):
+    with Processes(tmp_path) as processes:
+        process, client = serve(processes, "--workers", 1)
+        finished = reach(client, submit(client, rating_study(), "rate"), "done")
+        unfinished = submit(client, search_study(), trials=120)
+        wait_for(lambda: logged(tmp_path / "data" / unfinished) >= 5)
+        process.kill()
+        process.wait()
+        assert logged(tmp_path / "data" / unfinished) < 120
+        process, client = serve(processes, "--workers", 1)
+        assert client.get(f"/api/runs/{finished['id']}").json() == finished
+        assert reach(client, unfinished, "done", "failed")["result"]["search"]["trials"] == 120
+        assert load(tmp_path / "data" / unfinished / "best.yaml").machines
+        process.terminate()
+        assert process.wait(60) == 0 or sys.platform == "win32"
+
+
+def test_schemathesis_finds_no_server_error(client, folder):
+    address = str(client.base_url).rstrip("/")
+    assert (
+        "suction_pressure" in client.get("/openapi.json").json()["components"]["schemas"]["DutySection"]["properties"]
+    )
+    options = [
+        "--checks",
+        "not_a_server_error",
+        "--seed",
+        "1",
+        "--max-examples",
+        "20",
+        "--phases",
+        "fuzzing",
+        "--generation-database",
+        "none",
+    ]
+    command = [
+        sys.executable,
+        "-m",
+        "schemathesis.cli",
+        "run",
+        f"{address}/openapi.json",
+        *options,
+        "--suppress-health-check",
+        "all",
+    ]
+    done = subprocess.run(
+        command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace", timeout=250, check=False
+    )
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-1000:]
+    assert re.search(r"Tested: 8\b", done.stdout)
