@@ -4,10 +4,18 @@ from dataclasses import dataclass
 
 from optimizer.report.comparison import comparisons
 from optimizer.report.design import Json
-from optimizer.report.wording import headline
 from optimizer.report.performance import performance_sheets
 from optimizer.report.sheet import Sheet
-from optimizer.report.wording import OBJECTIVES, limit_place, limit_text, listing, plural, sentence, worst_limit
+from optimizer.report.wording import (
+    OBJECTIVES,
+    headline,
+    limit_place,
+    limit_text,
+    listing,
+    plural,
+    sentence,
+    worst_limit,
+)
 from optimizer.study.study import Study
 
 

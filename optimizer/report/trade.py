@@ -1,11 +1,10 @@
 """The stories of `sweep` and `sensitivity`."""
 
 from optimizer.report.design import Json
-from optimizer.report.wording import headline
 from optimizer.report.performance import performance_sheets
 from optimizer.report.sheet import Cell, Row, Sheet
 from optimizer.report.story import Notes, Story, cautions
-from optimizer.report.wording import kind_of, limit_label, plural, sentence
+from optimizer.report.wording import headline, kind_of, limit_label, plural, sentence
 from optimizer.study.study import Study
 
 OUTPUT_LABELS = {

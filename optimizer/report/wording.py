@@ -139,5 +139,3 @@ def headline(study: Study, design: Json) -> str:
         f"{display.text('speed', design['speed_rpm'] / 60)}: {display.text('power', design['brake_power_W'])} for "
         f"{display.text('flow', design['mass_flow_kg_s'])}" + (f" in {study.cases[0].name}" * (len(study.cases) > 1))
     )
-
-

@@ -167,7 +167,14 @@ class Cluster:
 
     def __enter__(self) -> "Cluster":
         self._stack.enter_context(dask.config.set(_SETTINGS))
-        for name in ("distributed", "distributed.client", "distributed.core", "tornado", "tornado.application", "bokeh"):
+        for name in (
+            "distributed",
+            "distributed.client",
+            "distributed.core",
+            "tornado",
+            "tornado.application",
+            "bokeh",
+        ):
             logging.getLogger(name).setLevel(os.environ.get("RECIPOPT_DASK_LOG", "CRITICAL"))
         try:
             if self.config.kind != "scheduler":

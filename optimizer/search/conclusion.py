@@ -19,7 +19,8 @@ from optimizer.study.machines import action_of
 
 _ALIKE = 0.01  # machines of one layout within this of each other in power and cost are one entry of the short list
 _MOST_LEADS = 12
-_NEAR = 0.04  # how far behind the winner a layout may be, and still win once a limit is eased
+_NEAR = {"specific_power": 0.04, "life_cycle_cost": 0.04}
+"""How far behind the winner a design may be, and still win once a limit is eased. On other objectives, 30 %."""
 ROLES = ("least power", "least cost", "best compromise", "most margin")
 
 
@@ -104,15 +105,21 @@ def _shortlist(winner: Outcome, candidates: list[Outcome]) -> list[tuple[list[st
 def _leads(search: FreeSearch | Selection, winner: Outcome | None) -> Leads:
     """Where a changed problem's best may lie: near the winner, or among the nearest misses."""
     name = search.problem.objectives[0]
-    bar = winner.scores[name] * (1 + _NEAR) if winner else math.inf
+    bar = winner.scores[name] * (1 + _NEAR.get(name, 0.3)) if winner else math.inf
     if isinstance(search, Selection):
         groups = sorted(search.roots, key=lambda group: search.roots[group][0])
         if winner is None:
             return Leads(groups=sorted(groups, key=lambda group: (group[1], -group[2])))
-        own = [
-            group for group in groups if group[1] == winner.machines[0].units or not search.problem.space.fewest_units
-        ]
-        return Leads(groups=[group for group in own if not bar <= search.roots[group][0] < math.inf])
+        units = winner.machines[0].units if search.problem.space.fewest_units else math.inf
+        least: dict[tuple[int, int], float] = {}
+        for family, count, stages in groups:
+            least.setdefault((family, count), search.roots[family, count, stages][0])
+        hopeful = {
+            (family, count)
+            for (family, count), bound in least.items()
+            if count <= units and (bound < bar or (bound == math.inf and search.obstacle(family, count) == "limits"))
+        }
+        return Leads(groups=[g for g in groups if g[:2] in hopeful and not bar <= search.roots[g][0] < math.inf])
     rated = [outcome for outcome in search.by_layout.values() if outcome.machines]
     if winner:
         rated = [one for one in rated if one.violation < STEP and (one.scores[name] < bar or not one.feasible)]
@@ -165,8 +172,7 @@ def conclude(
         candidates = _free_candidates(search, workers)
     conclusion.shortlist = _shortlist(winner, candidates)
     fewest, leads = min(standings.by_stages), _leads(search, winner)
-    shorter = _leads(search, None) if isinstance(search, Selection) else leads
-    shorter = shorter.with_stages(fewest - 1, winner.machines[0].units)
+    shorter = leads.with_stages(fewest - 1, winner.machines[0].units)
     miss = standings.misses.get(fewest - 1)
     miss = miss if miss and miss.violation < STEP else None
     conclusion.relaxations = relaxations(

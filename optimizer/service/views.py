@@ -8,9 +8,8 @@ from optimizer.errors import InputError, nearest
 from optimizer.report.charts.search import convergence_chart, front_chart, reported_designs
 from optimizer.report.comparison import side_by_side
 from optimizer.report.design import Json
-from optimizer.report.wording import headline
 from optimizer.report.stories import story_of
-from optimizer.report.wording import score, score_text, sentence
+from optimizer.report.wording import headline, score, score_text, sentence
 from optimizer.runs.folder import RunFolder
 from optimizer.study.analysis import read_analysis
 from optimizer.study.catalog import read_rows

@@ -43,7 +43,11 @@ def _paths(sections: list[type[Section]], data: Any, prefix: Path) -> Iterator[P
         for name, field in (item for section in sections for item in section.model_fields.items()):
             child = (data or {}).get(name)
             is_absent_list = child is None and "list[" in str(field.annotation).split("Range")[0][:30]
-            if name != "file" and (prefix or name not in _NOT_INPUTS) and not (child is None and name in ("machine", "gas", "control")):
+            if (
+                name != "file"
+                and (prefix or name not in _NOT_INPUTS)
+                and not (child is None and name in ("machine", "gas", "control"))
+            ):
                 yield (*prefix, name)
                 if not is_absent_list:
                     yield from _paths(list(_sections_in(field.annotation)), child, (*prefix, name))

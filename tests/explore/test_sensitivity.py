@@ -47,7 +47,7 @@ def test_the_chance_of_breaking_a_limit_is_that_of_passing_the_value_that_breaks
     def hottest(cooler):
         return max(stage["discharge_temperature_K"] for stage in design(cooler)["stages"])
 
-    limit = hottest(330) - 4
+    limit = (2 * hottest(330) + hottest(310)) / 3
     crossing = optimize.brentq(lambda cooler: hottest(cooler) - limit, 310, 330, xtol=1e-3)
     spreads = {"duty.cooler_temperature": {"min": "310 K", "max": "330 K"}}
     study = rating_study(**base, uncertainty=spreads, limits={"discharge_temperature": f"{limit} K"})

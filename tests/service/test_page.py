@@ -18,7 +18,7 @@ def look(page, name):
     """With RECIPOPT_SCREENSHOTS set to a folder, save the view there, wide and narrow."""
     for width in (390, 1280):
         page.set_viewport_size({"width": width, "height": 900})
-        page.wait_for_function("document.documentElement.scrollWidth <= innerWidth")
+        wait_for(lambda: page.evaluate("document.documentElement.scrollWidth <= innerWidth"), 30)
         if folder := os.environ.get("RECIPOPT_SCREENSHOTS"):
             page.wait_for_timeout(500)
             page.screenshot(path=Path(folder, f"{name}-{width}.png"), full_page=True)
@@ -30,7 +30,7 @@ def page(browser, tmp_path):
     with Processes(tmp_path) as processes:
         service = processes.recipopt("serve", "--port", 0, "--workers", 1, "--token", TOKEN)
         address = wait_for(lambda: re.search(r"Serving on (\S+)", service.errors()))[1]
-        opened, faults = browser.new_page(bypass_csp=False), []
+        opened, faults = browser.new_page(), []
         opened.on("pageerror", lambda error: faults.append(error))
         opened.on("console", lambda message: "status of 4" in message.text or faults.append(message.text))
         opened.on("request", lambda request: request.url.startswith((address, "blob:")) or faults.append(request.url))
