@@ -1,6 +1,6 @@
 """Three-stage ratings a second on one core, in the compiled kernel and on the exact path.
 
-python benchmarks/kernel.py
+python -m benchmarks.kernel
 """
 
 import time

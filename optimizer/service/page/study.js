@@ -75,6 +75,7 @@ function showForm() {
 /** Queue an edit. If the service refuses it, the reason stands beside `control` until it is mended. */
 function edit(control, action) {
   const field = control.closest(".field");
+  byId("checked").replaceChildren();
   edits = edits.then(action).then(
     () => { if (unread.delete(field)) clearErrors(form); },
     (error) => {

@@ -1,0 +1,1 @@
+"""The race against general-purpose optimisers."""

@@ -1,0 +1,32 @@
+"""The problems of the race."""
+
+from benchmarks.running import example
+from optimizer.search.problem import problem_of
+from optimizer.study.loading import load
+
+_GATHERING = example("gas_gathering")
+_SMOOTH = _GATHERING["search"] | {"bore": {"min": "3 in", "max": "24 in"}}
+_RICH = {"C1": 66, "C2": 13, "C3": 11, "iC4": 2, "nC4": 4, "nC5": 2, "C6": 1, "CO2": 1}
+
+STUDIES = {
+    "air": example("plant_air", objectives=["specific_power"]),
+    "gathering": _GATHERING,
+    "hydrogen": example("hydrogen"),
+    "CO2": example("co2"),
+    "wet rich gas": example("gas_gathering", gas={"composition": _RICH, "water": "saturated"}, search=_SMOOTH),
+    "barely feasible": example(
+        "gas_gathering",
+        limits={"discharge_temperature": "250 degF", "rod_load": "19500 lbf"},
+        search=_SMOOTH | {"stages": {"min": 2, "max": 3}},
+    ),
+    "stepped, two cases": example(
+        "gas_gathering",
+        cases=[{"name": "late", "suction_pressure": "35 psig", "flow": "3.5 MMSCFD"}],
+        search=_GATHERING["search"] | {"deactivate": False, "speed": {"min": "750 rpm", "max": "1200 rpm"}},
+    ),
+    "power against cost": example("gas_gathering", search=_SMOOTH, objectives=["specific_power", "capital_cost"]),
+}
+
+
+def problem(name, seed=0):
+    return problem_of(load(STUDIES[name]), seed)

@@ -1,0 +1,69 @@
+"""Running the command in a process of its own, with its wall time and memory."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from optimizer.study.loading import load
+
+STUDIES = Path(__file__).parent.parent / "studies"
+RECIPOPT = [sys.executable, "-m", "optimizer"]
+
+
+class Run(NamedTuple):
+    seconds: float
+    largest: float  # MB: the peak resident memory of any one process
+    total: float  # MB: of all processes together, with shared pages counted in each
+    output: str
+
+
+def example(name, **changes):
+    """An example study as a mapping, with whole sections replaced. None removes one."""
+    document = load(STUDIES / f"{name}.yaml").document | changes
+    return {key: value for key, value in document.items() if value is not None}
+
+
+def written(folder, document):
+    path = Path(folder) / "study.json"
+    path.write_text(json.dumps(document), encoding="utf-8")
+    return path
+
+
+def family(process):
+    return [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+
+
+def timed(*arguments, env=None):
+    """Run the command in an empty folder, from its start to its exit."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as out:
+        began, largest, total = time.perf_counter(), 0, 0
+        command, environment = [*RECIPOPT, *map(str, arguments)], os.environ | (env or {})
+        process = subprocess.Popen(command, cwd=folder, env=environment, stdout=out, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                sizes = [member.memory_info().rss for member in family(process)]
+                largest, total = max(largest, *sizes), max(total, sum(sizes))
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(0.25)
+        seconds = time.perf_counter() - began
+        assert process.returncode == 0, f"{arguments} ended with {process.returncode}"
+        out.seek(0)
+        return Run(seconds, largest / 1e6, total / 1e6, out.read().decode())
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells):
+    print()
+    row(*cells)
+    print("|---|" + "---:|" * (len(cells) - 1))

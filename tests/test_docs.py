@@ -1,0 +1,52 @@
+"""The manual's files, commands and programs, run as a reader would."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from support import ROOT, cli
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHORTER = {"8h": "1s", "2h": "1s"}
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES[1:] if blocks(page)], ids=lambda page: page.stem)
+def test_what_a_page_shows_works(page, tmp_path):
+    """YAML that starts with a file's name is saved. A `text` block is what the program before it prints."""
+    printed = None
+    for language, text in blocks(page):
+        if language == "yaml" and (name := re.match(r"# (\S+\.yaml)\n", text)):
+            (tmp_path / name[1]).write_text(text, encoding="utf-8")
+        elif language == "python":
+            printed = subprocess.check_output([sys.executable, "-c", text], cwd=tmp_path, text=True)
+        elif language == "text":
+            assert printed == text
+        elif language == "sh":
+            for program, *arguments in map(shlex.split, text.splitlines()):
+                assert program == "recipopt"
+                done = cli(*(SHORTER.get(word, word) for word in arguments), cwd=tmp_path)
+                assert done.returncode == 0, done.stderr
+
+
+def test_the_readme_shows_what_its_command_prints(tmp_path):
+    (_, command), (_, shown) = blocks(PAGES[0])[:2]
+    verb, study = command.split("recipopt ")[-1].split()
+    printed = " ".join(cli(verb, ROOT / study, cwd=tmp_path).stdout.split())
+    for line in shown.splitlines():
+        assert " ".join(line.split()) in printed
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings]
