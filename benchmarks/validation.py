@@ -17,6 +17,16 @@ def worst(errors, scale=100, unit="%"):
     return f"{scale * max(errors, key=abs):+.1f} {unit}" if len(errors) else ""
 
 
+def first_cylinders(design):
+    return [stage["cylinders"][0] for stage in design["stages"]]
+
+
+def card_power(cylinder, rpm):
+    turn = cylinder["revolution"]
+    areas = (np.trapezoid(turn[f"{end}_pressure_Pa"], turn[f"{end}_volume_m3"]) for end in ("head", "crank"))
+    return -sum(areas) * rpm / 60
+
+
 def main():
     sheets = json.loads((ROOT / "tests" / "data" / "run_sheets.json").read_text(encoding="utf-8"))["services"]
     header("Service", "Flow", "Brake power", "Interstage pressure", "Discharge temperature", "Rod tension")
@@ -34,6 +44,9 @@ def main():
             worst(temperatures - (np.array(sheet["discharge_degF"]) + 459.67) / 1.8, 1, "K"),
             worst(loads / LBF / sheet["tension_lbf"] - 1),
         )
+    design = rate(sheets["natural gas"]["study"], cards=True)["design"]
+    areas = [card_power(one, design["speed_rpm"]) / one["indicated_power_W"] - 1 for one in first_cylinders(design)]
+    print("\nCard area over indicated power, natural gas:", ", ".join(worst([area]) for area in areas))
 
 
 if __name__ == "__main__":

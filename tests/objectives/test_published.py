@@ -126,7 +126,7 @@ def test_rising_suction_raises_flow_while_power_peaks():
 
 
 def test_equivalent_area_uses_the_speed_while_the_valves_are_open():
-    """The suction valves are open for the 40 % of the stroke nearest the crank. Phillippi reads about 87 % off a chart."""
+    """The suction valves are open for the 40 % of the stroke nearest the crank. Phillippi's chart has about 87 %."""
     valves = {"suction": "120 cm2", "kind": "pocket", "resistance_factor": 36}
     clearance = f"{100 * 0.6 / (4 ** (1 / 1.4) - 1)} %"
     study = one_cylinder(

@@ -17,10 +17,14 @@ from support import DUTY, LEAN, write
 CLEAN = "component,mol %\nmethane,90.125\nethane,7.5\nCO2,2.375\n"
 EXPECTED = {"methane": 0.90125, "ethane": 0.075, "carbon dioxide": 0.02375}
 FRAMES = (
-    "name,stroke [in],max_speed [rpm],throws,power_per_throw [hp],rod_diameter [in],rod_compression [lbf],rod_tension [lbf]\n"
+    "name,stroke [in],max_speed [rpm],throws,power_per_throw [hp],"
+    "rod_diameter [in],rod_compression [lbf],rod_tension [lbf]\n"
     "A,5.5,1200,4,500,2,40000,37000\n"
 )
-CYLINDERS = "name,frame,Bore (in),mawp [psig],clearance_head [%],clearance_crank [%]\nc1,A,13.625,600,20.5,21\nc2,A,7,1500,25,28\n"
+CYLINDERS = (
+    "name,frame,Bore (in),mawp [psig],clearance_head [%],clearance_crank [%]\n"
+    "c1,A,13.625,600,20.5,21\nc2,A,7,1500,25,28\n"
+)
 
 
 def workbook(**sheets):
@@ -52,7 +56,8 @@ def analysis_of(tmp_path, data):
         CLEAN.replace(",", "\t").encode("utf-16"),
         ("Prüfbericht 17°\n\n" + CLEAN).encode("cp1252"),
         CLEAN.replace(",", ";").replace(".", ","),
-        'Sample 12, well 4\n,,\nNo,Component ,Mole %,GPM\n1,METHANE,90.125,0\n,,,\n2,Ethane\u00a0,7.5 %,2\n3,CO2,"2.375",0\n,Total,100,2\n,Gravity,0.61,\n',
+        "Sample 12, well 4\n,,\nNo,Component ,Mole %,GPM\n1,METHANE,90.125,0\n,,,\n"
+        '2,Ethane\u00a0,7.5 %,2\n3,CO2,"2.375",0\n,Total,100,2\n,Gravity,0.61,\n',
         CLEAN + "H2S,ND\nhelium,<0.01\n",
         "component,mole fraction\nC1,0.90125\nC2,7.5E-02\nCO2,0.02375\n",
         workbook(
