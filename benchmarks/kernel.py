@@ -13,6 +13,7 @@ from objectives.machine.coverage import table_plan
 from objectives.machine.exact import ExactRater
 from objectives.machine.kernel import TableRater
 from optimizer.study.loading import load
+from tests.support import MACHINE
 
 LEAN = {"composition": {"C1": 86, "C2": 7, "C3": 3, "nC4": 1, "N2": 1.5, "CO2": 1.5}}
 WET = {
@@ -20,16 +21,6 @@ WET = {
     "water": "saturated",
 }
 DUTY = {"suction_pressure": "50 psig", "suction_temperature": "90 degF", "discharge_pressure": "1100 psig"}
-MACHINE = {
-    "stroke": "5 in",
-    "speed": "1200 rpm",
-    "rod_diameter": "2 in",
-    "cylinders": [
-        {"stage": 1, "count": 2, "bore": "12.5 in", "clearance": "21 %"},
-        {"stage": 2, "bore": "9.5 in", "clearance": "22 %"},
-        {"stage": 3, "bore": "6 in", "clearance": "25 %"},
-    ],
-}
 POINTS, EXACT_POINTS = 1000, 40
 
 
