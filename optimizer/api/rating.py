@@ -9,7 +9,7 @@ from objectives.machine.design import Machine
 from objectives.machine.performance import RatingError
 from objectives.machine.plain import plain_machine, plain_stage_count
 from optimizer.errors import InputError, RunError
-from optimizer.report.cautions import assumptions, design_warnings
+from optimizer.report.cautions import assumptions, design_warnings, isothermal_warnings
 from optimizer.report.design import Json, describe
 from optimizer.report.estimate import estimate_output
 from optimizer.report.inputs import inputs_output, is_a_search
@@ -105,5 +105,6 @@ def estimate(study: Study) -> Json:
         )
     with refusing(study, "machine.cylinders"):
         design = describe(Service((case,), (), study.limits, study.economics, math.inf, False), [machine])
-    rest = {"design": design, "assumptions": assumptions(study) + notes, "warnings": study.notes}
+    warnings = study.notes + isothermal_warnings(design)
+    rest = {"design": design, "assumptions": assumptions(study) + notes, "warnings": warnings}
     return opening("estimate", study) | estimate_output(study, design) | rest

@@ -80,6 +80,8 @@ def run_search(study: Study, folder: RunFolder, tracker: Tracker, venue: Venue) 
         study.typed.search.rod_diameter is None and study.catalog is None and bool(rod_from_limits(study.limits))
     )
     step = 10 * RANKINE if study.display.field else 5.0
+    if not interrupted:
+        tracker.watcher.say("The search has ended. Working out the reasons.")
     conclusion = conclude(search, pool, step, rod_follows, reasons=not interrupted)
     output = opening("optimize", study) | search_output(study, problem, pool, conclusion)
     driver.close()

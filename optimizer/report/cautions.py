@@ -1,8 +1,9 @@
 """What an engineer must know before signing a design: warnings, and the assumptions behind the figures."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 
-from objectives.constants import ZERO_CELSIUS
+from objectives.constants import GAS_CONSTANT, ZERO_CELSIUS
 from objectives.gas.equations import describe
 from objectives.machine.design import Case, Machine
 from objectives.machine.geometry import FITTED_BORES, FITTED_STROKES
@@ -13,6 +14,9 @@ from optimizer.study.display import Display
 from optimizer.study.study import Study
 
 _DENSE = 0.8  # a suction Z below which the calibration has been seen to be off
+_COLLAPSED = 0.7  # the mean Z along the isotherm over that at suction, below which the gas has turned liquid or dense
+_SLOW = 600.0  # rpm, below which a long-stroke machine is of the slow process type
+_ODD_BORE = {"stroke_m": 5, "rod_diameter_m": 12}  # in strokes and in rods; the generic catalogue goes to 4.4 and 11
 
 
 def _stages(design: Json, test: Callable[[Json, Json], object]) -> str:
@@ -45,6 +49,31 @@ def _outside_the_fits(design: Json, case: Case, display: Display) -> Iterator[st
         )
 
 
+def _unlike_the_sheets(design: Json, case: Case, machine: Machine) -> Iterator[str]:
+    if not case.constants.has_valve_loss:
+        return
+    kinds = ["non-lubricated cylinders"] * any(cylinder.leakage_factor > 1 for cylinder in machine.cylinders)
+    kinds += ["slow process machines"] * (design["speed_rpm"] < _SLOW and design["stroke_m"] > FITTED_STROKES[1])
+    if kinds:
+        yield f"The model has not been validated for {listing(kinds)}."
+    largest = min(times * design[key] for key, times in _ODD_BORE.items() if design[key])
+    if stages := _stages(design, lambda _, cylinder: cylinder["bore_m"] > largest):
+        yield f"The bore of {stages} is unusually large for this stroke and rod. Check that it can be bought."
+
+
+def isothermal_warnings(design: Json) -> list[str]:
+    """Where the isothermal figures are right, but no yardstick for a compressor."""
+
+    def collapses(stage: Json, _: Json) -> bool:
+        thermal = stage["mass_flow_kg_s"] / stage["molar_mass_kg_mol"] * GAS_CONSTANT * stage["suction_temperature_K"]
+        ideal = thermal * math.log(stage["discharge_pressure_Pa"] / stage["suction_pressure_Pa"])
+        return bool(stage["isothermal_power_W"] < _COLLAPSED * stage["suction_compressibility"] * ideal)
+
+    stages = _stages(design, collapses)
+    text = f"Held at suction temperature, the gas of {stages} would turn liquid or dense"
+    return [f"{text}, so its isothermal power and efficiency are low, and say little."] if stages else []
+
+
 def _about_the_gas(design: Json, case: Case, display: Display) -> Iterator[str]:
     equation, first = describe(case.path.gas), design["stages"][0]
     if stages := _stages(design, lambda stage, _: stage["discharge_pressure_Pa"] > equation.max_pressure):
@@ -66,6 +95,9 @@ def _about_the_gas(design: Json, case: Case, display: Display) -> Iterator[str]:
         design, lambda s, _: s["water_removed_kg_s"] > 0 and s["suction_temperature_K"] < ZERO_CELSIUS
     ):
         yield f"Water drops out below freezing ahead of {stages}. Ice and hydrates are not modelled."
+    if (share := design["aftercooler_hydrocarbon_kg_s"] / design["stages"][-1]["mass_flow_kg_s"]) > 0.5:
+        yield f"The aftercooler condenses {100 * share:.0f} % of the flow. Its duty includes that latent heat."
+    yield from isothermal_warnings(design)
     if stages := _stages(design, lambda stage, _: stage["cooler_duty_W"] < -1e-6 * stage["brake_power_W"]):
         yield f"The cooler after {stages} would have to heat the gas to reach its outlet temperature."
 
@@ -104,7 +136,10 @@ def _about_the_machine(design: Json, case: Case, machine: Machine, tolerance: fl
 
 def design_warnings(study: Study, design: Json, machines: Sequence[Machine]) -> list[str]:
     """Everything about a design that needs a second look."""
-    found = list(_outside_the_fits(design, study.cases[0], study.display))
+    found = [
+        *_outside_the_fits(design, study.cases[0], study.display),
+        *_unlike_the_sheets(design, study.cases[0], machines[0]),
+    ]
     for one, case, machine, display in zip(cases_of(design), study.cases, machines, study.displays, strict=True):
         own = [
             *_about_the_machine(one, case, machine, study.flow_tolerance, display),

@@ -84,7 +84,7 @@ def comparisons(study: Study, result: Json) -> list[Sheet]:
     if len(study.objectives) > 1 and result["alternatives"]:
         sheets.append(front_sheet(study, result))
     if len(result["shortlist"]) > 1:
-        names = [sentence(", ".join(entry["roles"])) for entry in result["shortlist"]]
+        names = [sentence(", ".join(entry["roles"]).replace("cost", "capital")) for entry in result["shortlist"]]
         sheets.append(side_by_side(study, "Short list", names, [entry["design"] for entry in result["shortlist"]]))
     if result["design"] and result["baseline"] and result["baseline"]["design"]:
         designs = [result["design"], result["baseline"]["design"]]

@@ -160,7 +160,7 @@ def _stage_sheet(study: Study, result: Json) -> Sheet:
             values = [stage["compressibility"][equation][end] for stage in hand]
             sheet.numbers(f"Z at {end}, {_EQUATIONS[equation]}", "number", values)
     sheet.heading("Temperature and filling")
-    row("k at 150 degF", "number", "k")
+    row("k at 150 degF (65.6 degC)", "number", "k")
     against(
         "Discharge temperature", "temperature", "discharge_temperature_K", [s["discharge_temperature_K"] for s in model]
     )
@@ -202,11 +202,14 @@ def estimate_story(study: Study, result: Json) -> Story:
         gas.numbers("Relative humidity, by Dalton's law", "share", [humidity["relative"]])
         gas.numbers("Specific humidity, mass per dry mass", "number", [humidity["specific"]])
         gas.numbers("Degree of saturation", "share", [humidity["degree_of_saturation"]])
+        if humidity["relative"] > 1:
+            gas.note = "A real gas holds more water than Dalton's law allows, so saturation reads over 100 %."
     gas.numbers("Free air delivery, at 1 atm and 15 degC", "displacement", [found["free_air_delivery_m3_s"]])
     table = Sheet("Usual polytropic efficiencies", [""], study.display)
     table.rows = [
         Row(sentence(n), "", (Cell(figure(value, 2), value),)) for n, value in found["polytropic_efficiencies"].items()
     ]
+    table.note = "Over 1, n is below k: the gas loses heat as it is compressed."
     by_hand = result["design"]["parallel_units"] * sum(stage["brake_power_W"] for stage in found["stages"])
     powers = [study.display.text("power", power) for power in (by_hand, result["design"]["brake_power_W"])]
     verdict = f"Brake power: {powers[0]} by hand, and {powers[1]} by the full model."

@@ -3,7 +3,11 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
+from objectives import handbook
 from objectives.limits import KINDS, Easing
+from objectives.machine.coverage import PLACEHOLDER
 from objectives.machine.records import Status
 from optimizer.report.design import Json
 from optimizer.report.wording import (
@@ -13,6 +17,7 @@ from optimizer.report.wording import (
     kind_of,
     limit_text,
     listing,
+    miss_text,
     plural,
     score,
     worst_limit,
@@ -20,9 +25,11 @@ from optimizer.report.wording import (
 from optimizer.search.conclusion import FrameVerdict
 from optimizer.search.outcome import Outcome
 from optimizer.search.reasons import Relaxation, Remedy
+from optimizer.study.machines import DRY_LEAKAGE
 from optimizer.study.space import Domain
 from optimizer.study.study import Study
 
+_CLEARLY_HOTTER = 10.0  # K, beyond what the short formula can be off by
 _OBSTACLES = {
     "excluded": "ruled out by the study's stroke, rod, bores or speeds",
     "too small": "too small for the flow",
@@ -32,15 +39,36 @@ _OBSTACLES = {
 }
 
 
-def stage_count_reason(study: Study, outcome: Outcome | None, design: Json | None, winner: Json | None) -> str:
+def _too_hot(study: Study, stages: int) -> str:
+    """What the short formula says of a stage count that is clearly too low; else nothing."""
+    for case in study.cases:
+        if case.path.exponents[0] or any(between.has_side_stream for between in case.interstages):
+            continue
+        batch = case.batch(PLACEHOLDER)
+        batch.cylinders["leakage_factor"] = 1.0 if study.space.lubricated else DRY_LEAKAGE
+        limit = float(study.limits.allowed(batch, case.molar_mass)["discharge_temperature"][0, 0])
+        duty, k = case.duty, handbook.ideal_k(case.path.gas, np.array(case.inlet))
+        coldest = min(limit, *(between.cooler_temperature for between in case.interstages))
+        heating = (duty.discharge_pressure / duty.suction_pressure) ** ((k - 1) / k)
+        peak = (duty.suction_temperature * coldest ** (stages - 1) * heating) ** (1 / stages)
+        if peak > limit + _CLEARLY_HOTTER:
+            about, allowed = (study.display.text("temperature", value) for value in (peak, limit))
+            return f"the adiabatic formula gives a discharge temperature of about {about}, and the limit is {allowed}"
+    return ""
+
+
+def stage_count_reason(
+    study: Study, stages: int, outcome: Outcome | None, design: Json | None, winner: Json | None
+) -> str:
     """Why a stage count lost, or that it won."""
     if design is None:
         if outcome is None or outcome.status == Status.SOLVED:
-            return "no stock machine meets the flow within the limits" if study.catalog else "not tried"
+            none = "no stock machine meets the flow within the limits"
+            return (_too_hot(study, stages) or none) if study.catalog else "not tried"
         verdict = "could not be solved" if outcome.verdict == "unsolved" else "no machine works"
         return f"{verdict}: a stage {FAILURES[Status(outcome.status)][0]}"
-    if not design["feasible"] and (limit := worst_limit(design)):
-        return f"at the nearest, {limit_text(limit, study.display)}"
+    if not design["feasible"] and design["limits"]:
+        return f"at the nearest, {miss_text(design, study.display)}"
     objective = study.objectives[0]
     if winner is None or design is winner:
         return "the best"
@@ -81,7 +109,7 @@ def relaxation_entry(study: Study, relaxation: Relaxation, winner: Json) -> Json
     """What easing one limit buys."""
     objective, better, fewer = study.objectives[0], relaxation.better, relaxation.fewer_stages
     parts, now = _eased_limits(winner, relaxation.limit, relaxation.share, relaxation.amount), score(winner, objective)
-    gains = []
+    gains, nothing = [], f"saves no {OBJECTIVES[objective]} to speak of"
     if better:
         stages = f", with {plural(better.stages, 'stage')}" * (better.stages != len(winner["stages"]))
         gains.append(f"gives {difference(objective, better.scores[objective], now, study.display)}{stages}")
@@ -95,7 +123,7 @@ def relaxation_entry(study: Study, relaxation: Relaxation, winner: Json) -> Json
         "gain": 1 - better.scores[objective] / now if better else 0.0,
         "stages": better.stages if better else len(winner["stages"]),
         "fewest_stages": fewer.stages if fewer else None,
-        "text": f"Easing the {_change(study, parts)} {listing(gains) or f'saves no {OBJECTIVES[objective]}'}.",
+        "text": f"Easing the {_change(study, parts)} {listing(gains) or nothing}.",
     }
 
 
@@ -157,6 +185,8 @@ def bounds_reached(study: Study, winner: Outcome) -> Iterator[tuple[str, str]]:
         yield from at_end(
             "search.rod_diameter", "rod diameter", "length", space.rod_diameter, [first.frame.rod_diameter]
         )
+    if any(math.isclose(one.bore, space.bore_ratio * first.frame.stroke, rel_tol=1e-3) for one in first.cylinders):
+        yield "search.bore", f"a bore of {space.bore_ratio:g} strokes, the most unless bore or stroke is given"
     for index, own in enumerate(space.stages[: winner.stages]):
         cylinder = next(cylinder for cylinder in first.cylinders if cylinder.stage == index)
         yield from at_end("search.bore", f"bore in stage {index + 1}", "length", own.bore, [cylinder.bore])

@@ -148,7 +148,7 @@ def gas_sheet(study: Study, gases: list[Json]) -> Sheet:
     for label, kind, key in (
         ("Molar mass", "molar mass", "molar_mass_kg_mol"),
         ("Specific gravity", "number", "specific_gravity"),
-        ("k, ideal gas at 150 degF", "number", "k"),
+        ("k, ideal gas at 150 degF (65.6 degC)", "number", "k"),
         ("Pseudo-critical temperature", "absolute temperature", "pseudo_critical_temperature_K"),
         ("Pseudo-critical pressure", "absolute pressure", "pseudo_critical_pressure_Pa"),
         ("Z", "number", "compressibility"),

@@ -199,6 +199,8 @@ def limits_sheet(study: Study, design: Json) -> Sheet:
         cells = [sheet.cell(kind.quantity, limit["limit"]), sheet.cell(kind.quantity, limit["value"]), margin]
         cells += [Cell(str(limit["stage"] or "all"), limit["stage"]), *[Cell(limit.get("case", ""))] * several]
         sheet.cells(f"{sentence(kind.label)}{', least' * kind.is_floor}", kind.quantity, cells)
+        if kind.quantity == "temperature":
+            sheet.note = "The margin on temperature is a share of the absolute temperature."
     return sheet
 
 

@@ -115,7 +115,9 @@ def search_output(study: Study, problem: Problem, workers: Workers, conclusion: 
     stage_counts = []
     for stages, outcome in conclusion.by_stages.items():
         design = designs.get(id(outcome))
-        reason = explanation.stage_count_reason(study, outcome, design, best if best and best["feasible"] else None)
+        reason = explanation.stage_count_reason(
+            study, stages, outcome, design, best if best and best["feasible"] else None
+        )
         stage_counts.append({"stages": stages, "text": reason, "design": design})
     output: Json = strict(
         {

@@ -10,11 +10,10 @@ from optimizer.report.wording import (
     OBJECTIVES,
     headline,
     limit_place,
-    limit_text,
     listing,
+    miss_text,
     plural,
     sentence,
-    worst_limit,
 )
 from optimizer.study.study import Study
 
@@ -50,8 +49,8 @@ def cautions(result: Json) -> list[Notes]:
 def no_design_message(study: Study, result: Json) -> str:
     """That nothing is feasible, with the nearest miss and the limit in the way."""
     design = result["design"]
-    if design and (limit := worst_limit(design)):
-        nearest = f"The nearest miss has {plural(len(design['stages']), 'stage')}: {limit_text(limit, study.display)}."
+    if design and design["limits"]:
+        nearest = f"The nearest miss has {plural(len(design['stages']), 'stage')}: {miss_text(design, study.display)}."
     else:
         last = result["stage_counts"][-1]
         nearest = f"With {plural(last['stages'], 'stage')}, {last['text']}."

@@ -15,6 +15,7 @@ OBJECTIVES = {
     "discharge_temperature": "peak discharge temperature",
     "rod_load": "rod-load use",
 }
+_CLEAR_MISS = 0.005
 _DUTY_KINDS = (
     LimitKind("flow", "least", "flow", "flow", is_floor=True, whole_machine=True),
     LimitKind("flow", "most", "flow", "flow", whole_machine=True),
@@ -89,8 +90,21 @@ def limit_text(limit: Json, display: Display) -> str:
 
 
 def worst_limit(design: Json) -> Json | None:
-    """The limit with the least margin. A missed flow comes first, since a search breaks limits in reaching for it."""
-    return min(design["limits"], key=lambda limit: (limit["name"] != "flow", limit["margin"]), default=None)
+    """The limit with the least margin. A flow that is clearly missed comes first: a search breaks limits for it."""
+
+    def rank(limit: Json) -> tuple[bool, float]:
+        return not (limit["name"] == "flow" and limit["margin"] < -_CLEAR_MISS), limit["margin"]
+
+    return min(design["limits"], key=rank, default=None)
+
+
+def miss_text(design: Json, display: Display) -> str:
+    """What is in a design's way: its worst limit, and the worst of another kind that it breaks too."""
+    first = worst_limit(design)
+    assert first is not None
+    others = [limit for limit in design["limits"] if limit["name"] != first["name"] and limit["margin"] < -_CLEAR_MISS]
+    second = sorted(others, key=lambda limit: limit["margin"])[:1]
+    return "; also, ".join(limit_text(limit, display) for limit in (first, *second))
 
 
 def tightest_limits(design: Json) -> list[Json]:

@@ -51,10 +51,11 @@ class Variable(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """What the flow and the pinned pressures must meet."""
+    """What the flow, the pinned pressures and the bores must meet."""
 
     flow_tolerance: float | None  # None: any flow will do
     pin_bands: tuple[float, ...]  # for each interstage
+    bore_ratio: float = math.inf  # the largest bore over the stroke
 
 
 class Program:
@@ -261,6 +262,8 @@ class Program:
         cylinders, frames = batch.cylinders, batch.frames[:, None]
         if self.index("bore", entry=0) is not None:
             rows.append(1 - LEAST_BORE * frames["rod_diameter"] / cylinders["bore"])
+            if math.isfinite(self.terms.bore_ratio):
+                rows.append(1 - cylinders["bore"] / frames["stroke"] / self.terms.bore_ratio)
         if self._valves:
             affordable = affordable_valve_area(cylinders["bore"], frames["stroke"], cylinders["head_clearance"])
             used = cylinders["suction_area"]

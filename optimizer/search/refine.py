@@ -55,7 +55,7 @@ def terms_of(problem: Problem, stages: int) -> Terms:
     is_exact = problem.catalog is None and all(stage.bore.is_continuous for stage in spaces)
     trims = [problem.catalog is None and (s.bore.is_continuous or s.clearance.is_continuous) for s in spaces[1:]]
     bands = tuple(EXACT_BAND / 2 if trim else LOOSE_PIN for trim in trims)
-    return Terms(0.0 if is_exact else problem.service.flow_tolerance, bands)
+    return Terms(0.0 if is_exact else problem.service.flow_tolerance, bands, problem.space.bore_ratio)
 
 
 class Refiner:

@@ -38,6 +38,7 @@ _SHOWN_ONLY = {
     "elevation": (Unit("ft", "elevation", FOOT), Unit("m", "elevation", 1.0)),
     "absolute temperature": (unit("degR", "temperature"), unit("K", "temperature")),
 }
+_TOO_FINE = ("mbar", "Pa", "in", "mm")  # units of a suction that will not do for a discharge
 _DECIMALS = {"degF": 0, "degC": 1, "K": 1, "%": 1, "rpm": 0, "deg": 0, "ms": 1, "in": 3, "mm": 1, "lbf": 0, "psig": 1}
 
 
@@ -83,6 +84,8 @@ class Display:
     def unit(self, kind: str) -> Unit:
         """The unit in which this kind of quantity is shown."""
         system = 0 if self.field else 1
+        if kind == "pressure" and self.pressure.name.startswith(_TOO_FINE):
+            return unit(("psi", "bar")[system] + ("g" if self.pressure.gauge else "a"), kind)
         if kind == "pressure" and is_field(self.pressure) == self.field:
             return self.pressure
         if kind == "temperature" and (self.temperature.name in ("degF", "degR")) == self.field:

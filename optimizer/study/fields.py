@@ -89,6 +89,8 @@ def number(least: float = -math.inf, most: float = math.inf, whole: bool = False
 def _amount(value: object) -> object:
     if value is None:
         raise InputError("", "has no amount", "Give one; inside { }, write decimals with a point, not a comma")
+    if isinstance(value, str) and "ppm" in value.lower():
+        raise InputError("", f"{quoted(value)} is in ppm", "Write it as the others are: 500 ppm is 0.05 per cent")
     return value if not isinstance(value, str) else 0.0 if is_trace(value) else value.rstrip("% ")
 
 

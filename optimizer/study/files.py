@@ -1,6 +1,7 @@
 """Reading text and YAML as people really save them, within stated limits."""
 
 import codecs
+import contextlib
 import math
 import re
 from pathlib import Path
@@ -35,21 +36,35 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
+def _guessed(data: bytes) -> str:
+    """UTF-8, perhaps with a stray byte; else the western Windows code page."""
+    text = data.decode("utf-8", "replace")
+    faults = text.count("\ufffd")
+    return text if 2 * faults <= sum(not letter.isascii() for letter in text) else data.decode("cp1252", "replace")
+
+
 def decode(data: bytes) -> str:
-    """Text in UTF-8, UTF-16 or UTF-32, else in the western Windows code page, with plain spaces and line ends."""
+    """Text in UTF-8, UTF-16, UTF-32 or a Windows code page, with plain spaces and line ends."""
     marks = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"))
     encoding = next((name for mark, name in (*marks, (codecs.BOM_UTF16_BE, "utf-16")) if data.startswith(mark)), "")
     if not encoding and data[:200].count(0) > len(data[:200]) // 4:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    for attempt in (encoding,) if encoding else ("utf-8", "cp1252"):
-        try:
-            text = data.decode(attempt).rstrip("\x00\x1a")
-        except UnicodeDecodeError:
-            continue
+    with contextlib.suppress(UnicodeDecodeError):
+        text = (data.decode(encoding) if encoding else _guessed(data)).rstrip("\x00\x1a")
         if "\x00" not in text:
             text = re.sub("[\u00a0\u2007\u2009\u202f]", " ", re.sub("[\ufeff\u200b]", "", text))
             return re.sub("\r+\n|\r", "\n", text)
     raise InputError("", "is not a text file", "Save it as UTF-8 text")
+
+
+def encoding_notes(data: bytes, file: Path) -> list[str]:
+    """A caution for a file that seems to be in some other code page. Its figures and units are read all the same."""
+    with contextlib.suppress(UnicodeDecodeError):
+        data.decode("utf-8")
+        return []
+    if b"\x00" in data or not re.search("\ufffd|[^\x00-\x7f\xa0]{3}", _guessed(data)):
+        return []
+    return [f"{file.name} is not in UTF-8 or Windows-1252, so names in it may be garbled. Save it as UTF-8."]
 
 
 def join_key(parent: str, part: str | int) -> str:

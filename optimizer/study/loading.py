@@ -2,14 +2,23 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from optimizer.errors import InputError
 from optimizer.study.analysis import read_analysis
 from optimizer.study.catalog import read_rows
-from optimizer.study.files import MAX_STUDY_BYTES, Document, clean_document, decode, join_key, parse_yaml, read_bytes
+from optimizer.study.files import (
+    MAX_STUDY_BYTES,
+    Document,
+    clean_document,
+    decode,
+    encoding_notes,
+    join_key,
+    parse_yaml,
+    read_bytes,
+)
 from optimizer.study.study import Origin, Study
 from optimizer.study.tables import MAX_TABLE_BYTES
 
@@ -39,9 +48,11 @@ class _Tables:
             raise InputError(key, "names a file, which is not possible here", "Put the table's content in the study")
         path = self._folder / name.replace("\\", "/")
         try:
-            return read_bytes(path, MAX_TABLE_BYTES), str(path)
+            data = read_bytes(path, MAX_TABLE_BYTES)
         except InputError as error:
             raise InputError(key, f"'{path}' {error.fault}", "Name a file from the study's own folder") from None
+        self.notes += encoding_notes(data, path)
+        return data, str(path)
 
     def inline(self, document: Document) -> None:
         for key, gas in list(_gas_sections(document)):
@@ -63,22 +74,22 @@ class _Tables:
         return self.placers[match[1]](int(match[2]), match[3], error) if match and match[1] in self.placers else error
 
 
-def from_document(document: Document, folder: Path | None, origin: Origin) -> Study:
+def from_document(document: Document, folder: Path | None, origin: Origin, notes: Sequence[str] = ()) -> Study:
     """The study in a clean document. Tables are read from `folder`; with None, naming one is an error."""
     tables = _Tables(folder)
     with origin.locating():
         tables.inline(document)
         try:
-            return Study(document, origin, tables.notes)
+            return Study(document, origin, [*notes, *tables.notes])
         except InputError as error:
             raise tables.place(error) from None
 
 
-def from_text(text: str, folder: Path | None, file: str = "") -> Study:
+def from_text(text: str, folder: Path | None, file: str = "", notes: Sequence[str] = ()) -> Study:
     """The study in YAML or JSON text."""
     with Origin(file).locating():
         document, lines = parse_yaml(text)
-    return from_document(document, folder, Origin(file, lines))
+    return from_document(document, folder, Origin(file, lines), notes)
 
 
 def load(source: Source) -> Study:
@@ -89,4 +100,5 @@ def load(source: Source) -> Study:
         return from_document(clean_document(dict(source)), Path(), Origin())
     path = Path(source)
     with Origin(str(path)).locating():
-        return from_text(decode(read_bytes(path, MAX_STUDY_BYTES)), path.parent, str(path))
+        data = read_bytes(path, MAX_STUDY_BYTES)
+        return from_text(decode(data), path.parent, str(path), encoding_notes(data, path))

@@ -26,7 +26,8 @@ _MARK = {mark: re.compile(rf"[-+]?(?:[0-9]+[^0-9\{mark}])*[0-9]+\{mark}[0-9]+(?!
 
 
 def tidy(text: str) -> str:
-    """`text` with every kind of space and minus sign made plain."""
+    """`text` with every kind of space, minus sign and full-width character made plain."""
+    text = re.sub("[\uff01-\uff5e]+", lambda m: unicodedata.normalize("NFKC", m[0]), text)
     text = re.sub("[\u00bc-\u00be\u215b-\u215e]", lambda m: " " + unicodedata.normalize("NFKC", m[0]), text)
     return _SPACES.sub(" ", text).replace("\u2212", "-").replace("\u2044", "/").strip()
 

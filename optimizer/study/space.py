@@ -134,6 +134,7 @@ class Space:
     one_speed: bool  # for all cases
     lubricated: bool
     deactivate: bool
+    bore_ratio: float  # the largest bore over the stroke
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,7 @@ _FREE = _Defaults(
 )
 _STOCK = _Defaults(_ANY, Domain(0.0, 5.0), _ANY, _ANY, MAX_THROWS, 4)
 _DEFAULT_POCKET = 0.45
+_BORE_RATIO = 4.5  # left alone, a search makes huge pistons on a short stroke, to slow the gas in the valves
 
 
 def speeds_of(given: Any, driver: DriverSection, default: Domain, key: str) -> Domain:
@@ -240,6 +242,7 @@ def space_of(study: StudyFile, cases: tuple[Case, ...], default_rod: float | Non
     counts = tuple(n for n in asked if n >= fewest and sum(min(stage.counts) for stage in stages[:n]) <= throws)
     if not counts:
         raise InputError("search.throws", f"{throws} is too few for the stages and cylinders asked for", "Allow more")
+    is_shapeless = search.stroke is None and all(own is None or own.bore is None for own in (search, *search.by_stage))
     return Space(
         counts,
         throws,
@@ -253,4 +256,5 @@ def space_of(study: StudyFile, cases: tuple[Case, ...], default_rod: float | Non
         study.driver.motor is not None,
         search.lubricated,
         search.deactivate,
+        _BORE_RATIO if is_shapeless and study.catalog is None and study.model.preset != "textbook" else math.inf,
     )

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from optimizer.errors import InputError, quoted
 from optimizer.study.files import decode
 from optimizer.study.numbers import Style, has_decimal, leading_number, tidy
+from optimizer.study.units import is_unit
 
 MAX_TABLE_BYTES = 10_000_000
 MAX_UNPACKED_BYTES = 100_000_000
@@ -125,12 +126,28 @@ def _xlsx_sheets(data: bytes) -> list[_Sheet]:
     return sheets
 
 
+def _with_units(header: list[str], cells: list[Cell]) -> list[str] | None:
+    """The header with the units from the row under it; None if that is no row of units, or contradicts the header."""
+    units = [cell.text.strip("-[] ") for cell in cells]
+    units = [unit[1:-1] if unit.startswith("(") else unit for unit in units]
+    merged = list(header)
+    for index, (text, unit) in enumerate(zip(header, units, strict=False)):
+        if not unit or unit == heading(text).unit or (unit == "%" and unit in text):
+            continue
+        if heading(text).unit or not is_unit(unit):
+            return None
+        merged[index] = f"{text} [{unit}]"
+    return merged
+
+
 def _table_in(sheet: _Sheet, file: str, is_header: Callable[[list[str]], bool]) -> Table | None:
     for index, (_, cells) in enumerate(sheet.rows):
         header = [cell.text for cell in cells]
         if not is_header(header):
             continue
         rows = [row for row in sheet.rows[index + 1 :] if [cell.text for cell in row[1]] != header]
+        if rows and (merged := _with_units(header, rows[0][1])):
+            header, rows = merged, rows[1:]
         texts = [cell.text for _, row in rows for cell in row if not cell.exact]
         commas, points = has_decimal(",", texts), has_decimal(".", texts)
         style = Style.COMMA if commas or (sheet.delimiter == ";" and not points) else Style.POINT

@@ -64,6 +64,11 @@ UNITS: dict[str, dict[str, Unit]] = {}
 """By kind, then by spelling."""
 
 
+def is_unit(text: str) -> bool:
+    """Whether `text` names a unit of any kind."""
+    return any(_spelling(text) in spellings for spellings in UNITS.values())
+
+
 def _define(kind: str, names: str, scale: float, offset: float = 0.0, base: tuple[float, float] | None = None) -> None:
     unit = Unit(names.split("|")[0], kind, scale, offset, base=base)
     UNITS.setdefault(kind, {}).update({_spelling(name): unit for name in names.split("|")})
@@ -109,6 +114,7 @@ for _kind, _table in {
         "N": 1.0,
         "kip|kips|klbf": 1e3 * POUND_FORCE,
         "kgf": GRAVITY,
+        "tf|t|tonne|tonnes": 1e3 * GRAVITY,
         "daN": 10.0,
     },
     "speed": {"rpm|r/min|1/min|rev/min|min-1": 1 / MINUTE, "rev/s": 1.0},

@@ -346,3 +346,27 @@ def test_the_local_solver_agrees_with_slsqp_on_problem_71_of_hock_and_schittkows
     assert x == pytest.approx(
         minimize(lambda x: parts(x)[0], start, bounds=[(1, 5)] * 4, constraints=constraints).x, abs=1e-3
     )
+
+
+PROPANE = {
+    "gas": {"composition": {"R290": 100}},
+    "duty": {
+        "suction_pressure": "1000 mbarg",
+        "suction_temperature": "-15 degC",
+        "discharge_pressure": "17 bara",
+        "flow": "8 t/h",
+        "cooler_temperature": "45 degC",
+    },
+    "limits": {"rod_load": "10 t"},
+    "search": {"stages": [1, 2], "cylinders_per_stage": [2, 4]},
+}
+
+
+def test_a_bare_study_gives_a_buildable_shape_and_says_what_is_odd(tmp_path):
+    result = run("optimize", PROPANE, tmp_path, trials=6)
+    design, warnings = result["design"], " ".join(result["warnings"])
+    assert design["stages"][0]["cylinders"][0]["bore_m"] <= 4.5 * design["stroke_m"]
+    assert "rod load" in result["stage_counts"][0]["text"]
+    assert "aftercooler condenses 100 %" in warnings
+    assert "would turn liquid or dense" in warnings
+    assert load(PROPANE).display.text("pressure", 17e5).endswith(" barg")

@@ -14,12 +14,13 @@ from objectives.limits import margins
 from objectives.machine.coverage import table_plan
 from objectives.machine.design import Machine
 from objectives.machine.kernel import TableRater
+from optimizer.report.explanation import stage_count_reason
 from optimizer.search.alone import search_alone
 from optimizer.search.problem import problem_of
 from optimizer.search.stock.families import families_of
 from optimizer.search.stock.walk import Fitter, Walk
 from optimizer.study.loading import load
-from support import DUTY, LEAN, ROOT, merged, rate, run
+from support import AIR, DUTY, LEAN, ROOT, merged, rate, run, search_study
 
 
 def small_catalog(seed, pockets):
@@ -278,3 +279,10 @@ def test_the_winner_beats_the_run_sheets_bores_under_the_same_valve_law(tmp_path
         trials=8,
     )
     assert output["design"]["specific_power_J_kg"] <= sheet["specific_power_J_kg"]
+
+
+def test_a_stage_count_that_is_far_too_low_is_told_by_its_temperature():
+    study = load(search_study(gas=AIR, catalog="generic") | {"search": {}})
+    by_hand = 539.67 * (1114.696 / 64.696) ** (0.4 / 1.4) - 459.67
+    assert f"about {by_hand:.0f} degF" in stage_count_reason(study, 1, None, None, None)
+    assert "temperature" not in stage_count_reason(study, 4, None, None, None)

@@ -198,3 +198,11 @@ def test_junk_anywhere_gives_a_study_or_a_clear_error(place, junk):
     except InputError as error:
         outcome = bool(error.fault and error.fix)
     assert outcome
+
+
+def test_another_code_page_is_read_with_a_warning_and_a_stray_byte_spoils_no_name(tmp_path):
+    text, path = "name: {}\n" + EXAMPLE.replace("name:", "#"), tmp_path / "study.yaml"
+    path.write_bytes(text.replace("{}", "\u0413\u0430\u0437").encode("cp1251"))
+    assert "Save it as UTF-8" in load(path).notes[0]
+    path.write_bytes(text.replace("{}", "Süd Ölfeld").encode() + b"# \xff\n")
+    assert load(path).name == "Süd Ölfeld"

@@ -55,6 +55,8 @@ def analysis_of(tmp_path, data):
         CLEAN.encode("utf-8-sig"),
         CLEAN.replace(",", "\t").encode("utf-16"),
         ("Prüfbericht 17°\n\n" + CLEAN).encode("cp1252"),
+        ("\u5206\u6790\u8868\u30a3\u3001\n" + CLEAN).encode("cp932"),
+        CLEAN.replace("9", "\uff19"),
         CLEAN.replace(",", ";").replace(".", ","),
         "Sample 12, well 4\n,,\nNo,Component ,Mole %,GPM\n1,METHANE,90.125,0\n,,,\n"
         '2,Ethane\u00a0,7.5 %,2\n3,CO2,"2.375",0\n,Total,100,2\n,Gravity,0.61,\n',
@@ -71,7 +73,19 @@ def analysis_of(tmp_path, data):
             ]
         ),
     ],
-    ids=["clean", "bom", "utf-16", "code page", "semicolons", "laboratory", "traces", "fractions", "xlsx"],
+    ids=[
+        "clean",
+        "bom",
+        "utf-16",
+        "code page",
+        "japanese",
+        "full width",
+        "semicolons",
+        "laboratory",
+        "traces",
+        "fractions",
+        "xlsx",
+    ],
 )
 def test_an_analysis_reads_the_same_however_it_was_saved(tmp_path, data):
     assert analysis_of(tmp_path, data) == pytest.approx(EXPECTED)
@@ -177,3 +191,11 @@ def test_any_text_gives_a_table_or_a_clear_error(table, place, junk, noise):
     except InputError as error:
         outcome = error.file.startswith("x") and bool(error.fix)
     assert outcome
+
+
+def test_units_may_stand_in_a_row_of_their_own():
+    head, body = CYLINDERS.split("\n", 1)
+    split = f"name,frame,bore,mawp,clearance_head,clearance_crank\n-,,in,(psig),%,[%]\n{body}"
+    assert read_rows("cylinders", split.encode(), "", [])[0] == read_rows("cylinders", CYLINDERS.encode(), "", [])[0]
+    with pytest.raises(InputError, match="row 2"):
+        read_rows("cylinders", f"{head}\n,,mm,psig,%,%\n{body}".encode(), "", [])
