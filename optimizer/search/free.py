@@ -25,6 +25,7 @@ _SAMPLED = {False: 32, True: 160}  # in the default budget, by whether there are
 _GENERATION = (8, 4096)  # the least and the most trials; in between, an eighth of all before
 _BEST_LESSONS, _RECENT_LESSONS = 32, 32
 _BRIEFED_FRONT = 80
+_THRIFTY_RATIO = 1.8  # about the stage ratio that needs the least power; it only sets the order of the layouts
 _CONTENDS, _NEAR_MISS, _MOST_CONTENDERS = 0.01, 0.05, 8
 
 
@@ -37,7 +38,9 @@ class FreeSearch:
 
     def __init__(self, problem: Problem, trials: float | None = None, sampled: int | None = None) -> None:
         self.problem, self.standings = problem, Standings(problem.objectives)
-        layouts = list(itertools.islice(all_layouts(problem.space), MOST_COVERED + 1))
+        duty = problem.service.cases[0].duty
+        likeliest = math.log(duty.discharge_pressure / duty.suction_pressure, _THRIFTY_RATIO)
+        layouts = list(itertools.islice(all_layouts(problem.space, likeliest), MOST_COVERED + 1))
         self._coverage = [(layout, Aim((name,))) for layout in layouts[:MOST_COVERED] for name in problem.objectives]
         self._layouts_left_out = len(layouts) > MOST_COVERED
         self._several = len(problem.objectives) > 1

@@ -49,7 +49,8 @@ def _layouts_of(space: Space, stages: int) -> Iterator[Layout]:
             yield from (Layout(counts, actions, units) for units in space.units)
 
 
-def all_layouts(space: Space) -> Iterator[Layout]:
-    """Every layout of the space, taking the stage counts in turn so that any first few cover them all."""
-    for row in itertools.zip_longest(*(_layouts_of(space, stages) for stages in space.stage_counts)):
+def all_layouts(space: Space, likeliest: float = 0.0) -> Iterator[Layout]:
+    """Every layout, taking the stage counts in turn from the nearest to `likeliest`, so that any few cover them all."""
+    counts = sorted(space.stage_counts, key=lambda stages: abs(stages - likeliest))
+    for row in itertools.zip_longest(*(_layouts_of(space, stages) for stages in counts)):
         yield from filter(None, row)
