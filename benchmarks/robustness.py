@@ -49,7 +49,8 @@ def main():
         row(end, count)
     print(f"\nWorst mass imbalance {worst:.1e}; slowest study {slowest:.1f} s")
     for kind, found in errors.items():
-        print(f"Tables, {kind}: {len(found)} studies, largest error {100 * max(found):.3f} %")
+        error = "" if math.isnan(found[0]) else f", largest error {100 * max(found):.3f} %"
+        print(f"Tables, {kind}: {len(found)} studies{error}")
 
 
 if __name__ == "__main__":
