@@ -58,6 +58,7 @@ def _search_facts(search: FreeSearch | Selection, tracker: Tracker, seed: int) -
     if isinstance(search, FreeSearch):
         return facts | {"method": "optuna", "covered": search.covered, "proven": False}
     found = {"method": "enumeration", "trials": len(search.designs), "machines_tried": search.tried}
+    found["tasks"] = progress.done
     return facts | found | {"proven": search.proven}
 
 

@@ -165,6 +165,8 @@ def convergence_chart(study: Study, history: list[list[float]], done: int, unit:
         "marker": {"size": [6] * len(history) + [0]},
     }
     up = axis(sentence(OBJECTIVES[name]), display.unit(QUANTITIES[name]).name)
+    if len(history) == 1:  # or the axis would span a single unit
+        up["range"] = [0.99 * line["y"][0], 1.01 * line["y"][0]]
     layout = {"xaxis": axis(sentence(unit), rangemode="tozero", gridcolor=GRID), "yaxis": up, "height": 280}
     return Chart("convergence", "The best so far", [line], layout, wide=True)
 
@@ -178,5 +180,5 @@ def search_charts(study: Study, result: Json, dataset: "xr.Dataset") -> Iterator
     yield from _parallel_chart(study, dataset)
     search = result["search"]
     if search["history"]:
-        is_free = search["method"] == "optuna"
-        yield convergence_chart(study, search["history"], search["trials"] * is_free, "trials" if is_free else "tasks")
+        unit = "trials" if search["method"] == "optuna" else "tasks"
+        yield convergence_chart(study, search["history"], search.get(unit, 0), unit)
