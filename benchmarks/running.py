@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -23,6 +24,16 @@ class Run(NamedTuple):
     largest: float  # MB: the peak resident memory of any one process
     total: float  # MB: of all processes together, with shared pages counted in each
     output: str
+
+
+class Rehearsal(NamedTuple):
+    """A task that travels with a real trial, and answers at once with a real result."""
+
+    trial: object
+    result: bytes
+
+    def run(self, _problem):
+        return pickle.loads(self.result)
 
 
 def example(name, **changes):

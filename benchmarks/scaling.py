@@ -2,11 +2,14 @@
 
 python -m benchmarks.scaling [TRIALS]
 
-The first third of each run is left out as start-up. The driver's process also holds the Dask scheduler.
+The first third of each run is left out as start-up. The driver's cost comes from sending real trials and their real
+results through Dask, one to a task, to workers that do not compute. Its process also holds the Dask scheduler.
 """
 
 import contextlib
+import itertools
 import json
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -15,11 +18,19 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.running import RECIPOPT, STUDIES, family, header, row
+from benchmarks.running import RECIPOPT, STUDIES, Rehearsal, family, header, row
+from optimizer.api.options import Options, Venue
+from optimizer.runs.cluster import Cluster
+from optimizer.runs.driver import Driver
+from optimizer.runs.folder import RunFolder
+from optimizer.runs.progress import Tracker, Watcher
+from optimizer.search.free import FreeSearch
+from optimizer.search.problem import problem_of
+from optimizer.study.loading import load
 
 
 def measure(workers, trials):
-    """Wall, driver and worker seconds for each trial."""
+    """Wall and worker seconds for each trial."""
     with tempfile.TemporaryDirectory() as folder:
         run, marks = Path(folder) / "run", []
         options = ["--trials", str(trials), "--workers", str(workers), "--out", run]
@@ -30,8 +41,8 @@ def measure(workers, trials):
             assert process.poll() is None
             with contextlib.suppress(FileNotFoundError):
                 done = (run / "tasks.jsonl").read_bytes().count(b"\n")
-                driver, *others = (sum(member.cpu_times()[:2]) for member in family(process))
-                marks.append((done, time.perf_counter(), driver, sum(others)))
+                worked = sum(sum(member.cpu_times()[:2]) for member in family(process)[1:])
+                marks.append((done, time.perf_counter(), worked))
         process.wait()
         best = json.loads((run / "result.json").read_text(encoding="utf-8"))["design"]
     first = next(mark for mark in marks if mark[0] >= trials / 3)
@@ -39,14 +50,36 @@ def measure(workers, trials):
     return np.array(seconds) / count, best
 
 
+def driver_cost(tasks=600):
+    """Seconds of the driver's processor time for each trial."""
+    study = load(STUDIES / "overnight.yaml")
+    problem = problem_of(study, 0)
+    first = FreeSearch(problem)
+    results = itertools.cycle([pickle.dumps(first.ask().run(problem)) for _ in range(4)])
+
+    class Rehearsed(FreeSearch):
+        def ask(self):
+            return (trial := super().ask()) and Rehearsal(trial, next(results))
+
+    with tempfile.TemporaryDirectory() as scratch, Cluster(Options().cluster_file(), chunk_seconds=1e-6) as cluster:
+        folder, pool = RunFolder.create(Path(scratch), "optimize", study, {}), Venue(cluster).pool(problem)
+        driver = Driver(Rehearsed(problem, tasks), folder, Tracker(folder, Watcher(), "trials", None), study.display)
+        time.sleep(6)  # for the dashboard to load
+        began = time.process_time()
+        driver.run(pool, None)
+        return (time.process_time() - began) / tasks
+
+
 def main(trials):
     (one, first), (two, second) = measure(1, trials), measure(2, trials)
     assert first == second, "the answer depends on the number of workers"
-    header("Workers", "Trials a second", "Driver, ms a trial", "Worker, ms a trial")
-    for workers, (wall, driver, worker) in enumerate((one, two), start=1):
-        row(workers, f"{1 / wall:.2f}", f"{1e3 * driver:.1f}", f"{1e3 * worker:.0f}")
+    header("Workers", "Trials a second", "Processor seconds a trial", "Workers busy")
+    for workers, (wall, worker) in enumerate((one, two), start=1):
+        row(workers, f"{1 / wall:.2f}", f"{worker:.2f}", f"{100 * worker / wall / workers:.0f} %")
     print(f"\nTwo workers are {one[0] / two[0]:.2f} times as fast as one.")
-    print(f"Projection: one driver keeps {two[2] / two[1] / 0.9:.0f} workers 90 % busy.")
+    cost = driver_cost()
+    print(f"A trial costs the driver {1e3 * cost:.1f} ms.")
+    print(f"Projection: one driver keeps {one[1] / cost / 0.9:.0f} workers 90 % busy.")
 
 
 if __name__ == "__main__":

@@ -274,6 +274,8 @@ class Liquids:
 
 def _first_crossing(saturation: Callable[[float], float], reach: float) -> float:
     """The least cooling, up to `reach`, at which `saturation` comes to 1, within 0.01 K; else infinity."""
+    if 0 < saturation(reach) < 1:  # still a gas, with its liquid in sight; zero could be a dense phase beyond it
+        return math.inf
     low, at_low = 0.0, saturation(0.0)
     if at_low >= 1 - 1e-6:
         return 0.0

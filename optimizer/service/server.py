@@ -21,11 +21,13 @@ _CHUNK_SECONDS = 0.25  # short, so that a new run soon gets its turn on the work
 
 def _listen(host: str, port: int) -> socket.socket:
     try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, OverflowError) as error:
         raise InputError(
             "--port", f"{host}:{port} cannot be listened on ({error})", "Choose another port or host"
         ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each answer waits 40 ms for an acknowledgement
+    return listener
 
 
 def serve(host: str, port: int, data: Path, token: str | None, options: Options) -> None:
