@@ -3,7 +3,8 @@
 python -m benchmarks.scaling [TRIALS]
 
 The first third of each run is left out as start-up. The driver's cost comes from sending real trials and their real
-results through Dask, one to a task, to workers that do not compute. Its process also holds the Dask scheduler.
+results through Dask to workers that do not compute, in the chunks that 200 workers would get. The driver's process
+also holds the Dask scheduler.
 """
 
 import contextlib
@@ -19,14 +20,17 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.running import RECIPOPT, STUDIES, Rehearsal, family, header, row
-from optimizer.api.options import Options, Venue
+from optimizer.api.options import Options
 from optimizer.runs.cluster import Cluster
 from optimizer.runs.driver import Driver
 from optimizer.runs.folder import RunFolder
 from optimizer.runs.progress import Tracker, Watcher
+from optimizer.runs.workers import OnCluster
 from optimizer.search.free import FreeSearch
 from optimizer.search.problem import problem_of
 from optimizer.study.loading import load
+
+WORKERS = 200
 
 
 def measure(workers, trials):
@@ -50,8 +54,8 @@ def measure(workers, trials):
     return np.array(seconds) / count, best
 
 
-def driver_cost(tasks=600):
-    """Seconds of the driver's processor time for each trial."""
+def driver_cost(seconds_each, tasks=1200):
+    """The driver's processor seconds for each trial, with trials of `seconds_each` chunked as for `WORKERS`."""
     study = load(STUDIES / "overnight.yaml")
     problem = problem_of(study, 0)
     first = FreeSearch(problem)
@@ -61,8 +65,12 @@ def driver_cost(tasks=600):
         def ask(self):
             return (trial := super().ask()) and Rehearsal(trial, next(results))
 
-    with tempfile.TemporaryDirectory() as scratch, Cluster(Options().cluster_file(), chunk_seconds=1e-6) as cluster:
-        folder, pool = RunFolder.create(Path(scratch), "optimize", study, {}), Venue(cluster).pool(problem)
+    class Chunked(OnCluster):
+        def chunk_size(self, *_):
+            return super().chunk_size(WORKERS, seconds_each)
+
+    with tempfile.TemporaryDirectory() as scratch, Cluster(Options().cluster_file()) as cluster:
+        folder, pool = RunFolder.create(Path(scratch), "optimize", study, {}), Chunked(problem, cluster)
         driver = Driver(Rehearsed(problem, tasks), folder, Tracker(folder, Watcher(), "trials", None), study.display)
         time.sleep(6)  # for the dashboard to load
         began = time.process_time()
@@ -77,7 +85,7 @@ def main(trials):
     for workers, (wall, worker) in enumerate((one, two), start=1):
         row(workers, f"{1 / wall:.2f}", f"{worker:.2f}", f"{100 * worker / wall / workers:.0f} %")
     print(f"\nTwo workers are {one[0] / two[0]:.2f} times as fast as one.")
-    cost = driver_cost()
+    cost = driver_cost(one[1])
     print(f"A trial costs the driver {1e3 * cost:.1f} ms.")
     print(f"Projection: one driver keeps {one[1] / cost / 0.9:.0f} workers 90 % busy.")
 

@@ -24,6 +24,7 @@ Answer = TypeVar("Answer")
 Ask = Callable[[], Task[Answer] | None]
 
 _IN_FLIGHT, _UNREAD = 2, 12  # chunks for each slot: running or queued, and at most in all
+_SMALL_CLUSTER = 25  # slots
 _LONE_TRIES = 2
 _POLL = 0.2  # s
 
@@ -90,6 +91,11 @@ class OnCluster(Pool):
         chunk.future = self._client.submit(remote.run_chunk, *arguments, key=key, priority=-self._submitted)
         chunk.future.add_done_callback(lambda _: self._woken.set())
 
+    def chunk_size(self, slots: int, seconds_each: float) -> int:
+        """The most tasks in a chunk. A large cluster gets longer chunks, so that no more of them come in a second."""
+        seconds = self._cluster.chunk_seconds * max(slots / _SMALL_CLUSTER, 1)
+        return 1 if self.large_answers else max(int(seconds / seconds_each), 1)
+
     def _count_slots(self) -> int:
         if time.monotonic() - self._counted > 10:
             self._slots, self._counted = self._cluster.slots, time.monotonic()
@@ -149,10 +155,8 @@ class OnCluster(Pool):
         try:
             while not stopped.is_set():
                 try:
-                    slots, most = (
-                        self._count_slots(),
-                        1 if self.large_answers else max(int(self._cluster.chunk_seconds / seconds_each), 1),
-                    )
+                    slots = self._count_slots()
+                    most = self.chunk_size(slots, seconds_each)
                     while len(ready) < _IN_FLIGHT * slots * most and (task := ask()) is not None:
                         ready.append(task)
                     for chunk in chunks:
