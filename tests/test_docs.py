@@ -10,7 +10,7 @@ import pytest
 from support import ROOT, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SHORTER = {"8h": "1s", "2h": "1s"}
+SHORTER = {"8h": "1s", "2h": "1s", "overnight": "gas_gathering", "overnight.yaml": "gas_gathering.yaml"}
 
 
 def blocks(page):
@@ -38,7 +38,7 @@ def test_what_a_page_shows_works(page, tmp_path):
 def test_the_readme_shows_what_its_command_prints(tmp_path):
     (_, command), (_, shown) = blocks(PAGES[0])[:2]
     verb, study = command.split("recipopt ")[-1].split()
-    printed = " ".join(cli(verb, ROOT / study, cwd=tmp_path).stdout.split())
+    printed = " ".join(cli(verb, ROOT / study, cwd=tmp_path, env={"COLUMNS": "130"}).stdout.split())
     for line in shown.splitlines():
         assert " ".join(line.split()) in printed
 

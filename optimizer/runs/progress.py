@@ -52,7 +52,7 @@ class Watcher:
 
 
 class Tracker:
-    """Keeps a run's `Progress`, and ends the run when its time is up."""
+    """Keeps a run's `Progress`, and ends the run when its time is up and it has something to report."""
 
     def __init__(self, folder: RunFolder, watcher: Watcher, unit: str, seconds_allowed: float | None) -> None:
         self._folder, self.watcher, self.progress = folder, watcher, Progress(unit=unit)
@@ -89,7 +89,7 @@ class Tracker:
         """Bring the rate and the time left up to date, and pass them on. `changes` are written at once."""
         now, progress = time.monotonic(), self.progress
         vars(progress).update(changes, seconds=self.seconds)
-        if progress.seconds >= self._allowed and progress.state == "running":
+        if progress.seconds >= self._allowed and progress.state == "running" and progress.done:
             self.out_of_time = True
             self.watcher.stopped.set()
         if not changes and now - self._written < _WRITE_SECONDS:

@@ -253,3 +253,9 @@ def test_runs_stored_by_earlier_releases_open_whole(tmp_path, stored):
     assert optimizer.figures(dataset)
     extended = optimizer.summary(optimizer.resume(folder, workers=0, trials=8 if stored.name == "search" else None))
     assert extended["state"] == "done"
+
+
+def test_a_time_too_short_for_any_trial_does_not_call_the_duty_impossible(tmp_path):
+    result = run("optimize", search_study(), tmp_path, time=1e-6)
+    assert result["search"]["trials"] == 1
+    assert result["design"]["feasible"]
