@@ -8,10 +8,14 @@ DEFAULT_EXAMPLE = "gas_gathering"
 _PACKAGE = Path(__file__).parent.parent
 
 
+def _shipped(name: str) -> Path:
+    """A wheel has its templates inside the package, a checkout beside it."""
+    return _PACKAGE / name if (_PACKAGE / name).exists() else _PACKAGE.parent / name
+
+
 def examples() -> dict[str, Path]:
-    """The example studies by name. A wheel has them inside the package, a checkout beside it."""
-    folder = _PACKAGE / "studies" if (_PACKAGE / "studies").is_dir() else _PACKAGE.parent / "studies"
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    """The example studies by name."""
+    return {path.stem: path for path in sorted(_shipped("studies").glob("*.yaml"))}
 
 
 def init(example: str = DEFAULT_EXAMPLE, out: Path | None = None) -> list[Path]:
@@ -20,8 +24,7 @@ def init(example: str = DEFAULT_EXAMPLE, out: Path | None = None) -> list[Path]:
     `out` is a folder, or for a study also a name that ends in .yaml. No file is overwritten.
     """
     name, known = example.removesuffix(".yaml").lower().replace("-", "_"), examples()
-    cluster_file = next(path for root in (_PACKAGE, _PACKAGE.parent) if (path := root / "dask_cluster.yaml").exists())
-    known["cluster"] = cluster_file
+    known["cluster"] = _shipped("dask_cluster.yaml")
     if name not in (*known, "catalog"):
         raise InputError("", f"'{example}' is not an example", nearest(name, [*known, "catalog"]))
     folder = out or Path()

@@ -34,7 +34,6 @@ _JOBS = {
     "sensitivity": _Job("optimizer.api.sensing", "check_sensitivity", "run_sensitivity", "samples"),
     "rate": _Job("optimizer.api.keeping", "check_rating", "run_rating", "ratings"),
 }
-COMMANDS = tuple(_JOBS)
 
 
 def prepare(command: str, study: Study, options: Options) -> RunFolder:
@@ -50,8 +49,7 @@ def _work(folder: RunFolder, study: Study, options: Options, tracker: Tracker) -
     with contextlib.nullcontext(Venue(None)) if job.unit == "ratings" else venue_of(options) as venue:
         tracker.tick(dashboard=venue.dashboard)
         output = job.function(job.run)(study, folder, tracker, venue)
-    stopped = options.watcher.stopped.is_set() and not tracker.out_of_time
-    output["state"] = "stopped" if stopped or output.get("state") == "stopped" else "done"
+    output["state"] = "stopped" if tracker.interrupted or output.get("state") == "stopped" else "done"
     if output["state"] == "stopped":
         output["warnings"].append(f'The run was stopped early. To go on: recipopt resume "{folder.path}"')
     output["files"]["run"] = str(folder.path)

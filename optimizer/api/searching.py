@@ -58,8 +58,7 @@ def _search_facts(search: FreeSearch | Selection, tracker: Tracker, seed: int) -
     if isinstance(search, FreeSearch):
         return facts | {"method": "optuna", "covered": search.covered, "proven": False}
     found = {"method": "enumeration", "trials": len(search.designs), "machines_tried": search.tried}
-    found["tasks"] = progress.done
-    return facts | found | {"proven": search.proven}
+    return facts | found | {"tasks": progress.done, "proven": search.proven}
 
 
 def run_search(study: Study, folder: RunFolder, tracker: Tracker, venue: Venue) -> Json:
@@ -70,7 +69,7 @@ def run_search(study: Study, folder: RunFolder, tracker: Tracker, venue: Venue) 
     driver = Driver(search, folder, tracker, study.display)
     driver.replay()
     driver.run(pool, stored["patience"])
-    progress, interrupted = tracker.progress, tracker.watcher.stopped.is_set() and not tracker.out_of_time
+    progress, interrupted = tracker.progress, tracker.interrupted
     if progress.done == progress.failures and not tracker.watcher.stopped.is_set():
         raise RunError(f"Every task failed. The first: {progress.failure_reasons[0]}.")
     if interrupted or tracker.out_of_time:

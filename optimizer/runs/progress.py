@@ -70,6 +70,11 @@ class Tracker:
         """The run's wall time so far."""
         return self._before + time.monotonic() - self._began
 
+    @property
+    def interrupted(self) -> bool:
+        """Whether the run was told to stop, and did not just use up its time."""
+        return self.watcher.stopped.is_set() and not self.out_of_time
+
     def improved(self, best: float, show: Callable[[float], str]) -> None:
         """Record a new best."""
         progress = self.progress
