@@ -1,6 +1,7 @@
 """The reference equations of state: CoolProp's Helmholtz equations, and GERG-2008 through pyaga8."""
 
 import contextlib
+import ctypes
 import functools
 import importlib
 import itertools
@@ -25,6 +26,11 @@ _QUICK_IMPORT = "COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY"
 _LOCK = threading.RLock()
 
 
+def _flush_c_streams() -> None:
+    """C keeps a buffer of its own for a file or a pipe, which Python's flush does not reach."""
+    ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
+
+
 @contextlib.contextmanager
 def _quick_and_quiet() -> Iterator[None]:
     """Skip CoolProp's saturation curves, which take most of its import time and are not used here.
@@ -33,6 +39,7 @@ def _quick_and_quiet() -> Iterator[None]:
     """
     try:
         sys.stdout.flush()
+        _flush_c_streams()
         saved = os.dup(1)
     except (OSError, AttributeError, ValueError):  # no console: take the slow import
         yield
@@ -44,6 +51,7 @@ def _quick_and_quiet() -> Iterator[None]:
         os.dup2(sink, 1)
         yield
     finally:
+        _flush_c_streams()
         os.dup2(saved, 1)
         os.close(saved)
         os.close(sink)
