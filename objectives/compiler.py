@@ -10,8 +10,10 @@ import numba
 
 from objectives.cache import cache_folder
 
-OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}}
-"""No reference counting, so compiled code must not allocate. These fast-math flags leave NaN and infinity intact."""
+FAST_MATH = {"contract", "arcp", "nsz"}
+"""These flags leave NaN and infinity intact."""
+OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": FAST_MATH}
+"""No reference counting, so compiled code must not allocate."""
 _LOCK = threading.Lock()
 
 

@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 
 from objectives.cache import cache_folder
-from objectives.constants import Floats
+from objectives.constants import Floats, Indices
 from objectives.formula import pack, record_type
 from objectives.gas.exact import GasPath, models_of
 from objectives.gas.grid_builder import GridBuilder, GridData, Reach
 from objectives.gas.scrubber_table import ScrubberTable
-from objectives.gas.tables import Axis, Bucket, Fields, Grid, Tables
+from objectives.gas.tables import FIELD_COUNT, Axis, Grid, Tables
 
 _MOST_CACHED = 200  # sets of tables
 
@@ -88,20 +88,26 @@ class _Streams:
         return composition
 
 
-def _buckets(axis: Floats, wall: int) -> tuple[float, list[Bucket]]:
-    """An axis whose steps are halvings of one step, cut into equal buckets.
+def _buckets(axis: Floats, wall: int) -> tuple[float, Indices, Floats]:
+    """An axis whose steps are halvings of one step, cut into equal buckets: their width, first nodes and weights.
 
     A bucket above the node `wall` reads no node below it, where the gas may have condensed.
     """
-    width = float(np.diff(axis).min())
-    middles = axis[0] + width * (np.arange(round((axis[-1] - axis[0]) / width)) + 0.5)
-    buckets = []
-    lowest = np.where(middles > axis[wall], wall, 0)
-    for first in np.clip(np.searchsorted(axis, middles) - 2, lowest, len(axis) - 4).tolist():
-        nodes = axis[first : first + 4].tolist()
-        scales = [1 / math.prod(node - other for other in nodes if other != node) for node in nodes]
-        buckets.append(Bucket(first, *nodes, *scales))
-    return 1 / width, buckets
+    count = round((axis[-1] - axis[0]) / np.diff(axis).min())
+    width = float(axis[-1] - axis[0]) / count
+    places, starts = np.round((axis - axis[0]) / width), np.arange(count)
+    lowest = np.where(starts >= places[wall], wall, 0)
+    firsts = np.clip(np.searchsorted(places, starts + 0.5) - 2, lowest, len(axis) - 4)
+    nodes = places[firsts[:, None] + np.arange(4)] - starts[:, None]
+    return width, firsts, np.linalg.inv(nodes[:, :, None] ** np.arange(4))  # Lagrange's cubics
+
+
+def _slopes(grid: GridData) -> Floats:
+    """A grid's slopes as the kernel reads them. Their sum over a node's own composition is zero."""
+    if not grid.slopes.size:
+        return np.zeros(0)
+    slopes = grid.slopes - np.einsum("pc,prcf->prf", grid.bases, grid.slopes)[:, :, None]
+    return np.stack([slopes[:, :-1], slopes[:, 1:]], axis=3).transpose(1, 2, 0, 3, 4).ravel()
 
 
 def _build(plan: TablePlan) -> Tables:
@@ -111,7 +117,7 @@ def _build(plan: TablePlan) -> Tables:
     varies = plan.inlet_varies or any(scrubbers) or any(plan.path.side_compositions)
     built: dict[object, Grid] = {}
     data: list[GridData] = []
-    grids, axes, buckets = list[Grid](), list[Axis](), list[Bucket]()
+    grids, axes, firsts, weights, changes = list[Grid](), list[Axis](), list[Indices](), list[Floats](), list[Floats]()
     for index, (stage, scrubber) in enumerate(zip(plan.stages, scrubbers, strict=True)):
         reach, liquid_pressure = stage.reach, scrubber.liquid_pressure if scrubber else math.inf
         top = max(min(reach.pressures[1], 1.02 * liquid_pressure), 1.05 * reach.pressures[0])
@@ -121,20 +127,21 @@ def _build(plan: TablePlan) -> Tables:
             grid = GridBuilder(equation, reach, functools.partial(streams.stream, index)).build(varies)
             built[key] = Grid(
                 axes=len(axes),
-                nodes=sum(other.nodes.size for other in data) // len(Fields._fields),
+                nodes=sum(other.nodes.size for other in data) // FIELD_COUNT,
                 anchor_temperature=reach.anchor_temperature,
                 anchor=int(np.searchsorted(grid.axes[1], reach.anchor_temperature)),
-                bases=sum(len(other.bases) for other in data),
-                slopes=sum(other.slopes.size for other in data) // len(Fields._fields),
+                slopes=sum(map(len, changes)),
                 scrubber=0,
                 scrubber_rows=0,
                 liquid_pressure=liquid_pressure,
             )
             data.append(grid)
+            changes.append(_slopes(grid))
             for axis, wall in zip(grid.axes, (0, built[key].anchor, 0), strict=True):
-                per_unit, new = _buckets(axis, wall)
-                axes.append(Axis(float(axis[0]), per_unit, len(buckets), len(new), len(axis)))
-                buckets += new
+                width, first, cubics = _buckets(axis, wall)
+                axes.append(Axis(float(axis[0]), 1 / width, sum(map(len, firsts)), len(first), len(axis)))
+                firsts.append(first)
+                weights.append(cubics.ravel())
         offset = sum(len(table.ln_pressures) for table in scrubbers[:index] if table)
         rows = len(scrubber.ln_pressures) if scrubber else 0
         grids.append(dataclasses.replace(built[key], scrubber=offset, scrubber_rows=rows))
@@ -154,10 +161,10 @@ def _build(plan: TablePlan) -> Tables:
         water=liquids.water,
         grids=pack(Grid, grids),
         axes=pack(Axis, axes),
-        buckets=pack(Bucket, buckets),
-        nodes=np.concatenate([grid.nodes.reshape(-1, len(Fields._fields)) for grid in data]),
-        bases=np.concatenate([grid.bases for grid in data]),
-        slopes=np.concatenate([grid.slopes.reshape(-1, len(Fields._fields)) for grid in data]),
+        first_nodes=np.concatenate(firsts),
+        weights=np.concatenate(weights),
+        nodes=np.concatenate([grid.nodes.ravel() for grid in data]),
+        slopes=np.concatenate(changes),
         scrubber_pressures=np.concatenate([np.zeros(0), *(table.ln_pressures for table in wet)]),
         water_limits=np.concatenate([np.zeros(0), *(table.water_limits for table in wet)]),
         affinities=np.concatenate([np.zeros((0, len(plan.inlet_composition))), *(table.affinities for table in wet)]),
@@ -171,7 +178,6 @@ def canonical(tables: Tables) -> Tables:
         water=int(tables.water),
         grids=tables.grids.astype(record_type(Grid)),
         axes=tables.axes.astype(record_type(Axis)),
-        buckets=tables.buckets.astype(record_type(Bucket)),
     )
 
 

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from objectives.constants import GAS_CONSTANT, Floats
+from objectives.constants import GAS_CONSTANT, Floats, Indices
 from objectives.formula import formula
 from objectives.gas.source import Compression
 from objectives.gas.split import split
+from objectives.lanes import lanes_at, lanes_of, log, part
 
 
 class Fields(NamedTuple):
@@ -27,28 +28,16 @@ class Fields(NamedTuple):
     work: float  # over p v at the start
 
 
-@dataclass
-class Bucket:
-    """One of the equal steps that cover an axis: the four nodes around it, and their Lagrange denominators."""
-
-    first: int
-    x0: float
-    x1: float
-    x2: float
-    x3: float
-    scale0: float
-    scale1: float
-    scale2: float
-    scale3: float
+FIELD_COUNT = len(Fields._fields)
 
 
 @dataclass
 class Axis:
-    """Where an axis's buckets are."""
+    """An axis is covered by equal steps, its buckets. Each knows the four nodes around it, and their weights."""
 
     start: float
     buckets_per_unit: float
-    offset: int
+    offset: int  # of its first bucket
     buckets: int
     nodes: int
 
@@ -58,10 +47,9 @@ class Grid:
     """Where one stage's tables are."""
 
     axes: int  # the index of the first of its three axes: ln p, T, ln r
-    nodes: int  # offset into `Tables.nodes`
+    nodes: int  # the index of its first node
     anchor_temperature: float  # the usual suction temperature, which is a node
     anchor: int
-    bases: int  # offset into `Tables.bases`
     slopes: int  # offset into `Tables.slopes`
     scrubber: int  # offset into `Tables.scrubbers`
     scrubber_rows: int  # 0 if nothing ever condenses
@@ -77,10 +65,10 @@ class Tables(NamedTuple):
     water: int
     grids: Any  # Grid records, one for each stage
     axes: Any  # Axis records
-    buckets: Any  # Bucket records
-    nodes: Floats  # (node, field)
-    bases: Floats  # (pressure node, component): the composition that a node was computed for
-    slopes: Floats  # (pressure and ratio node, component, field)
+    first_nodes: Indices  # (bucket): the first of its four nodes
+    weights: Floats  # flat (bucket, power, node): cubics in the position within the bucket
+    nodes: Floats  # flat (pressure node, temperature node, ratio node, field)
+    slopes: Floats  # flat (ratio node, component, pressure node, this ratio node or the next, field)
     scrubber_pressures: Floats  # ln p
     water_limits: Floats  # times p
     affinities: Floats  # (row, component), over p
@@ -88,47 +76,40 @@ class Tables(NamedTuple):
 
 
 @formula
-def _weights(tables: Tables, index: int, x: float) -> tuple[int, tuple[float, float, float, float]]:
-    """The first of the four nodes around `x` on an axis, and their weights; -1 if outside."""
-    axis = tables.axes[index]
+def _weights(tables: Tables, index: int, x: float) -> tuple[int, Floats]:
+    """The first of the four nodes around `x` on an axis, and their weights, which are NaN if `x` is outside."""
+    axis = tables.axes[np.uint64(index)]  # an unsigned index spares numba its test for a negative one
     position = (x - axis.start) * axis.buckets_per_unit
     if not 0 <= position < axis.buckets:
-        return -1, (0.0, 0.0, 0.0, 0.0)
-    at = tables.buckets[np.uint64(axis.offset + int(position))]
-    a, b, c, d = x - at.x0, x - at.x1, x - at.x2, x - at.x3
-    return at.first, (b * c * d * at.scale0, a * c * d * at.scale1, a * b * d * at.scale2, a * b * c * at.scale3)
+        return 0, lanes_of(math.nan, math.nan, math.nan, math.nan)
+    bucket, within = axis.offset + int(position), position - np.floor(position)
+    cubic = lanes_at(tables.weights, 16 * bucket, 16)
+    low, high = part(cubic, 0, 4) + within * part(cubic, 1, 4), part(cubic, 2, 4) + within * part(cubic, 3, 4)
+    return tables.first_nodes[np.uint64(bucket)], low + within * within * high
 
 
 @formula
-def _add(total: Fields, weight: float, node: Fields) -> Fields:
-    return Fields(
-        total.compressibility + weight * node.compressibility,
-        total.density_rise + weight * node.density_rise,
-        total.temperature_rise + weight * node.temperature_rise,
-        total.work + weight * node.work,
-    )
-
-
-def add_row(total: Fields, weight: float, values: Floats, index: int) -> Fields:
-    """`total` plus `weight` times a row of `values`. The kernel has a vector instruction for it."""
-    return _add(total, weight, Fields(*values[index]))
+def _between_pressures(nodes: Floats, first: int, stride: int, weights: Floats) -> Floats:
+    """The fields at four ratio nodes, interpolated over pressure at one temperature node."""
+    start, step = FIELD_COUNT * first, FIELD_COUNT * stride
+    low = weights[0] * lanes_at(nodes, start, 16) + weights[1] * lanes_at(nodes, start + step, 16)
+    high = weights[2] * lanes_at(nodes, start + 2 * step, 16) + weights[3] * lanes_at(nodes, start + 3 * step, 16)
+    fields: Floats = low + high
+    return fields
 
 
 @formula
-def _plane(
-    nodes: Floats,
-    first: int,
-    stride: int,
-    by_pressure: tuple[float, float, float, float],
-    by_ratio: tuple[float, float, float, float],
-) -> Fields:
-    """Interpolate over pressure and ratio, at one temperature node."""
-    even = odd = Fields(0.0, 0.0, 0.0, 0.0)  # two sums, so that neither waits for the other
-    for i in range(4):
-        for j in range(0, 4, 2):
-            even = add_row(even, by_pressure[i] * by_ratio[j], nodes, first + i * stride + j)
-            odd = add_row(odd, by_pressure[i] * by_ratio[j + 1], nodes, first + i * stride + j + 1)
-    return _add(even, 1.0, odd)
+def _correction(
+    tables: Tables, composition: Floats, start: int, stride: int, by_pressure: Floats, by_ratio: Floats
+) -> Floats:
+    """What a composition adds to the fields of the nodes' own. The slopes need only the two inner ratio nodes."""
+    total = composition[0] * lanes_at(tables.slopes, start, 32)
+    for c in range(1, len(composition)):
+        total = total + composition[c] * lanes_at(tables.slopes, start + c * stride, 32)
+    low = by_pressure[0] * part(total, 0, 8) + by_pressure[1] * part(total, 1, 8)
+    pair = low + (by_pressure[2] * part(total, 2, 8) + by_pressure[3] * part(total, 3, 8))
+    fields: Floats = (by_ratio[0] + by_ratio[1]) * part(pair, 0, 4) + (by_ratio[2] + by_ratio[3]) * part(pair, 1, 4)
+    return fields
 
 
 @formula
@@ -136,39 +117,30 @@ def look_up_compression(
     tables: Tables, compositions: Floats, stage: int, pressure: float, temperature: float, end: float
 ) -> Compression:
     """`GasSource.compress`, from the tables."""
-    grid = tables.grids[stage]
-    ln_ratio = math.log(end / pressure)
-    i, by_pressure = _weights(tables, grid.axes, math.log(pressure))
+    grid = tables.grids[np.uint64(stage)]
+    logarithms = log(lanes_of(pressure, end))
+    ln_ratio = logarithms[1] - logarithms[0]
+    i, by_pressure = _weights(tables, grid.axes, logarithms[0])
     k, by_ratio = _weights(tables, grid.axes + 2, ln_ratio)
-    if i < 0 or k < 0:
-        return Compression(math.nan, math.nan, math.nan, math.nan)
-    ratios = tables.axes[grid.axes + 2].nodes
-    stride = tables.axes[grid.axes + 1].nodes * ratios
+    pressures, ratios = tables.axes[np.uint64(grid.axes)].nodes, tables.axes[np.uint64(grid.axes + 2)].nodes
+    stride = tables.axes[np.uint64(grid.axes + 1)].nodes * ratios
     first = grid.nodes + i * stride + k
     if temperature == grid.anchor_temperature:
-        at = _plane(tables.nodes, first + grid.anchor * ratios, stride, by_pressure, by_ratio)
+        row = _between_pressures(tables.nodes, first + grid.anchor * ratios, stride, by_pressure)
     else:
         j, by_temperature = _weights(tables, grid.axes + 1, temperature)
-        if j < 0:
-            return Compression(math.nan, math.nan, math.nan, math.nan)
-        at = Fields(0.0, 0.0, 0.0, 0.0)
-        for m in range(4):
-            plane = _plane(tables.nodes, first + (j + m) * ratios, stride, by_pressure, by_ratio)
-            at = _add(at, by_temperature[m], plane)
+        row = by_temperature[0] * _between_pressures(tables.nodes, first + j * ratios, stride, by_pressure)
+        for m in range(1, 4):
+            row = row + by_temperature[m] * _between_pressures(
+                tables.nodes, first + (j + m) * ratios, stride, by_pressure
+            )
+    low = by_ratio[0] * part(row, 0, 4) + by_ratio[1] * part(row, 1, 4)
+    fields = low + (by_ratio[2] * part(row, 2, 4) + by_ratio[3] * part(row, 3, 4))
     if tables.varies:
-        components = len(tables.molar_masses)
-        lower, upper = by_ratio[0] + by_ratio[1], by_ratio[2] + by_ratio[3]  # the slopes need only two ratio nodes
-        below = above = Fields(0.0, 0.0, 0.0, 0.0)
-        for m in range(4):
-            slopes, base = grid.slopes + ((i + m) * ratios + k + 1) * components, np.uint64(grid.bases + i + m)
-            for c in range(components):
-                # Unsigned indices spare numba its test for negative ones.
-                excess = by_pressure[m] * (
-                    compositions[np.uint64(stage), np.uint64(c)] - tables.bases[base, np.uint64(c)]
-                )
-                below = add_row(below, excess, tables.slopes, slopes + c)
-                above = add_row(above, excess, tables.slopes, slopes + components + c)
-        at = _add(_add(at, lower, below), upper, above)
+        stride = 2 * FIELD_COUNT * pressures
+        start = grid.slopes + (k + 1) * len(tables.molar_masses) * stride + 2 * FIELD_COUNT * i
+        fields = fields + _correction(tables, compositions[stage], start, stride, by_pressure, by_ratio)
+    at = Fields(fields[0], fields[1], fields[2], fields[3])
     flow_work = at.compressibility * GAS_CONSTANT * temperature
     return Compression(
         pressure / flow_work,
@@ -184,7 +156,7 @@ def look_up_scrubber(tables: Tables, compositions: Floats, stage: int, pressure:
     grid = tables.grids[stage]
     if grid.scrubber_rows == 0:
         return 1.0
-    x = math.log(pressure)
+    x = log(pressure)
     low, high = grid.scrubber, grid.scrubber + grid.scrubber_rows - 1
     if not tables.scrubber_pressures[low] <= x <= tables.scrubber_pressures[high]:
         return math.nan

@@ -7,6 +7,7 @@ import numpy as np
 
 from objectives.constants import MAX_STAGES, Floats
 from objectives.formula import Records, pack, record_type
+from objectives.machine.balance import Workspace
 from objectives.machine.records import (
     Constants,
     Cylinder,
@@ -18,7 +19,6 @@ from objectives.machine.records import (
     StageResult,
     Totals,
 )
-from objectives.machine.train import Workspace
 
 
 class Batch(NamedTuple):
@@ -110,7 +110,7 @@ class Rater(Protocol):
 
 def new_workspace() -> Workspace:
     """Room for the solver."""
-    vectors, matrices = np.zeros((5, MAX_STAGES)), np.zeros((2, MAX_STAGES, MAX_STAGES))
+    vectors, matrices = np.zeros((6, MAX_STAGES)), np.zeros((2, MAX_STAGES, MAX_STAGES))
     return Workspace(*vectors, *matrices)
 
 

@@ -12,17 +12,18 @@ from objectives.compiler import OPTIONS, compiled
 from objectives.constants import Floats
 from objectives.formula import FORMULAS, formula, record_type
 from objectives.gas import source
-from objectives.gas.tables import Axis, Bucket, Grid, Tables, look_up_compression, look_up_scrubber
+from objectives.gas.tables import Axis, Grid, Tables, look_up_compression, look_up_scrubber
 from objectives.machine import by_reference as by_reference_module
-from objectives.machine import vector_rows
+from objectives.machine import vectors
+from objectives.machine.balance import Workspace
 from objectives.machine.batch import Batch, Ratings, new_compositions, new_workspace
 from objectives.machine.by_reference import by_reference
 from objectives.machine.records import Constants, Cylinder, Duty, Frame
 from objectives.machine.stage import SOLVED, Train
-from objectives.machine.train import Workspace, rate, size
+from objectives.machine.train import rate, size
 
 # Every formula is inlined but these large ones, which would multiply the compile time and gain nothing.
-_CALLED = {"rate", "size", "_solve", "_balance", "swallow", "work", "pass_on", "turn", "split"}
+_CALLED = {"rate", "size", "solve", "_balance", "draw_in", "work", "turn", "split"}
 
 
 @formula
@@ -73,28 +74,29 @@ class _Example(NamedTuple):
     @classmethod
     def make(cls) -> "_Example":
         vector, matrix = np.zeros(1), np.zeros((1, 1))
-        grids, axes, buckets = (np.zeros(1, record_type(kind)) for kind in (Grid, Axis, Bucket))
+        grids, axes, firsts = (np.zeros(1, kind) for kind in (record_type(Grid), record_type(Axis), np.intp))
         tables = Tables(
-            False, vector, matrix, 0, grids, axes, buckets, matrix, matrix, matrix, vector, vector, matrix, matrix
+            False, vector, matrix, 0, grids, axes, firsts, vector, vector, vector, vector, vector, matrix, matrix
         )
         cylinders = [Cylinder(0, 1, 1.0, 0.0, 0.0)]
         return cls(tables, Batch.of(Duty(1.0, 1.0, 1.0), Constants(), [], [1.0], Frame(1.0, 1.0, 0.0), cylinders))
 
 
 @functools.cache
-def _register_formulas() -> None:
+def register_formulas() -> None:
+    """Teach numba the formulas, and the types that they use."""
     by_reference_module.register()
-    vector_rows.register()
+    vectors.register()
     for function in FORMULAS:
         register_jitable(**OPTIONS, forceinline=function.__name__ not in _CALLED)(function)
-    overload(source.compress, jit_options=OPTIONS, strict=False)(lambda *_: look_up_compression)
+    overload(source.compress, jit_options=OPTIONS | {"forceinline": True}, strict=False)(lambda *_: look_up_compression)
     overload(source.scrub, jit_options=OPTIONS, strict=False)(lambda *_: look_up_scrubber)
 
 
 @functools.cache
 def load() -> Callable[..., None]:
     """The kernel, from the cache or compiled now."""
-    _register_formulas()
+    register_formulas()
     tables, batch = _Example.make()
     arguments = (tables, batch, Ratings.empty(batch), new_compositions(1), new_workspace(), 0.0, False, 0.0)
     return compiled(_run, arguments, source_digest())

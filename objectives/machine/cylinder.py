@@ -31,11 +31,8 @@ def intake_temperature(constants: Constants, cylinder: Cylinder, flange_temperat
 
 
 @formula
-def fill(constants: Constants, cylinder: Cylinder, ratio: float, path: Compression, result: CylinderResult) -> None:
-    """Record the flange-to-flange path, and the volumetric efficiency of each active end."""
-    result.density, result.isentropic_temperature = path.density, path.temperature
-    # Below a ratio of 1 there is no compression; any falling line leads the solver back.
-    result.density_ratio = path.density_ratio * min(ratio, 1.0)
+def fill(constants: Constants, cylinder: Cylinder, ratio: float, result: CylinderResult) -> None:
+    """Record the volumetric efficiency of each active end."""
     leakage = cylinder.leakage_factor * (constants.leakage + constants.leakage_per_ratio * ratio)
     result.head_efficiency = result.crank_efficiency = 0.0
     head, crank = clearances(cylinder)

@@ -4,6 +4,7 @@ import math
 
 from objectives.constants import INCH, PSI, Size
 from objectives.formula import formula
+from objectives.lanes import exp, larger, log, smaller, sqrt
 from objectives.machine.records import OPEN, Cylinder, Frame
 
 ROD_STRESS = 12000 * PSI
@@ -64,8 +65,7 @@ def displacement(frame: Frame, cylinder: Cylinder) -> float:
 @formula
 def standard_valve_area(bore: Size, stroke: Size) -> Size:
     """The usual suction lift area of one end in m2: 0.070 bore^1.66 stroke^0.79, in inches."""
-    area: Size = 0.070 * (bore / INCH) ** 1.66 * (stroke / INCH) ** 0.79 * INCH**2
-    return area
+    return 0.070 * exp(1.66 * log(bore / INCH) + 0.79 * log(stroke / INCH)) * INCH**2
 
 
 @formula
@@ -110,27 +110,26 @@ def reciprocating_mass(frame: Frame, cylinder: Cylinder) -> float:
 
 
 @formula
-def travel(cosine: float, rod: float) -> float:
+def travel(cosine: Size, rod: float) -> Size:
     """The share of its stroke that the piston has moved from the head, at this cosine of the crank angle.
 
     `rod` is the connecting rod's length in crank radii.
     """
-    return (1 - cosine + rod - math.sqrt(rod * rod - 1 + cosine * cosine)) / 2
+    return (1 - cosine + rod - sqrt(rod * rod - 1 + cosine * cosine)) / 2
 
 
 @formula
-def cosine_at(share: float, rod: float) -> float:
+def cosine_at(share: Size, rod: float) -> Size:
     """The inverse of `travel`."""
     reach = rod + 1 - 2 * share
-    return max(-1.0, min((reach * reach + 1 - rod * rod) / (2 * reach), 1.0))
+    return larger(smaller((reach * reach + (1 - rod * rod)) / (2 * reach), 1.0), -1.0)
 
 
 @formula
-def acceleration(cosine: float, rod: float) -> float:
+def acceleration(cosine: Size, rod: float) -> Size:
     """The piston's acceleration towards the crank, over omega squared times the crank radius."""
-    sine_squared = 1 - cosine * cosine
-    root_squared = rod * rod - sine_squared
-    return cosine + (rod * rod * (1 - 2 * sine_squared) + sine_squared**2) / (root_squared * math.sqrt(root_squared))
+    root_squared = rod * rod - 1 + cosine * cosine
+    return cosine + (root_squared * root_squared - rod * rod * (rod * rod - 1)) / (root_squared * sqrt(root_squared))
 
 
 @formula

@@ -70,11 +70,16 @@ def _weigh(gas: GasSource, train: Train, index: int) -> None:
 
 @formula
 def enter_machine(gas: GasSource, train: Train) -> None:
-    """Set the first stage's suction."""
+    """Set the first suction and the last discharge, and give every stage the inlet's gas."""
     stage = train.stages[0]
     stage.suction_pressure, stage.suction_temperature = first_flange(train.duty), train.duty.suction_temperature
     stage.vapour_share, stage.side_flow = 1.0, 0.0
+    train.stages[-1].discharge_pressure = last_flange(train.duty)
     _weigh(gas, train, 0)
+    for index in range(1, len(train.stages)):
+        train.stages[index].molar_mass = stage.molar_mass
+        for c in range(len(gas.molar_masses)):
+            train.compositions[index, c] = train.compositions[0, c]
 
 
 @formula
@@ -87,24 +92,39 @@ def _active_areas(frame: Frame, cylinder: Cylinder) -> tuple[float, float]:
 
 
 @formula
-def swallow(gas: GasSource, train: Train, index: int) -> int:
-    """Find a stage's flow between its present flange pressures. Returns a `Status`."""
+def draw_in(gas: GasSource, train: Train, first: int, last: int) -> None:
+    """Follow the gas from flange to flange in the cylinders of the stages `first` to `last`.
+
+    This stands apart from `swallow` so that the processor can work on several stages' look-ups at once.
+    """
+    for i in range(len(train.cylinders)):
+        cylinder, result = train.cylinders[i], train.results[i]
+        if first <= cylinder.stage <= last:
+            stage = train.stages[cylinder.stage]
+            result.intake_temperature = intake_temperature(train.constants, cylinder, stage.suction_temperature)
+            start, end = stage.suction_pressure, max(stage.discharge_pressure, stage.suction_pressure * LEAST_RATIO)
+            path = compress(gas, train.compositions, cylinder.stage, start, result.intake_temperature, end)
+            result.density, result.isentropic_temperature = path.density, path.temperature
+            # Below a ratio of 1 there is no compression; any falling line leads the solver back.
+            result.density_ratio = path.density_ratio * min(stage.discharge_pressure / start, 1.0)
+
+
+@formula
+def swallow(train: Train, index: int) -> int:
+    """Find a stage's flow, after `draw_in`. Returns a `Status`."""
     stage, frame = train.stages[index], train.frame
     ratio = stage.discharge_pressure / stage.suction_pressure
-    end = max(stage.discharge_pressure, stage.suction_pressure * LEAST_RATIO)
     flow, swept, best = 0.0, 0.0, -math.inf
     for i in range(len(train.cylinders)):
         cylinder, result = train.cylinders[i], train.results[i]
         if cylinder.stage != index:
             continue
-        result.intake_temperature = intake_temperature(train.constants, cylinder, stage.suction_temperature)
-        path = compress(gas, train.compositions, index, stage.suction_pressure, result.intake_temperature, end)
-        if math.isnan(path.density + path.density_ratio):
+        if math.isnan(result.density + result.density_ratio):
             return NO_PROPERTIES
-        fill(train.constants, cylinder, ratio, path, result)
+        fill(train.constants, cylinder, ratio, result)
         flow += cylinder.count * molar_flow(frame, cylinder, result)
         head, crank = _active_areas(frame, cylinder)
-        swept += path.density * frame.stroke * frame.speed * (head + crank)
+        swept += result.density * frame.stroke * frame.speed * (head + crank)
         best = max(best, result.head_efficiency if head else best, result.crank_efficiency if crank else best)
     stage.filling, stage.molar_flow = flow / swept if flow > 0 else best, flow
     if flow <= LEAST_FILLING * swept:  # keep a trickle that falls with the ratio, so that the solver has a slope
@@ -113,8 +133,9 @@ def swallow(gas: GasSource, train: Train, index: int) -> int:
 
 
 @formula
-def _rough_log(x: float) -> float:
-    return 3 * (x * x - 1) / (x * x + 4 * x + 1)
+def rough_log(over: float, under: float) -> float:
+    """ln(over / under), within 1 % between a third and three. It is zero only if they are equal."""
+    return 3 * (over - under) * (over + under) / (over * over + (4 * over + under) * under)
 
 
 @formula
@@ -129,7 +150,8 @@ def slopes(train: Train, index: int) -> tuple[float, float]:
         cylinder, result = train.cylinders[i], train.results[i]
         if cylinder.stage == index:
             (head, crank), dead = _active_areas(train.frame, cylinder), clearances(cylinder)
-            rise = result.density_ratio * min(max(_rough_log(result.density_ratio) / _rough_log(ratio), 0.1), 1.5)
+            exponent = rough_log(result.density_ratio, 1.0) / rough_log(ratio, 1.0)
+            rise = result.density_ratio * min(max(exponent, 0.1), 1.5)
             leakage = cylinder.leakage_factor * train.constants.leakage_per_ratio * ratio
             swept += head + crank
             lost += rise * (head * dead[0] + crank * dead[1]) + leakage * (head + crank)
@@ -138,65 +160,87 @@ def slopes(train: Train, index: int) -> tuple[float, float]:
 
 
 @formula
-def work(gas: GasSource, train: Train, index: int) -> int:
-    """Find a stage's valve losses, temperatures and power, after `swallow`. Returns a `Status`."""
-    stage = train.stages[index]
-    stage.mass_flow, stage.brake_power, stage.discharge_temperature = 0.0, 0.0, 0.0
-    mixed = 0.0
+def _add_up(train: Train, index: int) -> None:
+    """A stage's flow, power and discharge temperatures, from its cylinders'."""
+    flow, power, hottest, mixed = 0.0, 0.0, 0.0, 0.0
     for i in range(len(train.cylinders)):
         cylinder, result = train.cylinders[i], train.results[i]
-        if cylinder.stage != index:
-            continue
-        open_valves(train.constants, train.frame, cylinder, stage, result)
-        suction = result.internal_suction_pressure
-        if not suction > LEAST_INTERNAL_PRESSURE * stage.suction_pressure:
-            return CHOKED
-        end = max(result.internal_discharge_pressure, suction * LEAST_RATIO)
-        path = compress(gas, train.compositions, index, suction, result.internal_suction_temperature, end)
-        if math.isnan(path.work + path.temperature):
-            return NO_PROPERTIES
-        do_work(train.constants, train.frame, cylinder, stage.molar_mass, path, result)
-        stage.mass_flow += cylinder.count * result.mass_flow
-        stage.brake_power += cylinder.count * result.brake_power
-        stage.discharge_temperature = max(stage.discharge_temperature, result.discharge_temperature)
-        mixed += cylinder.count * result.mass_flow * result.discharge_temperature
-    stage.mixed_temperature = mixed / stage.mass_flow if stage.mass_flow > 0 else stage.discharge_temperature
+        if cylinder.stage == index:
+            flow += cylinder.count * result.mass_flow
+            power += cylinder.count * result.brake_power
+            hottest = max(hottest, result.discharge_temperature)
+            mixed += cylinder.count * result.mass_flow * result.discharge_temperature
+    stage = train.stages[index]
+    stage.mass_flow, stage.brake_power, stage.discharge_temperature = flow, power, hottest
+    stage.mixed_temperature = mixed / flow if flow > 0 else hottest
+
+
+@formula
+def work(gas: GasSource, train: Train, first: int, last: int) -> int:
+    """Find the valve losses, temperatures and power of the stages `first` to `last`, after `swallow`.
+
+    Returns a `Status`.
+    """
+    for i in range(len(train.cylinders)):
+        cylinder = train.cylinders[i]
+        if first <= cylinder.stage <= last:
+            open_valves(train.constants, train.frame, cylinder, train.stages[cylinder.stage], train.results[i])
+    for i in range(len(train.cylinders)):
+        cylinder, result = train.cylinders[i], train.results[i]
+        if first <= cylinder.stage <= last:
+            stage, suction = train.stages[cylinder.stage], result.internal_suction_pressure
+            train.totals.failed_stage = cylinder.stage
+            if not suction > LEAST_INTERNAL_PRESSURE * stage.suction_pressure:
+                return CHOKED
+            end = max(result.internal_discharge_pressure, suction * LEAST_RATIO)
+            path = compress(gas, train.compositions, cylinder.stage, suction, result.internal_suction_temperature, end)
+            if math.isnan(path.work + path.temperature):
+                return NO_PROPERTIES
+            do_work(train.constants, train.frame, cylinder, stage.molar_mass, path, result)
+    for index in range(first, last + 1):
+        _add_up(train, index)
     return SOLVED
 
 
 @formula
+def cool(train: Train, index: int) -> None:
+    """Set the suction of the stage after `index`, as it is where the cooler has something to do."""
+    following, between = train.stages[index + 1], train.interstages[index]
+    following.suction_pressure = train.stages[index].discharge_pressure * (1 - between.drop_share) - between.drop
+    following.suction_temperature = between.cooler_temperature
+
+
+@formula
 def pass_on(gas: GasSource, train: Train, index: int, side_flow: float) -> int:
-    """Carry the gas from a stage's discharge to the next stage's suction. Returns a `Status`.
+    """Carry the gas from a stage's discharge to the next stage's suction, after `cool`. Returns a `Status`.
 
     A side stream joins ahead of the cooler, and leaves after the scrubber. Gas that is already colder than the
     cooler's outlet passes through unchanged.
     """
     stage, following, between = train.stages[index], train.stages[index + 1], train.interstages[index]
-    following.suction_pressure = stage.discharge_pressure * (1 - between.drop_share) - between.drop
     following.side_flow, following.vapour_share = side_flow, 1.0
     if not following.suction_pressure > 0:
         return BLOW_THROUGH
-    following.suction_temperature = between.cooler_temperature
     surely_cooled = True
     for i in range(len(train.cylinders)):
         if train.cylinders[i].stage == index and train.results[i].isentropic_temperature < between.cooler_temperature:
             surely_cooled = False
     if not surely_cooled and side_flow <= 0:
-        status = work(gas, train, index)
+        status = work(gas, train, index, index)
         if status != SOLVED:
             return status
         following.suction_temperature = min(stage.mixed_temperature, between.cooler_temperature)
+    if not gas.varies:
+        return SOLVED
     joining = max(side_flow, 0.0) / (stage.molar_flow + max(side_flow, 0.0))
     for c in range(len(gas.molar_masses)):
         own = train.compositions[index, c]
         train.compositions[index + 1, c] = own + joining * (gas.side_compositions[index, c] - own)
-    following.molar_mass = stage.molar_mass
-    if gas.varies:
-        if following.suction_temperature == between.cooler_temperature:
-            following.vapour_share = scrub(
-                gas, train.compositions, index + 1, following.suction_pressure, following.suction_temperature
-            )
-        _weigh(gas, train, index + 1)
+    if following.suction_temperature == between.cooler_temperature:
+        following.vapour_share = scrub(
+            gas, train.compositions, index + 1, following.suction_pressure, following.suction_temperature
+        )
+    _weigh(gas, train, index + 1)
     return NO_PROPERTIES if math.isnan(following.vapour_share) else SOLVED
 
 
