@@ -106,10 +106,12 @@ class Liquids:
             pressure = self._water_fugacity(pressure, temperature) / float(self._pure_water.fugacity_factors(steam)[0])
         return pressure
 
-    def water_limit(self, composition: Floats, pressure: float, temperature: float) -> float:
-        """The mole fraction of water in this gas when saturated; 1 where water boils."""
+    def water_limit(self, composition: Floats, pressure: float, temperature: float, near: Flash | None = None) -> float:
+        """The mole fraction of water in this gas when saturated; 1 where water boils. `near` gives a start."""
         ideal = self._water_fugacity(pressure, temperature) / pressure
         limit, density = ideal, 0.0
+        if near and ideal < 0.5 and near.water_limit < 0.5:
+            limit, density = near.water_limit, near.densities[0]
         trial = np.zeros(len(composition))
         for _ in range(50):
             if limit >= 1:
@@ -226,12 +228,12 @@ class Liquids:
             found = self._flash_hydrocarbons(feed, pressure, temperature, found._replace(water_limit=raoult))
             if found.vapour_share == 0 or found.vapour[self.water] < _SURELY_DRY * raoult:
                 return found
-        limit = self.water_limit(found.vapour, pressure, temperature)
+        limit = self.water_limit(found.vapour, pressure, temperature, found)
         for _ in range(20):
             found = self._flash_hydrocarbons(feed, pressure, temperature, found._replace(water_limit=limit))
             if found.vapour_share == 0:
                 return found
-            previous, limit = limit, self.water_limit(found.vapour, pressure, temperature)
+            previous, limit = limit, self.water_limit(found.vapour, pressure, temperature, found)
             if abs(limit - previous) < 10 * _TOLERANCE:
                 return found
         raise FlashError(f"water and condensate at {pressure:.6g} Pa and {temperature:.5g} K did not converge")

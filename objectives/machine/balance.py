@@ -68,7 +68,7 @@ def _balance(gas: GasSource, train: Train, space: Workspace) -> int:
     count, drawn = len(train.stages), -1
     for index in range(count - 1):
         held = train.interstages[index].held_pressure
-        train.stages[index].discharge_pressure = held if held > 0 else space.unknowns[index]
+        train.stages[index].discharge_pressure = held if held > 0 else float(space.unknowns[index])
         cool(train, index)
     for index in range(count):
         stage, between = train.stages[index], train.interstages[index]
@@ -80,7 +80,7 @@ def _balance(gas: GasSource, train: Train, space: Workspace) -> int:
         if status == SOLVED and index < count - 1:
             side_flow = between.side_flow
             if between.held_pressure > 0:
-                side_flow = stage.molar_flow * (space.unknowns[index] - 1)
+                side_flow = stage.molar_flow * float(space.unknowns[index] - 1)
             status = pass_on(gas, train, index, side_flow)
             if train.stages[index + 1].suction_temperature != between.cooler_temperature:
                 drawn = index

@@ -13,12 +13,15 @@ class TableRater:
 
         self.tables, self.around_crank, self.tolerance = tables, around_crank, tolerance
         self._kernel = load()
-        self._scratch = new_compositions(len(tables.molar_masses)), new_workspace()
+        self._compositions = new_compositions(len(tables.molar_masses))
+        self.workspace = new_workspace()
+        """Holds the solution of the point that was rated last."""
 
     def _call(self, batch: Batch, out: Ratings, sizing_flow: float) -> None:
         if out.stages.shape[1] > len(self.tables.grids):
             raise ValueError(f"these tables cover only {len(self.tables.grids)} stages")
-        self._kernel(self.tables, batch, out, *self._scratch, self.tolerance, self.around_crank, sizing_flow)
+        scratch = self._compositions, self.workspace
+        self._kernel(self.tables, batch, out, *scratch, self.tolerance, self.around_crank, sizing_flow)
 
     def rate(self, batch: Batch, out: Ratings | None = None) -> Ratings:
         out = out or Ratings.empty(batch)

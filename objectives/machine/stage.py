@@ -65,7 +65,7 @@ def _weigh(gas: GasSource, train: Train, index: int) -> None:
     molar_mass = 0.0
     for c in range(len(gas.molar_masses)):
         molar_mass += train.compositions[index, c] * gas.molar_masses[c]
-    train.stages[index].molar_mass = molar_mass
+    train.stages[index].molar_mass = float(molar_mass)
 
 
 @formula

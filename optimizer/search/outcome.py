@@ -87,9 +87,18 @@ def without_design(stages: int, layout: str, status: Status) -> Outcome:
     return Outcome("infeasible" if status.is_physical else "unsolved", stages, layout, int(status))
 
 
-def assess(service: Service, machines: Sequence[Machine], terms: Terms, layout: str, exact: bool) -> Outcome:
-    """Rate a finished design in every case, and judge it."""
+def assess(
+    service: Service,
+    machines: Sequence[Machine],
+    terms: Terms,
+    layout: str,
+    exact: bool,
+    solved_by: Sequence[Program] = (),
+) -> Outcome:
+    """Rate a finished design in every case, and judge it. The programs `solved_by` cover the cases, in order."""
     program, nothing = Program(service, machines, (), terms), np.zeros((1, 0))
+    if exact and solved_by:
+        program.exact_raters = [rater for one in solved_by for rater in one.exact_raters]
     scorer, stages = program.rate(nothing, exact), machines[0].stage_count
     if status := max(int(one.ratings.totals["status"][0]) for one in scorer.rated):
         return without_design(stages, layout, Status(status))

@@ -6,6 +6,7 @@ are the flow, the pressures asked for, and the guards that keep a search where t
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from objectives.formula import Records, unpack
 from objectives.limits import FIELDS, KINDS, margins, needs_crank
 from objectives.machine.batch import Batch, Ratings
 from objectives.machine.design import Machine
-from objectives.machine.exact import ExactRater
+from objectives.machine.exact import GuidedRater
 from objectives.machine.geometry import affordable_valve_area, largest_valve_area
 from objectives.machine.kernel import TableRater
 from objectives.machine.records import Cylinder, Frame
@@ -89,6 +90,11 @@ class Program:
         self._named = {(v.name, v.case, v.entries[:1]): i for i, v in enumerate(variables)}
         self._writes = [self._plan_writes(position) for position in range(len(self.cases))]
         self._buffers: dict[int, list[tuple[Batch, Ratings]]] = {}
+
+    @functools.cached_property
+    def exact_raters(self) -> list[GuidedRater]:
+        """For each case. Another program of the same machine may take them over, with what they have learnt."""
+        return [GuidedRater(case.path, guide) for case, guide in zip(self.cases, self._raters, strict=True)]
 
     def _allow(self, position: int, batch: Batch) -> Records:
         return self.service.limits.allowed(batch, self.cases[position].molar_mass)
@@ -180,8 +186,7 @@ class Program:
         """Rate the machines at `values` in every case. Without `real_valves`, the valves are as the variables say."""
         rated = []
         for position, (batch, out) in enumerate(self.batches(values, real_valves)):
-            case, tables = self.cases[position], self.service.tables[self.numbers[position]]
-            rater = ExactRater(case.path, known_dry=not tables.varies) if exact else self._raters[position]
+            case, rater = self.cases[position], (self.exact_raters if exact else self._raters)[position]
             delivered = rater.rate(batch, out).totals["mass_flow"]
             if (recycle := self.index("recycle", position)) is not None:
                 delivered = delivered * (1 - values[:, recycle])

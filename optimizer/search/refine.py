@@ -241,8 +241,9 @@ class Refiner:
             return without_design(self._stages, str(self._layout), commonest)
         if exact and point.feasible:
             point = self._solver.confirm(point)
-        machines = self._solver.program.machines_at(self._solver.program.snap(point.x))
-        return assess(self._problem.service, _with_pockets_cut(machines), self._terms, str(self._layout), exact)
+        program = self._solver.program
+        machines = _with_pockets_cut(program.machines_at(program.snap(point.x)))
+        return assess(self._problem.service, machines, self._terms, str(self._layout), exact, [program])
 
 
 _NAMES = ("stroke", "speed", "rod_diameter", "clearance", "bore", "pressure", "pocket_open")

@@ -52,7 +52,8 @@ class Fitter:
             if not settings[-1].point.feasible and not thorough and len(settings) < len(self._setters):
                 return without_design(machine.stage_count, layout, Status.SOLVED)
         machines = [(one.confirmed() if exact and one.point.feasible else one).machine for one in settings]
-        return assess(self._problem.service, regrouped(machines), self._terms, layout, exact)
+        programs = [one.solver.program for one in settings]
+        return assess(self._problem.service, regrouped(machines), self._terms, layout, exact, programs)
 
     def fit(self, machine: Machine, speeds: Domain, exact: bool = False, thorough: bool = False) -> Outcome:
         """The machine at its best settings. Unless `thorough`, it is given up at the first case that it fails."""
