@@ -24,7 +24,6 @@ from optimizer.study.machines import DRY_LEAKAGE, ENDS
 from optimizer.study.space import Domain
 
 _CLOUD = 32  # random starts, of which the best are refined
-_RUNNERS_UP = 12
 _VALVES = Domain(0.02, 1.0)
 _NODES = 150  # of branch and bound, in one trial
 
@@ -178,20 +177,34 @@ class Refiner:
                 values[:, index] = shares[:, variable.entries[0]]
         return np.clip(program.encode(values), program.lower, program.upper)
 
-    def relax(self, start: Start | None) -> Point | None:
-        """The best design with stepped variables left free, from two starts. None if no start has a rating."""
+    def _mirrored(self, point: Floats) -> Floats:
+        """`point` with the stroke and the clearances at the far ends of their ranges, and the same swept volumes.
+
+        Where a layout has several optima, they mostly differ in this: a bore is on a bound, and there are several ways
+        to make up for it. Random starts near the best of the cloud tend to share one of them.
+        """
+        program = self._solver.program
+        names = np.array([variable.name for variable in program.variables])
+        far = np.where(point - program.lower > program.upper - point, program.lower, program.upper)
+        shortening = float((point - far)[names == "stroke"][0])
+        return np.where((names == "stroke") | (names == "clearance"), far, point + (names == "bore") * shortening / 2)
+
+    def relax(self, start: Start | None, anywhere: bool = False) -> Point | None:
+        """The best design with stepped variables left free. None if no start has a rating.
+
+        Without a `start`, it refines the most promising of a cloud of machines, or with `anywhere` any one of them, and
+        then the mirror image of what that came to.
+        """
         cloud = self._solver.assess(self._cloud(start))
         usable = sorted((p for p in cloud if math.isfinite(p.hard)), key=lambda p: promise(p, self._aim.is_relative))
         if not usable:
             statuses = self._solver.program.rate(self._solver.program.decode(np.array([p.x for p in cloud])))
             self._failures = [Status(int(s)) for one in statuses.rated for s in one.ratings.totals["status"] if s]
             return None
-        starts = [point for point in usable if start and any(point is first for first in cloud[:2])][:1]
-        if not starts:  # the most promising, and the one least like it among the next best
-            reach = np.maximum(self._solver.program.upper - self._solver.program.lower, 1e-9)
-            others = usable[1:_RUNNERS_UP]
-            starts = usable[:1] + sorted(others, key=lambda p: -np.linalg.norm((p.x - usable[0].x) / reach))[:1]
-        best = min((self._solver.relaxed(point.x) for point in starts), key=lambda point: point.rank)
+        given = [point for point in usable if start and any(point is first for first in cloud[:2])]
+        best = self._solver.relaxed((given or usable)[self._random.integers(len(usable)) if anywhere else 0].x)
+        if not given:
+            best = min(best, self._solver.relaxed(self._mirrored(best.x), keep_curvature=True), key=lambda p: p.rank)
         return self._with_ends_deactivated(best) if self._problem.service.may_recycle else best
 
     def _with_ends_deactivated(self, point: Point) -> Point:

@@ -90,9 +90,10 @@ class Solver:
         value, soft, hard = (math.inf,) * 3 if np.isnan(row).any() else levels_of(row, self._shape).tolist()
         return Point(x, value / self._gain if math.isfinite(value) else value, soft, hard)
 
-    def relaxed(self, start: Floats) -> Point:
+    def relaxed(self, start: Floats, keep_curvature: bool = False) -> Point:
         """The local optimum with every stepped or listed variable free between its ends."""
-        self._curvature = np.eye(len(start))
+        if not keep_curvature:
+            self._curvature = np.eye(len(start))
         return self._with_reserves(
             self.solve(start, self.program.lower, self.program.upper), self.program.lower, self.program.upper
         )

@@ -19,6 +19,7 @@ _SLACK_SCALES = np.array([1.0, 0.1, 0.01])  # of the largest term and the two sl
 _TOLERANCE = 1e-7
 _MOST_STEPS, _MOST_HALVINGS, _MEMORY = 80, 10, 3
 _LONGEST = 0.6
+_MOST_SHRINKING = 0.5
 
 
 class Shape(NamedTuple):
@@ -37,11 +38,19 @@ def levels_of(row: Floats, shape: Shape) -> Floats:
 
 
 def _update(hessian: Floats, step: Floats, change: Floats) -> None:
-    """BFGS with Powell's damping, which keeps the matrix positive definite."""
+    """BFGS with Powell's damping, which keeps the matrix positive definite.
+
+    BFGS is slow to unlearn too much curvature, which makes it crawl along flat valleys. So where a step meets less than
+    was expected, the whole matrix shrinks first, as in Oren and Luenberger's self-scaling.
+    """
     pushed = hessian @ step
     curvature, seen = float(step @ pushed), float(step @ change)
     if curvature < 1e-12:  # the step is lost in the noise of the derivatives
         return
+    if 0 < seen < curvature:
+        scale = max(seen / curvature, _MOST_SHRINKING)
+        hessian *= scale
+        pushed, curvature = scale * pushed, scale * curvature
     if seen < 0.2 * curvature:
         share = 0.8 * curvature / (curvature - seen)
         change, seen = share * change + (1 - share) * pushed, 0.2 * curvature

@@ -93,7 +93,7 @@ class Trial:
         random, briefing = np.random.default_rng([problem.seed, self.number]), self.briefing
         layout, start, aim = self._plan(problem, random)
         stages, refiner = len(layout.counts), Refiner(problem, layout, aim, random)
-        root = refiner.relax(start)
+        root = refiner.relax(start, anywhere=start is None and self.layout is None)
         if root is None:
             return Result((refiner.outcome(None, False),), refiner.evaluations)
         rivals = briefing.rivals.get(stages, np.zeros((0, len(problem.objectives))))
