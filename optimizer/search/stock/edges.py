@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from objectives.constants import Floats, Indices
-from objectives.formula import Records, pack, record_type
-from objectives.limits import FIELDS, margins
+from objectives.formula import Records
 from objectives.machine.batch import Batch
 from objectives.machine.cylinder import volumetric_efficiency
 from objectives.machine.geometry import clearances, displacement, end_areas, rod_rating
@@ -22,13 +21,13 @@ from optimizer.search.problem import Service
 from optimizer.search.program import EXACT_BAND
 from optimizer.search.stock.families import Option
 from optimizer.search.stock.ladder import Corners, Ladder, Position
-from optimizer.search.stock.sweeps import Edge, Edges, Loss
+from optimizer.search.stock.sweeps import EDGE, LOSS, Edges
 from optimizer.study.space import Domain
 
 _BAND, _RECYCLE_BAND = 0.025, 0.06  # in the logarithm of the mass per revolution
 _MOST_RECYCLED = 20.0  # times the flow
 _SLACK = 2e-3  # for the tables' error, and for what is not quite monotonic within a cell
-_BOUNDED = (
+_BOUNDED = (  # ceilings, all of them
     "discharge_temperature",
     "rod_compression",
     "rod_tension",
@@ -64,6 +63,11 @@ def bands_of(service: Service, number: int, speeds: Domain, units: int) -> Bands
     flow = np.maximum(speed * low, wanted)
     waste = np.where(service.may_recycle or flow <= most * (1 + 1e-9), np.maximum(flow / most, 1.0), math.inf)
     return Bands(low, high, speed, flow, waste)
+
+
+def _joined(parts: Sequence[Records], kind: np.dtype[np.void]) -> Records:
+    """`np.concatenate`, as bytes: it would copy records field by field."""
+    return np.concatenate([np.zeros(0, np.uint8), *(part.view(np.uint8) for part in parts)]).view(kind)
 
 
 class _Flows(NamedTuple):
@@ -118,7 +122,7 @@ class EdgeBuilder:
         return _Flows(most.sum(axis=0), least.sum(axis=0), most[1], idling[1])
 
     def _losses(self, cylinder: Cylinder, allowed: Records, needed: tuple[Indices, Indices]) -> Records:
-        """A `Loss` for each pair of cells and each band in `needed`, from a rating at the pair's easiest corner."""
+        """A `LOSS` for each pair of cells and each band in `needed`, from a rating at the pair's easiest corner."""
         position, (pairs, bands) = self._position, needed
         speeds, by_band = np.unique(self._bands.speed, return_inverse=True)
         points, inverse = np.unique(pairs * len(speeds) + by_band[bands], return_inverse=True)
@@ -129,22 +133,22 @@ class EdgeBuilder:
         start, end = self._easiest[0][pair], self._easiest[1][pair]
         found = position.rate(template._replace(frames=frames), start, position.nodes[end], position.coldest)
         demands, results = found.demands[:, 0], found.results[:, 0]
-        columns = [FIELDS.index(name) for name in _BOUNDED]
-        broken = (margins(found.demands, allowed)[:, 0, columns] < -_SLACK).any(axis=1)
+        broken = np.zeros(len(points), dtype=bool)
+        for name in _BOUNDED:
+            broken |= demands[name] > allowed[name][0, 0] * (1 + _SLACK)
         broken &= position.nodes[end] > position.pressures[start]  # else the corner was moved to a ratio above 1
-        losses = np.zeros(len(points), record_type(Loss))
-        losses["work"] = results["indicated_power"] / results["mass_flow"]
-        losses["valves"] = losses["work"] - np.maximum(position.cold.work[start, end], 0.0)
-        losses["valves"] = np.where(position.cold.work[start, end] > 0, np.maximum(losses["valves"], 0.0), 0.0)
-        losses["valves"] *= position.flow_shares[0, start] * (1 - 10 * _SLACK)
-        losses["work"] = np.where(broken | np.isnan(losses["work"]), math.inf, losses["work"] * (1 - _SLACK))
+        losses = np.zeros(len(points), LOSS)
+        work, loss_free = results["indicated_power"] / results["mass_flow"], position.cold.work[start, end]
+        valves = np.where(loss_free > 0, np.maximum(work - loss_free, 0.0), 0.0)
+        losses["valves"] = valves * position.flow_shares[0, start] * (1 - 10 * _SLACK)
+        losses["work"] = np.where(broken | np.isnan(work), math.inf, work * (1 - _SLACK))
         losses["temperature"] = demands["discharge_temperature"] * (1 - _SLACK / 4)
         generic = rod_rating(self._frame.rod_diameter)
         uses = (
             demands[way] / np.nan_to_num(allowed[way][0, 0], nan=generic) for way in ("rod_compression", "rod_tension")
         )
         losses["rod_use"] = np.maximum(*uses) * (1 - _SLACK)
-        return losses[inverse]
+        return losses.take(inverse)
 
     def _cylinder_edges(self, options: list[tuple[int, Option]], deactivate: bool) -> tuple[Records, Records]:
         """The edges of the options that differ only in their count, and the losses that those edges point into."""
@@ -164,7 +168,7 @@ class EdgeBuilder:
                 least = ((count - idle) * flows.least + idle * flows.least_idling) / shares[1]
                 first, last = np.searchsorted(bands.high, least), np.searchsorted(bands.low, most, side="right")
                 pairs = np.flatnonzero(within & (most > 0) & (first < last))
-                edges = np.zeros(len(pairs), record_type(Edge))
+                edges = np.zeros(len(pairs), EDGE)
                 edges["option"], edges["count"], edges["losses"] = index, count, pairs
                 edges["start"], edges["end"] = self._starts[pairs], self._ends[pairs]
                 edges["first_band"], edges["last_band"] = first[pairs], last[pairs]
@@ -175,12 +179,11 @@ class EdgeBuilder:
                 edges["most_power"] = count * limit / shares[0][pairs]
                 edges["all_idle"] = idle == count
                 found.append(edges)
-        edges = np.concatenate(found)
-        return self._with_losses(edges, cylinder, allowed)
+        return self._with_losses(_joined(found, EDGE), cylinder, allowed)
 
     def _with_losses(self, edges: Records, cylinder: Cylinder, allowed: Records) -> tuple[Records, Records]:
         """Point each edge at a run of losses, one for each of its bands. Edges of one pair of cells share a run."""
-        losses = [np.zeros(0, record_type(Loss))]
+        losses = list[Records]()
         for all_idle in (False, True):
             own = np.flatnonzero(edges["all_idle"] == all_idle)
             if not len(own):
@@ -197,25 +200,22 @@ class EdgeBuilder:
                     dataclasses.replace(cylinder, head_end=DEACTIVATED) if all_idle else cylinder, allowed, needed
                 )
             )
-        return edges, np.concatenate(losses)
+        return edges, _joined(losses, LOSS)
 
     def build(self, options: Sequence[Option], deactivate: bool) -> Edges:
         """The edges of all `options`, in the order of the cells that they start from."""
         groups: dict[str, list[tuple[int, Option]]] = {}
         for index, option in enumerate(options):
             groups.setdefault(repr(dataclasses.replace(option.cylinder, count=1)), []).append((index, option))
-        edges, losses = [pack(Edge, [])], [pack(Loss, [])]
+        edges, losses = list[Records](), list[Records]()
         for group in groups.values():
             own_edges, own_losses = self._cylinder_edges(group, deactivate)
             own_edges["losses"] += sum(map(len, losses))
             edges.append(own_edges)
             losses.append(own_losses)
-        joined = np.concatenate(edges)
-        joined = joined[np.argsort(joined["start"], kind="stable")]
+        joined = _joined(edges, EDGE)
+        joined = joined.take(np.argsort(joined["start"], kind="stable"))
         at_unit_speed = dataclasses.replace(self._frame, speed=1.0)
         swept = [option.cylinder.count * displacement(at_unit_speed, option.cylinder) for option in options]
         first_edges = np.searchsorted(joined["start"], np.arange(len(self._position.nodes) + 1))
-        dtypes = record_type(Edge), record_type(Loss)
-        return Edges(
-            joined.astype(dtypes[0]), first_edges, np.concatenate(losses).astype(dtypes[1]), np.array(swept, float)
-        )
+        return Edges(joined, first_edges, _joined(losses, LOSS), np.array(swept, float))

@@ -7,7 +7,6 @@ price and displacement add up along the machine; of temperature and rod use, the
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,35 +14,38 @@ import numpy as np
 
 from objectives.cache import source_digest
 from objectives.constants import Floats, Indices
-from objectives.formula import record_type
 
 WORK, PRICE, DISPLACEMENT, TEMPERATURE, ROD_USE = range(5)
 BACKWARD, FORWARD, BOUND = range(3)
 
 
-@dataclass
-class Edge:
-    """An option can carry the bands from `first_band` up to `last_band` between two cells."""
-
-    option: int
-    count: int
-    start: int
-    end: int
-    first_band: int
-    last_band: int
-    losses: int  # plus the band, the index of its `Loss`
-    all_idle: int  # 1 if every head end is deactivated
-    most_power: float  # that its throws allow, as the first stage's flow times the stage's work
-
-
-@dataclass
-class Loss:
-    """The least that an edge costs in one band."""
-
-    work: float  # J/kg, indicated; infinite where a limit must break
-    valves: float  # the part of that beyond loss-free compression, per kg of the first stage's flow
-    temperature: float
-    rod_use: float
+# A worker holds tens of millions of these two records, so their fields are narrow. The bounds' slack is far larger than
+# the rounding of a single-precision number.
+EDGE = np.dtype(
+    [
+        ("option", "i4"),
+        ("losses", "i4"),  # plus the band, the index of its `LOSS`
+        ("most_power", "f4"),  # that its throws allow, as the first stage's flow times the stage's work
+        ("start", "i2"),
+        ("end", "i2"),
+        ("first_band", "i2"),
+        ("last_band", "i2"),
+        ("count", "i2"),
+        ("all_idle", "i2"),  # 1 if every head end is deactivated
+    ],
+    align=True,
+)
+"""An option can carry the bands from `first_band` up to `last_band` between two cells."""
+LOSS = np.dtype(
+    [
+        ("work", "f4"),  # J/kg, indicated; infinite where a limit must break
+        ("valves", "f4"),  # the part of that beyond loss-free compression, per kg of the first stage's flow
+        ("temperature", "f4"),
+        ("rod_use", "f4"),
+    ],
+    align=True,
+)
+"""The least that an edge costs in one band."""
 
 
 class Edges(NamedTuple):
@@ -95,7 +97,8 @@ def _sweep(mode: int, stage: Stage, before: Floats, after: Floats, throws: int, 
                 if loss.work == math.inf or loss.work * stage.flows[band] > edge.most_power:
                     continue
                 swept = edges.swept[edge.option] * stage.speeds[band]
-                costs = (least_work + loss.valves, stage.prices[edge.option], swept, loss.temperature, loss.rod_use)
+                temperature, rod_use = np.float64(loss.temperature), np.float64(loss.rod_use)
+                costs = (least_work + loss.valves, stage.prices[edge.option], swept, temperature, rod_use)
                 for channel in range(channels):
                     if mode == BACKWARD:
                         for spare in range(left + 1):
@@ -121,7 +124,7 @@ def load() -> Callable[..., None]:
 
     register_jitable(**OPTIONS, forceinline=True)(_join)
     vector = np.zeros(1)
-    edges = Edges(np.zeros(1, record_type(Edge)), np.zeros(1, np.intp), np.zeros(1, record_type(Loss)), vector)
+    edges = Edges(np.zeros(1, EDGE), np.zeros(1, np.intp), np.zeros(1, LOSS), vector)
     stage = Stage(edges, np.zeros((1, 1)), vector, vector, vector, vector)
     arguments = (0, stage, np.zeros((1, 1, 1)), np.zeros((1, 1, 1, 1)), 0, 0, np.zeros((1, 1, 1, 1)))
     return compiled(_sweep, arguments, source_digest(Path(__file__).parent))
