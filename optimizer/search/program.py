@@ -35,6 +35,7 @@ LOOSE_PIN = 0.01
 LEAST_BORE = 1.1  # rod diameters
 _LINEAR = ("clearance", "pocket_open", "recycle")  # all other variables move in their logarithm
 _FRAME_FIELDS = ("stroke", "speed", "rod_diameter")
+_CYLINDER_FIELDS = {"clearance": ("head_clearance", "crank_clearance"), "valves": ("suction_area",)}
 _ANGLE = FIELDS.index("reversal_angle")
 
 
@@ -86,7 +87,7 @@ class Program:
         self._limit_cells = [self._applicable(allowed) for allowed in self._allowed]
         self.soft_rows = sum(map(len, self._limit_cells))
         self._rod_varies = any(v.name == "rod_diameter" and not v.domain.is_fixed for v in variables)
-        self._valves = [(i, v.entries) for i, v in enumerate(variables) if v.name == "valves"]
+        self._has_valves = any(variable.name == "valves" for variable in variables)
         self._named = {(v.name, v.case, v.entries[:1]): i for i, v in enumerate(variables)}
         self._writes = [self._plan_writes(position) for position in range(len(self.cases))]
         self._buffers: dict[int, list[tuple[Batch, Ratings]]] = {}
@@ -121,7 +122,7 @@ class Program:
                 plans[0].append((frame_words.index(name), index))
             if name == "rod_diameter":
                 name, entries = "tail_rod", tuple(tailed)
-            for field in ("head_clearance", "crank_clearance") if name == "clearance" else (name,):
+            for field in _CYLINDER_FIELDS.get(name, (name,)):
                 plans[1].extend((entry * len(words) + words.index(field), index) for entry in entries if field in words)
         return [np.array(plan, dtype=np.intp).reshape(-1, 2).T.copy() for plan in plans]
 
@@ -157,13 +158,10 @@ class Program:
         for (batch, _), writes in zip(self._buffers[count], self._writes, strict=True):
             for records, (words, indices) in zip((batch.frames, batch.cylinders), writes, strict=True):
                 records.view(np.float64).reshape(count, -1)[:, words] = values[:, indices]
-            if self._valves:
-                areas = batch.cylinders["suction_area"]
-                areas[:] = (
+            if self._has_valves:  # so far, their areas are the variables' shares
+                batch.cylinders["suction_area"] *= (
                     0.0 if real_valves else largest_valve_area(batch.cylinders["bore"], batch.frames["stroke"][:, None])
                 )
-                for index, entries in () if real_valves else self._valves:
-                    areas[:, entries] *= values[:, index, None]
         return self._buffers[count]
 
     def machines_at(self, values: Floats) -> tuple[Machine, ...]:
@@ -205,7 +203,7 @@ class Program:
             # A load that never reverses has no angle to improve, but its share still shows the way.
             found[:, :, _ANGLE] += np.minimum(one.ratings.demands["reversal_share"], 0.0)
             parts.append(found.reshape(len(found), -1)[:, cells])
-        return np.hstack(parts)
+        return np.concatenate(parts, axis=1)
 
     def sampled_rows(self, values: Floats) -> list[tuple[Floats, Floats]]:
         """For each case, one point's soft rows at nominal conditions and in each of the service's scenarios."""
@@ -269,7 +267,7 @@ class Program:
             rows.append(1 - LEAST_BORE * frames["rod_diameter"] / cylinders["bore"])
             if math.isfinite(self.terms.bore_ratio):
                 rows.append(1 - cylinders["bore"] / frames["stroke"] / self.terms.bore_ratio)
-        if self._valves:
+        if self._has_valves:
             affordable = affordable_valve_area(cylinders["bore"], frames["stroke"], cylinders["head_clearance"])
             used = cylinders["suction_area"]
             rows.append(np.divide(affordable - used, used, out=np.full(used.shape, np.nan), where=used > 0))

@@ -54,7 +54,7 @@ def _update(hessian: Floats, step: Floats, change: Floats) -> None:
     if seen < 0.2 * curvature:
         share = 0.8 * curvature / (curvature - seen)
         change, seen = share * change + (1 - share) * pushed, 0.2 * curvature
-    hessian += np.outer(change, change / seen) - np.outer(pushed, pushed / curvature)
+    hessian += change[:, None] * (change / seen) - pushed[:, None] * (pushed / curvature)
 
 
 def minimise(
