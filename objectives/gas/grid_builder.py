@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from objectives.constants import Floats
+from objectives.constants import Floats, Indices
 from objectives.gas.equations import EquationOfState
 from objectives.gas.exact import follow
 from objectives.gas.fluid import Fluid, PropertyError, State, gas_state
@@ -73,6 +73,31 @@ def _interval_errors(nodes: Floats, axis: Floats, along: int) -> Floats:
     left, right = bend[np.maximum(first - 1, 0)], bend[np.minimum(first, len(bend) - 1)]
     errors: Floats = np.nan_to_num(np.fmax(left, right)) * spread[:, None, None]
     return errors
+
+
+def _errors(nodes: Floats, axes: list[Floats], anchor: int) -> list[Floats]:
+    """`_interval_errors` along each axis. Above the temperature node `anchor`, look-ups read no node below it."""
+    errors = [_interval_errors(nodes, axis, along) for along, axis in enumerate(axes)]
+    errors[1][anchor:] = _interval_errors(nodes[:, anchor:], axes[1][anchor:], 1)
+    return errors
+
+
+def _to_halve(axes: list[Floats], nodes: Floats, anchor_temperature: float, tolerance: float) -> list[Indices]:
+    """The intervals of each axis that are too rough, as far as there is room.
+
+    Gas colder than the anchor is seldom met and may be close to condensing, so it is the first to go without.
+    """
+    anchor = int(np.searchsorted(axes[1], anchor_temperature))
+    exists = np.isfinite(nodes[:, anchor, 0, 0])
+    edges = np.flatnonzero(exists[1:] != exists[:-1])  # close in on where the gas ends
+    beside = np.unique(np.clip(np.concatenate([edges - 1, edges, edges + 1]), 0, len(exists) - 2))
+    for coldest, room in ((0, _MAX_NODES), (anchor, 2 * _MAX_NODES)):
+        errors = _errors(nodes[:, coldest:], [axes[0], axes[1][coldest:], axes[2]], anchor - coldest)
+        rough = [np.flatnonzero(own.max(axis=(1, 2)) > tolerance) for own in errors]
+        rough = [np.union1d(rough[0], beside), rough[1] + coldest, rough[2]]
+        if math.prod(len(axis) + len(intervals) for axis, intervals in zip(axes, rough, strict=True)) <= room:
+            return rough
+    return []
 
 
 class GridBuilder:
@@ -142,16 +167,8 @@ class GridBuilder:
         nodes = np.full((*map(len, axes), len(Fields._fields)), math.inf)
         self._fill(axes, nodes)
         for _ in range(_HALVINGS):
-            rough = [
-                np.flatnonzero(_interval_errors(nodes, axis, along).max(axis=(1, 2)) > _TOLERANCE * slack)
-                for along, axis in enumerate(axes)
-            ]
-            exists = np.isfinite(nodes[:, int(np.searchsorted(axes[1], reach.anchor_temperature)), 0, 0])
-            edges = np.flatnonzero(exists[1:] != exists[:-1])  # close in on where the gas ends
-            beside = np.unique(np.clip(np.concatenate([edges - 1, edges, edges + 1]), 0, len(exists) - 2))
-            rough[0] = np.union1d(rough[0], beside)
-            size = math.prod(len(axis) + len(intervals) for axis, intervals in zip(axes, rough, strict=True))
-            if not any(map(len, rough)) or size > _MAX_NODES:
+            rough = _to_halve(axes, nodes, reach.anchor_temperature, _TOLERANCE * slack)
+            if not any(map(len, rough)):
                 break
             for along, intervals in enumerate(rough):
                 axis = axes[along]
@@ -159,10 +176,10 @@ class GridBuilder:
                 nodes = np.insert(nodes, intervals + 1, math.inf, axis=along)
             self._fill(axes, nodes)
         untrusted = np.zeros(nodes.shape[:3], dtype=bool)
-        for along, axis in enumerate(axes):
-            np.moveaxis(untrusted, along, 0)[1:] |= _interval_errors(nodes, axis, along) > _UNTRUSTED * slack
+        anchor = int(np.searchsorted(axes[1], reach.anchor_temperature))
+        for along, errors in enumerate(_errors(nodes, axes, anchor)):
+            np.moveaxis(untrusted, along, 0)[1:] |= errors > _UNTRUSTED * slack
         nodes[untrusted] = math.nan
         bases = np.array([self._composition(p) for p in np.exp(axes[0])])
-        at_anchor = nodes[:, int(np.searchsorted(axes[1], reach.anchor_temperature))]
-        slopes = self._slopes(axes, at_anchor, bases) if varies else np.zeros((0, len(Fields._fields)))
+        slopes = self._slopes(axes, nodes[:, anchor], bases) if varies else np.zeros((0, len(Fields._fields)))
         return GridData((axes[0], axes[1], axes[2]), nodes, bases, slopes)

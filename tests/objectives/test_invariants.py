@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 from objectives.gas.reference import _coolprop
 from objectives.gas.table_builder import tables_for
+from objectives.machine.batch import Batch
 from objectives.machine.coverage import table_plan
 from objectives.machine.exact import ExactRater
 from objectives.machine.kernel import TableRater
-from objectives.machine.records import Status
+from objectives.machine.records import TEXTBOOK, Cylinder, Duty, Frame, Status
 from optimizer import InputError
 from optimizer.study.loading import load
 from support import AIR, LEAN, RICH, imbalance, merged, one_cylinder, rate, rating_study, varied_study
@@ -69,6 +70,25 @@ def test_tables_agree_with_the_exact_path(name, bores, dead):
     for field in ("mass_flow", "brake_power", "discharge_pressure", "discharge_temperature"):
         assert fast.stages[field] == pytest.approx(exact.stages[field], rel=tolerance)
     assert fast.demands["combined_tension"] == pytest.approx(exact.demands["combined_tension"], rel=4 * tolerance)
+
+
+@pytest.mark.parametrize(
+    ("gas", "suction", "cooler"), [("CO2", "9 bara", 318.15), ("CO2", "19 bara", 318.15), ("ethane", "5 bara", 313.15)]
+)
+def test_tables_hold_beside_the_critical_point(gas, suction, cooler):
+    """Just above the cooler's temperature and the critical pressure, the gas's density falls most steeply."""
+    duty = {"suction_pressure": suction, "discharge_pressure": "250 bara", "cooler_temperature": f"{cooler} K"}
+    case = load(rating_study(gas={"composition": {gas: 100}}, duty=duty | {"suction_temperature": "30 degC"})).cases[0]
+    tables, random = tables_for(table_plan(case, 2)), np.random.default_rng(0)
+    one = Batch.of(Duty(1, 1, 1), TEXTBOOK, [], case.inlet, Frame(0.1, 5, 0), [Cylinder(0, 1, 0.1, 0.1, 0.1)])
+    batch = one._replace(duties=np.repeat(one.duties, 200))
+    batch.duties["suction_pressure"] = random.uniform(50e5, 120e5, 200)
+    batch.duties["suction_temperature"] = cooler + random.uniform(0, 5, 200)
+    batch.duties["discharge_pressure"] = 2 * batch.duties["suction_pressure"]
+    fast = TableRater(tables._replace(grids=tables.grids[1:].copy()), False).rate(batch)
+    exact = ExactRater(case.path).rate(batch)
+    for field in ("mass_flow", "brake_power"):
+        assert fast.totals[field] == pytest.approx(exact.totals[field], rel=2e-4)
 
 
 @pytest.mark.parametrize("name", SERVICES)
