@@ -21,6 +21,7 @@ from optimizer.explore.sensitivity import (
     Sobol,
     default_spreads,
 )
+from optimizer.explore.spot_check import verdict
 from optimizer.report.design import Json, strict
 from optimizer.runs.folder import BEST, DATASET, RunFolder, replacing
 from optimizer.runs.progress import Tracker
@@ -143,12 +144,13 @@ def run_sensitivity(study: Study, folder: RunFolder, tracker: Tracker, venue: Ve
     warnings = [f"{100 * sobol.unsolved:.2g} % of the samples had no rating; the Sobol indices are rough."] * bool(
         sobol.unsolved
     )
+    assurances, doubts = verdict([error for one in chances for error in one.table_errors])
     output: Json = opening("sensitivity", study) | {
         "design": rated["design"],
         "sensitivity": strict(found),
         "search": {"trials": samples, "evaluations": evaluations, "seconds": tracker.seconds, "seed": seed},
         "files": files,
-        "assumptions": rated["assumptions"] + notes,
-        "warnings": rated["warnings"] + warnings,
+        "assumptions": rated["assumptions"] + notes + assurances,
+        "warnings": rated["warnings"] + warnings + doubts,
     }
     return output

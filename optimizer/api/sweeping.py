@@ -16,6 +16,7 @@ from optimizer.errors import InputError
 from optimizer.explore.grid import Axis, axes_of
 from optimizer.explore.operating_map import PENDING, Arrays, MapPlan
 from optimizer.explore.selection_chart import ChartPlan, OptimisePoint
+from optimizer.explore.spot_check import verdict
 from optimizer.report.cautions import assumptions
 from optimizer.report.design import Json
 from optimizer.runs.folder import DATASET, STORE, TASKS, RunFolder, replacing
@@ -69,8 +70,10 @@ def _rate_grid(
 ) -> tuple[Json, list[str]]:
     plan, progress = MapPlan.of(study, axes), tracker.progress
     store, tally, finished = MapStore(folder / STORE, plan), collections.Counter[str](), 0
+    table_errors: list[float] = []
     for entry in read_lines(folder / TASKS, repair=True):
         tally.update(entry["tally"])
+        table_errors += entry.get("table_errors", [])
         finished, progress.done = finished + 1, progress.done + entry["points"]
         tracker.resume_from(entry["seconds"])
     if not finished:
@@ -81,13 +84,14 @@ def _rate_grid(
     stream = pool.stream(lambda: next(asked, None), tracker.watcher.stopped)
     with TaskLog(folder / TASKS) as log, contextlib.closing(stream):
         for answer, block in zip(stream, answered, strict=False):
-            arrays = plan.empty(block.shape) if isinstance(answer, Failure) else answer
+            arrays, errors = (plan.empty(block.shape), []) if isinstance(answer, Failure) else answer
             if isinstance(answer, Failure):
                 tracker.failed(f"the block from point {[part.start for part in block.slices]}: {answer.reason}")
                 arrays["status"][...] = Status.UNCONVERGED
             store.write(block, arrays)
             own, points = _tally(arrays, plan), math.prod(block.shape)
-            log.append({"seconds": tracker.seconds, "points": points, "tally": own})
+            log.append({"seconds": tracker.seconds, "points": points, "tally": own, "table_errors": errors})
+            table_errors += errors
             tally.update(own)
             progress.done += points
             tracker.tick()
@@ -104,6 +108,7 @@ def _rate_grid(
         "tally": tally,
         "results": results,
         "load_steps": [*map(str, plan.steps)],
+        "table_errors": table_errors,
     }, notes + pool.notices
 
 
@@ -144,6 +149,7 @@ def run_sweep(study: Study, folder: RunFolder, tracker: Tracker, venue: Venue) -
     tracker.tick(total=points)
     found, notes = (_rate_grid if study.machines else _optimise_grid)(study, axes, folder, tracker, venue)
     tally, results = found.pop("tally"), found.pop("results")
+    assurances, doubts = verdict(found.get("table_errors", []))
     dimensions = [
         {"name": a.name, "path": path_text(a.path), "points": len(a), "first": a.value(0), "last": a.value(len(a) - 1)}
         for a in axes
@@ -157,9 +163,10 @@ def run_sweep(study: Study, folder: RunFolder, tracker: Tracker, venue: Venue) -
         "sweep": found,
         "search": facts | {"seed": folder.manifest["options"]["seed"], "failures": progress.failures},
         "files": {"results": str(results)},
-        "assumptions": assumptions(study, searching=not study.machines),
+        "assumptions": assumptions(study, searching=not study.machines) + assurances,
         "warnings": [
             *study.notes,
+            *doubts,
             *dict.fromkeys(notes),
             *(f"A task failed: {why}." for why in progress.failure_reasons),
         ],

@@ -20,6 +20,7 @@ from optimizer.errors import InputError
 from optimizer.explore.grid import Axis
 from optimizer.explore.load_steps import LoadStep, load_steps
 from optimizer.explore.slab import Points, Slab, fast_axes
+from optimizer.explore.spot_check import SpotCheck
 from optimizer.search.figures import MACHINE_FIGURES, STAGE_FIGURES, Figure, figures
 from optimizer.study.files import Document
 from optimizer.study.study import Study
@@ -31,6 +32,7 @@ PENDING = -1
 _BLOCK_POINTS, _BLOCK_SLABS = 65_536, 8
 _PASS = 2048  # points rated at once, few enough to stay in the processor's cache
 _EXACT_BELOW = 12  # a slab with fewer points is not worth its tables
+_CHECKED_BLOCKS = 6
 _EXACT_RETRIES = 8  # in each pass, for points outside the tables
 
 BY_POINT = {name: MACHINE_FIGURES[name] for name in ("mass_flow", "brake_power", "molar_mass")} | {
@@ -95,11 +97,11 @@ class MapPlan:
 
     def blocks(self) -> Iterator["Block"]:
         """Every block, in a fixed order."""
-        starts = (range(0, length, chunk) for length, chunk in zip(self.shape, self.chunks, strict=True))
-        for corner in itertools.product(*starts):
-            yield Block(
-                tuple(slice(a, min(a + n, end)) for a, n, end in zip(corner, self.chunks, self.shape, strict=True))
-            )
+        starts = [range(0, length, chunk) for length, chunk in zip(self.shape, self.chunks, strict=True)]
+        checked = set(np.linspace(0, math.prod(map(len, starts)) - 1, _CHECKED_BLOCKS).round().tolist())
+        for number, corner in enumerate(itertools.product(*starts)):
+            slices = (slice(a, min(a + n, end)) for a, n, end in zip(corner, self.chunks, self.shape, strict=True))
+            yield Block(tuple(slices), number in checked)
 
     def empty(self, shape: tuple[int, ...]) -> Arrays:
         """Every variable for points of this shape, as it is before they are rated."""
@@ -128,23 +130,25 @@ def _slab(plan: MapPlan, slow: tuple[tuple[int, int], ...]) -> Slab | None:
     return None if slab is None or slab.cools_wet_gas_variably else slab
 
 
-def _ratings(slab: Slab, batch: Batch, usable: NDArray[np.bool_], crank: bool) -> Ratings:
+def _ratings(slab: Slab, batch: Batch, usable: NDArray[np.bool_], crank: bool, check: SpotCheck | None) -> Ratings:
     exact = ExactRater(slab.case.path)
     if math.prod(map(len, slab.axes)) < _EXACT_BELOW:
         ratings, redo = Ratings.empty(batch), np.flatnonzero(usable)
     else:
         ratings = TableRater(slab.tables, crank).rate(batch)
         redo = np.flatnonzero((ratings.totals["status"] >= Status.NO_PROPERTIES) & usable)[:_EXACT_RETRIES]
+        if check:
+            check.offer(slab.case.path, batch, ratings, usable)
     for index in redo.tolist():
         for array, row in zip(ratings, exact.rate(batch.point(index)), strict=True):
             array[index] = row[0]
     return ratings
 
 
-def _rate(plan: MapPlan, slab: Slab, points: Points, batch: Batch) -> Arrays:
+def _rate(plan: MapPlan, slab: Slab, points: Points, batch: Batch, check: SpotCheck | None) -> Arrays:
     case, count = slab.case, len(points.valid)
     allowed = points.limits.allowed(batch, case.molar_mass)
-    ratings = _ratings(slab, batch, points.valid & ~points.liquid, needs_crank(allowed))
+    ratings = _ratings(slab, batch, points.valid & ~points.liquid, needs_crank(allowed), check)
     ratings.totals["status"][points.liquid] = Status.LIQUID
     ratings.totals["status"][~points.valid] = Status.INVALID
     ratings.blank_unsolved()
@@ -164,12 +168,12 @@ def _rate(plan: MapPlan, slab: Slab, points: Points, batch: Batch) -> Arrays:
     return arrays
 
 
-def _at_best_step(plan: MapPlan, slab: Slab, points: Points) -> Arrays:
+def _at_best_step(plan: MapPlan, slab: Slab, points: Points, check: SpotCheck | None) -> Arrays:
     """The step that meets the flow with the least power; else the most flow within the limits; else the nearest."""
     meets_flow = slab.study.typed.control is not None and slab.study.typed.control.meet == "flow"
     best: Arrays = {}
     for number, step in enumerate(plan.steps):
-        found = _rate(plan, slab, points, step.apply(points.batch))
+        found = _rate(plan, slab, points, step.apply(points.batch), check)
         enough = found["feasible"] & (found["mass_flow"] >= points.flows) & meets_flow
         found["tier"] = np.select([enough, found["feasible"], found["status"] == 0], [0, 1, 2], 3)
         merits = [
@@ -191,37 +195,49 @@ class Block:
     """One chunk of the grid."""
 
     slices: tuple[slice, ...]
+    is_checked: bool = False
+    """Whether some of its points are rated on the exact path too."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         """Its length along each axis."""
         return tuple(part.stop - part.start for part in self.slices)
 
-    def _fill(self, plan: MapPlan, out: Arrays, slow: tuple[tuple[int, int], ...], where: Indices) -> None:
+    def _fill(
+        self, plan: MapPlan, out: Arrays, slow: tuple[tuple[int, int], ...], where: Indices, check: SpotCheck | None
+    ) -> None:
         """Rate the points `where` of the flattened block, which share these slow indices."""
         slab, free = _slab(plan, slow), [axis for axis in plan.fast if axis not in dict(slow)]
         indices = [own + part.start for own, part in zip(np.unravel_index(where, self.shape), self.slices, strict=True)]
         if slab is None and free:  # take one more axis value by value
             axis = min(free, key=lambda i: len(plan.axes[i]))
             for index in np.unique(indices[axis]).tolist():
-                self._fill(plan, out, (*slow, (axis, index)), where[indices[axis] == index])
+                self._fill(plan, out, (*slow, (axis, index)), where[indices[axis] == index], check)
         elif slab is None:
             out["status"][where] = Status.INVALID
         for start in range(0, len(where) if slab else 0, _PASS):
             assert slab is not None
             points = slab.points([indices[axis][start : start + _PASS] for axis in free])
-            found = _at_best_step(plan, slab, points) if plan.steps else _rate(plan, slab, points, points.batch)
+            found = (
+                _at_best_step(plan, slab, points, check)
+                if plan.steps
+                else _rate(plan, slab, points, points.batch, check)
+            )
             rows = where[start : start + _PASS]
             run = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] == len(rows) - 1 else rows
             for name, values in found.items():
                 out[name][(run, *map(slice, values.shape[1:]))] = values
 
-    def run(self, plan: MapPlan) -> Arrays:
-        """Every variable for this block."""
+    def run(self, plan: MapPlan) -> tuple[Arrays, list[float]]:
+        """Every variable for this block, and the errors that its spot checks found."""
+        check = SpotCheck() if self.is_checked else None
         out, numbers = plan.empty((math.prod(self.shape),)), np.arange(math.prod(self.shape)).reshape(self.shape)
         slow = [axis for axis in range(len(plan.axes)) if axis not in plan.fast]
         for own in itertools.product(*(range(self.shape[axis]) for axis in slow)):
             picked = dict(zip(slow, own, strict=True))
             where = np.ravel(numbers[tuple(picked.get(axis, slice(None)) for axis in range(len(plan.axes)))])
-            self._fill(plan, out, tuple((axis, self.slices[axis].start + i) for axis, i in picked.items()), where)
-        return {name: values.reshape(*self.shape, *values.shape[1:]) for name, values in out.items()}
+            self._fill(
+                plan, out, tuple((axis, self.slices[axis].start + i) for axis, i in picked.items()), where, check
+            )
+        arrays = {name: values.reshape(*self.shape, *values.shape[1:]) for name, values in out.items()}
+        return arrays, check.errors() if check else []

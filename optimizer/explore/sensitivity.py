@@ -15,6 +15,7 @@ from objectives.machine.batch import Batch, Ratings
 from objectives.machine.coverage import table_plan
 from objectives.machine.exact import ExactRater
 from objectives.machine.kernel import TableRater
+from optimizer.explore.spot_check import SpotCheck
 from optimizer.search.figures import Figure
 from optimizer.study.files import Document
 from optimizer.study.study import Study
@@ -137,6 +138,7 @@ class Chances(NamedTuple):
     short_of_flow: float
     quantiles: Floats  # (output, 5 / 50 / 95 %)
     samples: int
+    table_errors: list[float]
 
 
 @dataclass(frozen=True)
@@ -164,7 +166,9 @@ class FindChances:
         if not unsolved.all():
             quantiles = np.quantile(outputs[:, ~unsolved], [0.05, 0.5, 0.95], axis=1).T
         by_limit, failing = np.where(applies, broken.mean(axis=0), np.nan), broken.any(axis=1) | unsolved
-        return Chances(by_limit, float(failing.mean()), float(unsolved.mean()), short, quantiles, count)
+        check = SpotCheck()
+        check.offer(case.path, batch, ratings)
+        return Chances(by_limit, float(failing.mean()), float(unsolved.mean()), short, quantiles, count, check.errors())
 
 
 @dataclass(frozen=True)

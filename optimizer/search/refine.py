@@ -25,6 +25,7 @@ from optimizer.study.space import Domain
 
 _CLOUD = 32  # random starts, of which the best are refined
 _VALVES = Domain(0.02, 1.0)
+_SPARE_VALVE = 1e-3  # in the logarithm of the area
 _NODES = 150  # of branch and bound, in one trial
 
 
@@ -85,14 +86,15 @@ class Refiner:
             cylinders.append(cylinder)
         return Machine(Frame(space.stroke.high, space.speed.high, rod), tuple(cylinders), self._layout.units)
 
-    def _solver_for(self, machines: Sequence[Machine]) -> Solver:
+    def _solver_for(self, machines: Sequence[Machine], free_valves: bool = True) -> Solver:
+        """The valve law has a kink, which `free_valves` avoids: they may then be any size up to what the law gives."""
         space, service = self._problem.space, self._problem.service
         variables = [Variable("stroke", space.stroke), Variable("rod_diameter", space.rod_diameter)]
         for stage, own in enumerate(space.stages[: self._stages]):
             entries = tuple(i for i, cylinder in enumerate(machines[0].cylinders) if cylinder.stage == stage)
             bores = own.bore.within(LEAST_BORE * space.rod_diameter.low, math.inf) or own.bore
             variables += [Variable("bore", bores, entries), Variable("clearance", own.clearance, entries)]
-            if service.cases[0].constants.has_valve_loss:
+            if free_valves and service.cases[0].constants.has_valve_loss:
                 variables.append(Variable("valves", _VALVES, entries))
         for index, domain in enumerate(space.interstage_pressures[: self._stages - 1]):
             if domain and not domain.is_continuous:
@@ -202,10 +204,24 @@ class Refiner:
             self._failures = [Status(int(s)) for one in statuses.rated for s in one.ratings.totals["status"] if s]
             return None
         given = [point for point in usable if start and any(point is first for first in cloud[:2])]
-        best = self._solver.relaxed((given or usable)[self._random.integers(len(usable)) if anywhere else 0].x)
+        found = [self._solver.relaxed((given or usable)[self._random.integers(len(usable)) if anywhere else 0].x)]
         if not given:
-            best = min(best, self._solver.relaxed(self._mirrored(best.x), keep_curvature=True), key=lambda p: p.rank)
+            found.append(self._solver.relaxed(self._mirrored(found[0].x), keep_curvature=True))
+        best = min(found, key=lambda point: point.rank)
+        best = self._under_the_valve_law(found) if self._spares_valves(best) else best
         return self._with_ends_deactivated(best) if self._problem.service.may_recycle else best
+
+    def _spares_valves(self, point: Point) -> bool:
+        """Whether its valves are smaller than the law gives. That can ease a limit such as reversal, falsely."""
+        real = self._with_valves(self._solver.program.decode(point.x[None]))[0]
+        return bool((real - point.x > _SPARE_VALVE).any())
+
+    def _under_the_valve_law(self, points: list[Point]) -> Point:
+        """Go over to a solver without free valves, and return the best that it makes of these points."""
+        program = self._solver.program
+        kept = [variable.name != "valves" for variable in program.variables]
+        self._solver = self._solver_for(program.machines, free_valves=False)
+        return min((self._solver.relaxed(point.x[kept]) for point in points), key=lambda point: point.rank)
 
     def _with_ends_deactivated(self, point: Point) -> Point:
         """Let each case deactivate ends on this hardware, and keep that if the machine then refines to a better one."""
@@ -245,7 +261,11 @@ class Refiner:
 
     def settle(self, root: Point, cutoff: float) -> Point:
         """The best design near `root` with allowed values. Branches that cannot beat `cutoff` are left."""
-        return self._solver.settle(root, cutoff, _NODES)
+        point = self._solver.settle(root, cutoff, _NODES)
+        if self._spares_valves(point):
+            root = self._under_the_valve_law([root])
+            point = self._solver.settle(root, cutoff, _NODES)
+        return point
 
     def outcome(self, point: Point | None, exact: bool) -> Outcome:
         """The design at `point`: corrected and rated on the exact path, or else as the tables give it."""

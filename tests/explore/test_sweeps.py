@@ -8,9 +8,12 @@ import pytest
 import xarray as xr
 
 import optimizer
+from objectives.gas.table_builder import tables_for
+from objectives.gas.tables import Fields
 from objectives.machine.records import Status
 from optimizer import InputError
 from optimizer.api import sweeping
+from optimizer.explore import slab
 from optimizer.explore.grid import axes_of
 from optimizer.study.paths import with_values
 from support import LEAN, PSI, RICH, merged, rate, rating_study, run, search_study
@@ -69,6 +72,19 @@ def test_grid_points_equal_single_ratings(tmp_path, changes, sweep):
         assert float(point["least_margin"]) == pytest.approx(worst["margin"], abs=1e-3)
         assert str(grid["limit"].to_numpy()[int(point["binding_limit"])]).startswith(worst["name"])
         assert bool(point["feasible"]) == design["feasible"]
+
+
+@pytest.mark.parametrize("fault", [0.0, 0.01])
+def test_a_map_states_how_far_out_its_tables_are(tmp_path, monkeypatch, fault):
+    def faulty(plan):
+        tables = tables_for(plan)
+        return tables._replace(nodes=(tables.nodes.reshape(-1, 4) * Fields(1, 1, 1, 1 + fault)).ravel())
+
+    monkeypatch.setattr(slab, "tables_for", faulty)
+    output = run("sweep", rating_study(sweep=SUCTION), tmp_path)
+    assert output["sweep"]["table_errors"] == pytest.approx([fault] * 8, abs=1e-4)
+    assert any("tables are out by up to 1 %" in line for line in output["warnings"]) == bool(fault)
+    assert any("tables agree" in line for line in output["assumptions"]) != bool(fault)
 
 
 def test_the_grid_is_labelled(tmp_path):

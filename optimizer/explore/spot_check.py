@@ -1,0 +1,63 @@
+"""Checking a few of the kernel's ratings on the exact path.
+
+Maps and samples are too many to confirm one by one, and the tables only approximate a gas that condenses heavily or
+close to its critical region. So each run measures how far out they are for its own study, and says so.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from objectives.constants import Flags
+from objectives.gas.exact import GasPath
+from objectives.machine.batch import Batch, Ratings
+from objectives.machine.exact import ExactRater
+
+_POINTS = 8
+_COMPARED = ("mass_flow", "brake_power", "discharge_pressure", "discharge_temperature")
+_NOTABLE = 3e-3
+
+
+def _evenly(count: int) -> list[int]:
+    return [round(place) for place in np.linspace(0, count - 1, min(count, _POINTS))]
+
+
+class SpotCheck:
+    """Collects ratings, and checks a few that span the range of the last stage's suction pressure."""
+
+    def __init__(self) -> None:
+        self._kept: list[tuple[float, GasPath, Batch, Ratings]] = []
+
+    def offer(self, path: GasPath, batch: Batch, ratings: Ratings, usable: Flags | bool = True) -> None:
+        """Take note of ratings that were made on the tables, at the `usable` points."""
+        pressures = np.where(usable, ratings.stages["suction_pressure"][:, -1], np.nan)
+        solved = np.argsort(pressures)[: np.isfinite(pressures).sum()]
+        for index in solved[_evenly(len(solved))].tolist():
+            own = Ratings._make(array[[index]] for array in ratings)
+            self._kept.append((float(pressures[index]), path, batch.point(index), own))
+
+    def errors(self) -> list[float]:
+        """For each point checked, the largest relative error in any stage's figures."""
+        self._kept.sort(key=lambda entry: entry[0])
+        found = []
+        for _, path, point, rough in (self._kept[index] for index in _evenly(len(self._kept))):
+            exact = ExactRater(path).rate(point)
+            if exact.totals["status"][0] == 0:
+                found.append(max(float(np.abs(rough.stages[n] / exact.stages[n] - 1).max()) for n in _COMPARED))
+        return found
+
+
+def verdict(errors: Sequence[float]) -> tuple[list[str], list[str]]:
+    """What spot checks add to a run's assumptions, and to its warnings."""
+    if not errors:
+        return [], []
+    size = f"{100 * max(max(errors), 1e-5):.2g} %"
+    if max(errors) <= _NOTABLE:
+        return [
+            f"The property tables agree with the equation of state within {size} at {len(errors)} points checked."
+        ], []
+    return [], [
+        f"The property tables are out by up to {size} in a stage's flow, power, pressure or temperature, among "
+        f"{len(errors)} points that were checked. Other points may be worse. Confirm those that matter with "
+        "'recipopt rate', which uses no tables."
+    ]
