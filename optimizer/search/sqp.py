@@ -16,9 +16,9 @@ PRICES = np.array([300.0, 3000.0])
 """For breaking the soft and the hard rows: above any multiplier, so that a feasible optimum is found exactly."""
 _STEP = 1e-6  # for derivatives
 _SLACK_SCALES = np.array([1.0, 0.1, 0.01])  # of the largest term and the two slacks, for the QP's conditioning
-_TOLERANCE = 1e-7
+_TOLERANCE = 3e-7
 _MOST_STEPS, _MOST_HALVINGS, _MEMORY = 80, 10, 3
-_LONGEST = 0.6
+_LONGEST, _SHORTEST = 0.6, 1e-4  # of the bound on a step
 _MOST_SHRINKING = 0.5
 
 
@@ -87,10 +87,11 @@ def minimise(
     least, most = np.zeros(count + 3 + len(kinds)), np.full(count + 3 + len(kinds), 1e30)
     levels, prices, recent = levels_of(row, shape), np.array([1.0, 0.0, 0.0]), list[tuple[float, Floats]]()
     best, was_reset = (row[0] + full_prices @ levels, x, row), False
+    radius = _LONGEST
     for _ in range(_MOST_STEPS):
         # The extra unknowns are the changes in the three levels, so their own small curvature fades at the end.
         quadratic[:count, :count], linear[:count], matrix[:, :count] = hessian, slopes[0], slopes[1:]
-        least[:count], most[:count] = np.maximum(lower - x[free], -_LONGEST), np.minimum(upper - x[free], _LONGEST)
+        least[:count], most[:count] = np.maximum(lower - x[free], -radius), np.minimum(upper - x[free], radius)
         least[count : count + 3] = -levels / _SLACK_SCALES
         least[count], least[count + 3 :] = -1e30, -row[1:] - levels[kinds]
         solution, _, flag, info = daqp.solve(quadratic, linear, matrix, most, least, primal_tol=1e-10)
@@ -114,8 +115,10 @@ def minimise(
         if taken is None:
             if was_reset:
                 break
-            hessian, was_reset = np.eye(count), True
+            hessian, radius, was_reset = np.eye(count), _LONGEST, True
             continue
+        # A step that had to be cut bounds the next, or a flat optimum would have every step cut many times.
+        radius = min(max(2 * (radius if share == 1 else share * float(np.abs(step).max())), _SHORTEST), _LONGEST)
         change = taken[1][1] - slopes
         _update(hessian, taken[0][free] - x[free], change[0] - multipliers @ change[1:])
         x, (row, slopes), levels = taken
