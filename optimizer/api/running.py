@@ -46,6 +46,7 @@ def prepare(command: str, study: Study, options: Options) -> RunFolder:
 
 def _work(folder: RunFolder, study: Study, options: Options, tracker: Tracker) -> Json:
     job = _JOBS[folder.manifest["command"]]
+    importlib.import_module("optimizer.report.publish")  # now, while local workers are still loading
     with contextlib.nullcontext(Venue(None)) if job.unit == "ratings" else venue_of(options) as venue:
         tracker.tick(dashboard=venue.dashboard)
         output = job.function(job.run)(study, folder, tracker, venue)
@@ -77,7 +78,7 @@ def execute(folder: RunFolder, study: Study, options: Options, changes: Json | N
             output = _work(folder, study, options, tracker)
         except Exception as error:
             with contextlib.suppress(OSError):
-                tracker.tick(state="failed", message=str(error))
+                tracker.tick(state="stopped" if tracker.interrupted else "failed", message=str(error))
             if isinstance(error, RunError) and tracker.progress.done:
                 raise RunError(
                     f'{error} What was stored is intact. To go on: recipopt resume "{folder.path}"'

@@ -147,7 +147,6 @@ class Cluster:
                 host="127.0.0.1",
                 dashboard_address=config.dashboard,
                 scheduler_kwargs={"dashboard": False},
-                worker_dashboard_address="127.0.0.1:0",
                 memory_limit=0,
                 silence_logs=logging.CRITICAL,
                 preload=[PRELOAD],

@@ -4,15 +4,22 @@ import contextlib
 import gc
 import signal
 
-import distributed.nanny  # noqa: F401
 
-import optimizer.search.conclusion  # noqa: F401
-from objectives.gas.reference import unfitted_pairs
-from objectives.machine import compiled
+def _load() -> None:
+    import distributed.nanny  # noqa: F401
+
+    import optimizer.search.conclusion  # noqa: F401
+    from objectives.gas.reference import unfitted_pairs
+    from objectives.machine import compiled
+
+    with contextlib.suppress(Exception):  # the first task will meet the same error, and report it
+        compiled.load()
+        unfitted_pairs(("methane", "ethane"))
+
 
 with contextlib.suppress(ValueError):  # only the main thread may do this
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the driver
-with contextlib.suppress(Exception):  # the first task will meet the same error, and report it
-    compiled.load()
-    unfitted_pairs(("methane", "ethane"))
+gc.disable()  # loading makes many objects and little garbage
+_load()
 gc.freeze()
+gc.enable()

@@ -1,10 +1,12 @@
 """Clusters of real processes on loopback, and their faults."""
 
 import json
+import os
 import shutil
 import sys
 import threading
 
+import psutil
 import pytest
 import trustme
 import xarray as xr
@@ -13,7 +15,7 @@ from processes import Mischief, Processes, free_port, logged, wait_for
 import optimizer
 from optimizer import InputError
 from optimizer.runs.cluster import Cluster, queue_cluster
-from optimizer.runs.cluster_file import read_cluster_file
+from optimizer.runs.cluster_file import ClusterFile, read_cluster_file
 from optimizer.runs.remote import Failure
 from optimizer.runs.workers import OnCluster
 from support import ROOT, run, search_study, write
@@ -185,3 +187,14 @@ def test_the_shipped_cluster_file_is_local_and_its_comments_are_valid(tmp_path):
     (tmp_path / "c.yaml").write_text(json.dumps({"kind": "pbs"}), encoding="utf-8")
     with pytest.raises(InputError, match="pbs: is missing"):
         read_cluster_file(tmp_path / "c.yaml")
+
+
+def test_a_local_cluster_listens_on_loopback_alone():
+    with Cluster(ClusterFile()) as cluster:
+        ids = {psutil.Process().pid, *cluster.client.run(os.getpid).values()}
+        listening = {
+            pid: {one.laddr.ip for one in psutil.Process(pid).net_connections() if one.status == psutil.CONN_LISTEN}
+            for pid in ids
+        }
+    assert len(ids) > 1
+    assert listening == {pid: {"127.0.0.1"} for pid in ids}
