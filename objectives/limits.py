@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from objectives.constants import FOOT, Floats, Size, fahrenheit
+from objectives.constants import FOOT, Flags, Floats, Size, fahrenheit
 from objectives.formula import Records, as_matrix, pack
 from objectives.machine.batch import Batch
 from objectives.machine.geometry import rod_rating
@@ -55,6 +55,11 @@ _MAWP_MARGIN = 1.1
 _LIGHT_GAS = 0.012  # kg/mol
 
 
+def usual_temperature_limit(molar_mass: float, lubricated: Flags | bool) -> Floats:
+    """The default limit on discharge temperature in K, which is lower for dry rings and for a light gas."""
+    return np.where(lubricated & (molar_mass > _LIGHT_GAS), fahrenheit(300), fahrenheit(275))
+
+
 class Easing(NamedTuple):
     """One field's limit, moved by a share of itself and a fixed amount, in the direction that allows more."""
 
@@ -88,8 +93,7 @@ class Limits:
         points = max(len(frames), len(cylinders), len(batch.duties) if is_rated else 1, *map(np.size, given.values()))
         allowed: Records = np.tile(pack(Demands, [Demands()]), (points, cylinders.shape[1]))
         if self.defaults:
-            runs_cooler = (cylinders["leakage_factor"] > 1) | (molar_mass <= _LIGHT_GAS)
-            allowed["discharge_temperature"] = np.where(runs_cooler, fahrenheit(275), fahrenheit(300))
+            allowed["discharge_temperature"] = usual_temperature_limit(molar_mass, cylinders["leakage_factor"] <= 1)
             allowed["volumetric_efficiency"], allowed["valve_pressure_drop"] = 0.20, 0.15
             allowed["reversal_angle"], allowed["reversal_share"] = 30.0, 0.25
             allowed["piston_speed"] = 1200 * FOOT / 60

@@ -91,7 +91,7 @@ def check_rating(study: Study, options: Options) -> None:
 
 def run_rating(study: Study, folder: RunFolder, tracker: Tracker, venue: Venue) -> Json:
     """Rate the study's machine into `folder`."""
-    output = rate(study)
+    output = rate(study, folder.manifest["options"].get("cards", False))
     with replacing(folder / DATASET) as draft:
         rating_dataset(study, output).to_netcdf(draft, engine="h5netcdf")
     tracker.tick(done=1, total=1, evaluations=1)

@@ -31,6 +31,7 @@ class Options:
     workers: int | None = None
     cluster: "str | os.PathLike[str] | Cluster | None" = None
     watcher: Watcher = field(default_factory=Watcher)
+    cards: bool = False
 
     def __post_init__(self) -> None:
         for name, least, most in (
@@ -67,7 +68,8 @@ class Options:
 
     def stored(self) -> dict[str, Any]:
         """What decides the answer, and so is kept with the run."""
-        return {"seed": self.seed, "trials": self.trials, "seconds": self.seconds, "patience": self.patience}
+        budget = {"trials": self.trials, "seconds": self.seconds, "patience": self.patience}
+        return {"seed": self.seed, **budget} | ({"cards": True} if self.cards else {})
 
     def cluster_file(self) -> ClusterFile | None:
         """The cluster to start; None to run in this process, or on a cluster that is already running."""

@@ -4,7 +4,8 @@ import contextlib
 import math
 from collections.abc import Iterator, Sequence
 
-from objectives.constants import MAX_STAGES, fahrenheit
+from objectives.constants import MAX_STAGES
+from objectives.limits import usual_temperature_limit
 from objectives.machine.design import Machine
 from objectives.machine.performance import RatingError
 from objectives.machine.plain import plain_machine, plain_stage_count
@@ -90,9 +91,8 @@ def estimate(study: Study) -> Json:
         with study.origin.locating():
             pins = [pin.low if pin and pin.is_fixed else None for pin in interstage_pressures(study.typed, case)]
             choices = whole_numbers(study.typed.search.stages, 1, MAX_STAGES, "search.stages")
-        hottest = dict(study.limits.given).get(
-            "discharge_temperature", fahrenheit(275 if case.molar_mass < 0.012 else 300)
-        )
+        usual = usual_temperature_limit(case.molar_mass, study.typed.search.lubricated)
+        hottest = dict(study.limits.given).get("discharge_temperature", float(usual))
         fewest = max((index + 2 for index, pin in enumerate(pins) if pin), default=1)
         stages = plain_stage_count(
             case, [n for n in choices if n >= fewest], hottest - 10 if study.limits.defaults else hottest

@@ -9,7 +9,7 @@ import xarray as xr
 from objectives.limits import FIELDS, KINDS
 from optimizer.api.options import Options, Venue
 from optimizer.api.rating import machines_to_rate, opening, rate
-from optimizer.errors import InputError
+from optimizer.errors import InputError, RunError
 from optimizer.explore.sensitivity import (
     DEFAULT_SAMPLES,
     MAX_SAMPLES,
@@ -119,7 +119,10 @@ def run_sensitivity(study: Study, folder: RunFolder, tracker: Tracker, venue: Ve
         FindSobol(samples, seed),
         *(FindChances(n, samples, seed) for n in range(len(study.cases))),
     ]
-    tornado, sobol, *chances = venue.pool(document).map(tasks)
+    answers = venue.pool(document).map(tasks, tracker.watcher.stopped)
+    if len(answers) < len(tasks):
+        raise RunError(f'The analysis was stopped before it had results. To make it: recipopt resume "{folder.path}"')
+    tornado, sobol, *chances = answers
     with replacing(folder / DATASET) as draft:
         dataset = _dataset(study, inputs, tornado, sobol, chances).assign_attrs(provenance(study, "sensitivity", seed))
         dataset.to_netcdf(draft, engine="h5netcdf")

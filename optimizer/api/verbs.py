@@ -56,7 +56,7 @@ def rate(study: Source, *, out: Folder | None = None, cards: bool = False) -> "x
     from optimizer.api.keeping import rating_dataset
 
     if out is not None:
-        return _start("rate", study, None, out=out)
+        return _start("rate", study, None, out=out, cards=cards)
     loaded = load(study)
     output = rating.rate(loaded, cards)
     return rating_dataset(loaded, output).assign_attrs(summary=json.dumps(output))

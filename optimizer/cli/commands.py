@@ -114,7 +114,7 @@ def rate(
 ) -> None:
     """Print the performance sheet of the study's machine."""
     if out:
-        _run("rate", study, as_json, out=out, workers=workers, seed=seed)
+        _run("rate", study, as_json, out=out, workers=workers, seed=seed, cards=cards)
         return
     with Session(as_json) as session:
         from optimizer.api.rating import rate

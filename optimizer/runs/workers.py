@@ -45,11 +45,11 @@ class Pool(abc.ABC):
     def stream(self, ask: Ask[Answer], stopped: threading.Event) -> Generator[Answer | Failure, None, None]:
         """Answers, until `ask` has no task and none is open, or until `stopped` is set."""
 
-    def map(self, tasks: Sequence[Task[Answer]]) -> list[Answer]:
-        """Every task's answer. A task that fails is an error here."""
+    def map(self, tasks: Sequence[Task[Answer]], stopped: threading.Event | None = None) -> list[Answer]:
+        """Every task's answer, or the first few if it is `stopped`. A task that fails is an error here."""
         waiting = iter(tasks)
         answers = []
-        for answer in self.stream(lambda: next(waiting, None), threading.Event()):
+        for answer in self.stream(lambda: next(waiting, None), stopped or threading.Event()):
             if isinstance(answer, Failure):
                 raise RunError(f"A task failed: {answer.reason}. Please report this, with the study.")
             answers.append(answer)

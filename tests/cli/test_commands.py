@@ -64,6 +64,11 @@ def test_a_library_that_prints_as_it_loads_stays_off_a_buffered_standard_output(
     assert done.stdout == "[]\n"
 
 
+def test_a_rating_that_is_kept_has_its_cards(tmp_path):
+    done = cli("rate", write(tmp_path / "s.yaml", rating_study()), "--out", "kept", "--cards", "--json", cwd=tmp_path)
+    assert max(strict_json(done.stdout)["design"]["stages"][0]["cylinders"][0]["revolution"]["angle_deg"]) == 360
+
+
 def test_the_interfaces_keys(tmp_path):
     output = strict_json(
         cli(

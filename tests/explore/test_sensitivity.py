@@ -9,6 +9,7 @@ from scipy import optimize, stats
 import optimizer
 from optimizer import InputError
 from optimizer.explore.sensitivity import sobol_indices
+from optimizer.runs.progress import Watcher
 from optimizer.study.uncertainty import uncertain_inputs
 from support import RICH, rate, rating_study, search_study
 
@@ -91,3 +92,12 @@ def test_with_no_ranges_and_no_machine_it_uses_plain_ranges_around_the_winner(tm
 def test_faulty_ranges_are_refused(tmp_path, spreads, words):
     with pytest.raises(InputError, match=words):
         optimizer.sensitivity(rating_study(uncertainty=spreads), out=tmp_path, workers=0)
+
+
+def test_a_stopped_analysis_ends_at_once_and_can_be_resumed(tmp_path):
+    watcher = Watcher()
+    watcher.stopped.set()
+    with pytest.raises(optimizer.RunError, match="stopped before it had results"):
+        optimizer.sensitivity(rating_study(), out=tmp_path, trials=16, workers=0, watcher=watcher)
+    assert optimizer.status(tmp_path)["state"] == "stopped"
+    assert optimizer.resume(tmp_path, workers=0)["total_order"].notnull().all()
