@@ -23,11 +23,12 @@ from optimizer.search.free import FreeSearch
 from optimizer.search.trial import Trial
 
 OURS, NEAR = "recipopt", 1e-3
+PATIENCE = 75  # a peer gets at least this many times our time to come near, so that a large lead can show
 
 
-def ours(posed):
+def ours(posed, trials=None):
     """The default search. It counts only designs that it has confirmed on the exact path."""
-    began, search, waiting, found = time.perf_counter(), FreeSearch(posed), collections.deque(), []
+    began, search, waiting, found = time.perf_counter(), FreeSearch(posed, trials), collections.deque(), []
     while (task := search.ask()) or waiting:
         if task:
             waiting.append(task)
@@ -39,17 +40,19 @@ def ours(posed):
     return found
 
 
-def heat(name, seed, seconds):
-    """What each contestant found and when. Tables are built, and libraries loaded, before the clocks start."""
+def heat(name, seed, seconds, best):
+    """What each contestant found and when, and how long the peers had. Set-up comes before the clocks start."""
     posed = problem(name, seed)
     Trial(0, FreeSearch(posed).ask().briefing).run(posed)
     results = {OURS: ours(posed)}
+    if len(best) == 1 and (arrival := time_to_near(results[OURS], best.item())) < math.inf:
+        seconds = max(seconds, PATIENCE * arrival)
     for peer, run in (SEVERAL_OBJECTIVES if len(posed.objectives) > 1 else ONE_OBJECTIVE).items():
         encoding = Encoding(posed, seconds)
         with contextlib.suppress(TimeIsUpError):
             run(encoding, seed)
         results[peer] = encoding.found
-    return results
+    return results, seconds
 
 
 def by(found, seconds):
@@ -75,7 +78,7 @@ def time_to_near(found, best):
     return next((when for when, scores in found if (scores <= best * (1 + NEAR)).any()), math.inf)
 
 
-def report(heats, best, seconds):
+def report(heats, allowed, best, seconds):
     single = {name: runs for name, runs in heats.items() if len(best[name]) == 1}
     names = [OURS, *ONE_OBJECTIVE]
     header(f"Median gap after {seconds:g} s", *names, "recipopt, default budget, worst seed")
@@ -86,10 +89,10 @@ def report(heats, best, seconds):
     for name, runs in single.items():
         times = [statistics.median(time_to_near(run[who], best[name].item()) for run in runs) for who in names]
         leads = [
-            f"{min(group) / times[0]:.1f}" if min(group) < math.inf else f"> {seconds / times[0]:.0f}"
+            f"{min(group) / times[0]:.1f}" if min(group) < math.inf else f"> {allowed[name] / times[0]:.0f}"
             for group in (times[1:4], times[4:])
         ]
-        row(name, *(f"{when:.2f}" if when < math.inf else f"> {seconds:g}" for when in times), *leads)
+        row(name, *(f"{when:.3f}" if when < math.inf else f"> {allowed[name]:.1f}" for when in times), *leads)
     for name in heats.keys() - single.keys():
         header(f"Hypervolume over the best known after {seconds:g} s: {name}", *heats[name][0])
         for seed, run in enumerate(heats[name]):
@@ -107,10 +110,12 @@ def main():
     best = {name: np.array(front) for name, front in json.loads(FILE.read_text(encoding="utf-8")).items()}
     with concurrent.futures.ProcessPoolExecutor(given.jobs) as pool:
         futures = {
-            name: [pool.submit(heat, name, seed, given.seconds) for seed in range(given.seeds)]
+            name: [pool.submit(heat, name, seed, given.seconds, best[name]) for seed in range(given.seeds)]
             for name in given.problems
         }
-    report({name: [one.result() for one in heats] for name, heats in futures.items()}, best, given.seconds)
+    heats = {name: [one.result()[0] for one in own] for name, own in futures.items()}
+    allowed = {name: min(one.result()[1] for one in own) for name, own in futures.items()}
+    report(heats, allowed, best, given.seconds)
 
 
 if __name__ == "__main__":

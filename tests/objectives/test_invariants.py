@@ -12,7 +12,7 @@ from objectives.gas.reference import _coolprop
 from objectives.gas.table_builder import tables_for
 from objectives.machine.batch import Batch
 from objectives.machine.coverage import table_plan
-from objectives.machine.exact import ExactRater
+from objectives.machine.exact import ExactRater, GuidedRater
 from objectives.machine.kernel import TableRater
 from objectives.machine.records import TEXTBOOK, Cylinder, Duty, Frame, Status
 from optimizer import InputError
@@ -70,6 +70,20 @@ def test_tables_agree_with_the_exact_path(name, bores, dead):
     for field in ("mass_flow", "brake_power", "discharge_pressure", "discharge_temperature"):
         assert fast.stages[field] == pytest.approx(exact.stages[field], rel=tolerance)
     assert fast.demands["combined_tension"] == pytest.approx(exact.demands["combined_tension"], rel=4 * tolerance)
+
+
+@pytest.mark.parametrize("name", SERVICES)
+def test_a_rating_does_not_depend_on_what_was_rated_before(name):
+    case, one, kernel = variant(name, 1.0, 0.2)
+    batch = one._replace(cylinders=np.repeat(one.cylinders, 6, axis=0))
+    batch.cylinders["bore"] *= np.random.default_rng(1).uniform(0.85, 1.15, (6, 3))
+    batch.cylinders[4] = batch.cylinders[3]
+    in_a_row, guided = kernel.rate(batch), GuidedRater(case.path, kernel).rate(batch)
+    for index in range(6):
+        for found, alone in ((in_a_row, kernel), (guided, ExactRater(case.path))):
+            expected = alone.rate(batch.point(index)).stages[0]
+            for field in ("mass_flow", "brake_power", "discharge_pressure"):
+                assert found.stages[index][field] == pytest.approx(expected[field], rel=1e-7)
 
 
 @pytest.mark.parametrize(

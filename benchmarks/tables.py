@@ -1,0 +1,97 @@
+"""The tables against the exact path, on gases that are hard for them and machines with uneven stage ratios.
+
+python -m benchmarks.tables
+"""
+
+import collections
+import concurrent.futures
+import math
+
+import numpy as np
+
+from benchmarks.running import header, row
+from objectives.gas.table_builder import tables_for
+from objectives.machine.coverage import table_plan
+from objectives.machine.design import Machine
+from objectives.machine.exact import ExactRater
+from objectives.machine.kernel import TableRater
+from objectives.machine.records import Cylinder, Frame
+from optimizer.errors import InputError
+from optimizer.study.loading import load
+
+DUTIES, MACHINES = 80, 14
+GASES = [
+    {"CO2": 100},
+    {"CO2": 95, "N2": 3, "C1": 2},
+    {"CO2": 60, "H2S": 38, "C1": 2},
+    {"C1": 66, "C2": 13, "C3": 11, "nC4": 6, "nC5": 3, "C6": 1},
+    {"C1": 30, "C2": 20, "C3": 25, "nC4": 15, "nC5": 6, "C6": 4},
+    {"H2": 70, "C1": 12, "C2": 8, "C3": 6, "nC4": 3, "C6": 1},
+    {"N2": 79, "O2": 21},
+    {"C1": 90, "C2": 6, "C3": 3, "C7": 1},
+    {"C2": 70, "C3": 20, "C1": 10},
+    {"C1": 55, "CO2": 45},
+]
+KINDS = ["Dry", "Water or a side stream", "Condensate below 50 bar", "Condensate above 50 bar"]
+
+
+def _case(number, stages, random):
+    suction, ratio = (math.exp(random.uniform(*np.log(ends))) for ends in ((1.1, 12), (15, 100)))
+    variant, cooler = number // len(GASES) % 4, f"{random.uniform(25, 55):.0f} degC"
+    duty = {
+        "suction_pressure": f"{suction:.2f} bara",
+        "suction_temperature": f"{random.uniform(5, 45):.0f} degC",
+        "discharge_pressure": f"{min(suction * ratio, 250):.1f} bara",
+        "flow": "3000 Nm3/h",
+        "cooler_temperature": ["none", *[cooler] * (stages - 2)] if variant == 3 else cooler,
+    }
+    if variant == 2:
+        joining = {"composition": GASES[(number + 3) % len(GASES)]}
+        duty["side_streams"] = [{"after_stage": 1, "flow": "1500 Nm3/h", "gas": joining}]
+    gas = {"composition": GASES[number % len(GASES)]} | ({"water": "saturated"} if variant != 1 else {})
+    return load({"gas": gas, "duty": duty}).cases[0]
+
+
+def compare(number):
+    """For each machine that both paths rate: its kind, the error in total power, and the worst in any stage."""
+    random = np.random.default_rng(number)
+    stages = int(random.choice([3, 4]))
+    try:
+        case = _case(number, stages, random)
+    except InputError:
+        return []
+    kernel = TableRater(tables_for(table_plan(case, stages)), False)
+    one = case.batch(Machine(Frame(0.15, 8, 0.04), tuple(Cylinder(i, 1, 0.2, 0.2, 0.2) for i in range(stages))))
+    batch = one._replace(cylinders=np.repeat(one.cylinders, MACHINES, axis=0))
+    shares = np.exp(random.normal(0, 0.3, (MACHINES, stages))).cumsum(axis=1)
+    low, high = case.duty.suction_pressure, case.duty.discharge_pressure
+    sized = kernel.size(batch, low * (high / low) ** (shares[:, :-1] / shares[:, -1:]), case.mass_flow) == 0
+    if not sized.any():
+        return []
+    batch = batch._replace(cylinders=batch.cylinders[sized])
+    fast, exact = kernel.rate(batch), ExactRater(case.path).rate(batch)
+    compared = ("mass_flow", "brake_power", "discharge_pressure", "discharge_temperature")
+    by_stage = np.max([np.abs(fast.stages[name] / exact.stages[name] - 1).max(axis=1) for name in compared], axis=0)
+    total = np.abs(fast.totals["brake_power"] / exact.totals["brake_power"] - 1)
+    water = case.inlet[case.path.gas.components.index("water")] if "water" in case.path.gas.components else 0.0
+    heavy = exact.stages["vapour_share"].prod(axis=1) < 1 - water - 1e-9
+    dense = exact.stages["suction_pressure"][:, -1] > 50e5
+    kinds = np.where(heavy, 2 + dense, int(kernel.tables.varies))
+    return [entry for entry in zip(kinds.tolist(), total, by_stage, strict=True) if np.isfinite(entry[1])]
+
+
+def main():
+    errors = collections.defaultdict(list)
+    with concurrent.futures.ProcessPoolExecutor() as pool:
+        for found in pool.map(compare, range(DUTIES)):
+            for kind, *own in found:
+                errors[kind].append(own)
+    header("Gas", "Machines", "Power, median", "Power, largest", "A stage, 95th percentile", "A stage, largest")
+    for kind, found in sorted(errors.items()):
+        total, by_stage = np.transpose(found)
+        sizes = np.median(total), total.max(), np.quantile(by_stage, 0.95), by_stage.max()
+        row(KINDS[kind], len(found), *(f"{100 * size:.2g} %" if size > 1e-6 else "< 0.0001 %" for size in sizes))
+
+
+if __name__ == "__main__":
+    main()
