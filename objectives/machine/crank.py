@@ -126,54 +126,68 @@ def valve_events(card: Card) -> tuple[Floats, Flags]:
     return cosine_at(shares, card.connecting_rod), lanes_of(1.0, -1.0, -1.0, 1.0) > 0
 
 
+class _Samples(NamedTuple):
+    """Some of the sampled crank angles."""
+
+    angle: Floats
+    cosine: Floats
+    sine: Floats
+
+
 @formula
-def _load_before_samples(card: Card, back: Floats) -> Floats:
+def _load_before(card: Card, samples: _Samples, back: Floats) -> Floats:
     """The combined load at a small angle `back` before each sample."""
-    cosine, sine, square = lanes_at(_COSINES, 0, _SAMPLES), lanes_at(_SINES, 0, _SAMPLES), back * back
-    cosine = cosine * (1 - square / 2 * (1 - square / 12)) + sine * back * (1 - square / 6 * (1 - square / 20))
-    return combined_load(card, cosine, lanes_at(_ANGLES, 0, _SAMPLES) - back > math.pi)
+    square = back * back
+    cosine = samples.cosine * (1 - square / 2 * (1 - square / 12))
+    cosine = cosine + samples.sine * back * (1 - square / 6 * (1 - square / 20))
+    return combined_load(card, cosine, samples.angle - back > math.pi)
 
 
 @formula
-def _peaks(card: Card, loads: Floats) -> Floats:
+def _peaks(card: Card, samples: _Samples, loads: Floats) -> Floats:
     """The loads at the tops of parabolas through the samples where the load turns; elsewhere, the samples'."""
     rise, fall = loads - rolled(loads, 1), loads - rolled(loads, -1)
     turns = rise * fall > 0
-    return _load_before_samples(card, _STEP * (0.5 - pick(turns, rise, 0.5) / pick(turns, rise + fall, 1.0)))
+    return _load_before(card, samples, _STEP * (0.5 - pick(turns, rise, 0.5) / pick(turns, rise + fall, 1.0)))
 
 
 @formula
-def _crossings(card: Card, loads: Floats, changes: Flags) -> Floats:
-    """For each sample at which the load's sign `changes`, the angle of its zero, by false position."""
-    near, at_near = 0 * loads, pick(changes, loads, 1.0)
-    far, at_far = near + _STEP, pick(changes, rolled(loads, 1), -1.0)
+def _crossings(card: Card, samples: _Samples, before: Floats, after: Floats) -> Floats:
+    """The angles at which the load is zero, by false position. It is `after` at a sample and `before` a step back."""
+    near, at_near, far, at_far = 0 * after, after, 0 * after + _STEP, before
     for _ in range(3):
         back = near + (far - near) * at_near / (at_near - at_far)
-        load = pick(changes, _load_before_samples(card, back), 1.0)
-        stays = load * at_near > 0
+        load = _load_before(card, samples, back)
+        stays, crossed = load * at_near > 0, (load > 0) ^ (at_near > 0)
         # The Pegasus rule, which keeps the far end from going stale.
-        shrunk = at_far * at_near / pick(stays, at_near + load, 1.0)
-        crossed = (load > 0) ^ (at_near > 0)
-        far, at_far = pick(crossed, near, far), pick(crossed, at_near, pick(stays, shrunk, at_far))
-        near, at_near = back, load
-    return lanes_at(_ANGLES, 0, _SAMPLES) - (near + (far - near) * at_near / (at_near - at_far))
+        shrunk = pick(stays, at_far * at_near / pick(stays, at_near + load, 1.0), at_far)
+        near, at_near, far, at_far = back, load, pick(crossed, near, far), pick(crossed, at_near, shrunk)
+    return samples.angle - (near + (far - near) * at_near / (at_near - at_far))
 
 
 @formula
 def _reversal_angle(card: Card, loads: Floats) -> float:
-    """The shorter of the longest unbroken spans in compression and in tension, in radians."""
-    compressed = loads > 0
-    changes = compressed ^ (rolled(loads, 1) > 0)
-    angles = pick(changes, _crossings(card, loads, changes), -1.0)
-    last, in_compression, in_tension = highest(angles) - 2 * math.pi, 0.0, 0.0
-    for sample in range(_SAMPLES):
-        if changes[sample]:
-            if compressed[sample]:
-                in_tension = max(in_tension, angles[sample] - last)
-            else:
-                in_compression = max(in_compression, angles[sample] - last)
-            last = angles[sample]
-    return min(in_compression, in_tension)
+    """The shorter of the longest unbroken spans in compression and in tension, in radians.
+
+    The load's sign changes in pairs: it leaves the sign that it has at the head, and comes back to it.
+    """
+    previous = rolled(loads, 1)
+    changes = (loads > 0) ^ (previous > 0)
+    leaves, first, last, away, at_home = -1, 0.0, 0.0, 0.0, 0.0
+    for i in range(_SAMPLES):
+        if changes[i] and leaves < 0:
+            leaves = i
+        elif changes[i]:
+            pair = _Samples(
+                lanes_of(_ANGLES[leaves], _ANGLES[i]),
+                lanes_of(_COSINES[leaves], _COSINES[i]),
+                lanes_of(_SINES[leaves], _SINES[i]),
+            )
+            zeros = _crossings(card, pair, lanes_of(previous[leaves], previous[i]), lanes_of(loads[leaves], loads[i]))
+            first = first if away else zeros[0]
+            at_home, away = max(at_home, zeros[0] - last), max(away, zeros[1] - zeros[0])
+            leaves, last = -1, zeros[1]
+    return min(away, max(at_home, first + 2 * math.pi - last))
 
 
 @formula
@@ -181,8 +195,9 @@ def turn(card: Card, demands: Demands) -> None:
     """Follow one revolution, and record the peak combined loads and the reversal."""
     cosines, outward = valve_events(card)
     corners = combined_load(card, cosines, outward)
-    loads = _load_before_samples(card, 0 * lanes_at(_ANGLES, 0, _SAMPLES))
-    peaks = _peaks(card, loads)
+    samples = _Samples(lanes_at(_ANGLES, 0, _SAMPLES), lanes_at(_COSINES, 0, _SAMPLES), lanes_at(_SINES, 0, _SAMPLES))
+    loads = combined_load(card, samples.cosine, samples.angle > math.pi)
+    peaks = _peaks(card, samples, loads)
     compression = max(highest(corners), highest(larger(loads, peaks)))
     tension = -min(lowest(corners), lowest(smaller(loads, peaks)))
     demands.combined_compression, demands.combined_tension = compression, tension
