@@ -55,9 +55,12 @@ class Workspace(NamedTuple):
 
 @formula
 def _foreseeable(gas: GasSource, train: Train, first: int) -> int:
-    """The last stage from `first` on whose suction is likely known before the stages ahead of it are."""
+    """The last stage from `first` on whose suction is likely known before the stages ahead of it are. After `cool`."""
     last = first
-    while not gas.varies and last < len(train.stages) - 1 and train.interstages[last].cooler_temperature < math.inf:
+    while not gas.varies and last < len(train.stages) - 1:
+        following = train.stages[last + 1]
+        if not (following.suction_pressure > 0 and following.suction_temperature < math.inf):
+            break
         last += 1
     return last
 

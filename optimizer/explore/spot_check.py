@@ -12,6 +12,7 @@ from objectives.constants import Flags
 from objectives.gas.exact import GasPath
 from objectives.machine.batch import Batch, Ratings
 from objectives.machine.exact import ExactRater
+from objectives.machine.records import Status
 
 _POINTS = 8
 _COMPARED = ("mass_flow", "brake_power", "discharge_pressure", "discharge_temperature")
@@ -37,13 +38,16 @@ class SpotCheck:
             self._kept.append((float(pressures[index]), path, batch.point(index), own))
 
     def errors(self) -> list[float]:
-        """For each point checked, the largest relative error in any stage's figures."""
+        """For each point checked, the largest relative error in any stage's figures; 1 if the machine cannot work."""
         self._kept.sort(key=lambda entry: entry[0])
         found = []
         for _, path, point, rough in (self._kept[index] for index in _evenly(len(self._kept))):
             exact = ExactRater(path).rate(point)
-            if exact.totals["status"][0] == 0:
+            status = Status(int(exact.totals["status"][0]))
+            if status == Status.SOLVED:
                 found.append(max(float(np.abs(rough.stages[n] / exact.stages[n] - 1).max()) for n in _COMPARED))
+            elif status.is_physical:
+                found.append(1.0)
         return found
 
 

@@ -173,7 +173,9 @@ def assumptions(study: Study, design: Json | None = None, searching: bool = Fals
     if searching and typed.catalog == "generic":
         found.append("The catalogue is generic: its frames and cylinders are no maker's products.")
     if len(study.cases) > 1 and any(one.hours is None for one in (typed.duty, *typed.cases)):
-        found.append(f"The cases' weights in hours: {listing([f'{one.name} {one.hours:g}' for one in study.cases])}.")
+        weights = listing([f"{one.hours:g} h for {one.name}" for one in study.cases])
+        is_even = len({one.hours for one in study.cases}) == 1
+        found.append("The cases count as running equally long." if is_even else f"The cases' weights are {weights}.")
     if searching:
         found.append("Costs are indicative, for comparing designs; they are not a quotation.")
     return found

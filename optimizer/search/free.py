@@ -14,8 +14,8 @@ from optimizer.search.front import Standings, spread_out
 from optimizer.search.layouts import Layout, all_layouts
 from optimizer.search.outcome import Outcome, Result
 from optimizer.search.problem import Problem
-from optimizer.search.refine import Start
 from optimizer.search.sampling import Lesson
+from optimizer.search.starts import Start
 from optimizer.search.strategy import Workers
 from optimizer.search.trial import Briefing, Trial
 

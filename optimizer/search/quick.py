@@ -11,7 +11,8 @@ from optimizer.search.aims import Aim
 from optimizer.search.layouts import Layout
 from optimizer.search.outcome import Outcome
 from optimizer.search.problem import Problem
-from optimizer.search.refine import Refiner, Start
+from optimizer.search.refine import Refiner
+from optimizer.search.starts import Start
 from optimizer.search.stock.selection import DEFAULT_BUDGET
 from optimizer.search.stock.walk import Walk
 

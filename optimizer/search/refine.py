@@ -3,16 +3,12 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from objectives.constants import Floats
 from objectives.machine.design import Machine
-from objectives.machine.geometry import affordable_valve_area, largest_valve_area
-from objectives.machine.kernel import TableRater
 from objectives.machine.records import ACTIVE, Cylinder, Frame, Status
-from objectives.machine.stage import first_flange, last_flange
+from optimizer.search import starts
 from optimizer.search.aims import LEAST_POWER, Aim
 from optimizer.search.layouts import Layout
 from optimizer.search.outcome import Outcome, assess, without_design
@@ -20,33 +16,13 @@ from optimizer.search.problem import Problem
 from optimizer.search.program import EXACT_BAND, LEAST_BORE, LOOSE_PIN, Program, Terms, Variable
 from optimizer.search.settings import RECYCLE, Setter, loaded, match_flows, pocket_variables, promise, regrouped
 from optimizer.search.solver import Point, Solver
+from optimizer.search.starts import Start
 from optimizer.study.machines import DRY_LEAKAGE, ENDS
 from optimizer.study.space import Domain
 
-_CLOUD = 32  # random starts, of which the best are refined
 _VALVES = Domain(0.02, 1.0)
 _SPARE_VALVE = 1e-3  # in the logarithm of the area
 _NODES = 150  # of branch and bound, in one trial
-
-
-class Start(NamedTuple):
-    """A rough design to refine. Its lists have an entry for each stage or interstage."""
-
-    stroke: float
-    speed: float
-    rod_diameter: float
-    interstage_pressures: Sequence[float]
-    bores: Sequence[float]
-    clearances: Sequence[float]
-
-    @classmethod
-    def of(cls, outcome: Outcome) -> "Start":
-        """A start at a design that has been rated."""
-        machine, stored = outcome.machines[0], outcome.figures[0]
-        firsts = [next(c for c in machine.cylinders if c.stage == stage) for stage in range(outcome.stages)]
-        frame, clearances = machine.frame, [cylinder.head_clearance for cylinder in firsts]
-        pressures = stored["discharge_pressure"][:-1]
-        return cls(frame.stroke, frame.speed, frame.rod_diameter, pressures, stored["bore"], clearances)
 
 
 def terms_of(problem: Problem, stages: int) -> Terms:
@@ -109,95 +85,14 @@ class Refiner:
         self._solvers.append(Solver(Program(service, machines, variables, self._terms), self._aim))
         return self._solvers[-1]
 
-    def _pressure_cloud(self, number: int) -> Floats:
-        """Interstage pressures: equal ratios in the first row and uneven ones below, through those asked for."""
-        service = self._problem.service
-        case = service.cases[number]
-        shares = np.exp(self._random.normal(0, 0.25, (_CLOUD, self._stages)) * (np.arange(_CLOUD) > 0)[:, None])
-        steps = np.column_stack([np.zeros(_CLOUD), shares.cumsum(axis=1)])
-        cloud, asked = np.empty((_CLOUD, self._stages - 1)), [first_flange(case.duty), last_flange(case.duty)]
-        for row, reached in enumerate(steps):
-            known, levels = [0, self._stages], [math.log(pressure) for pressure in asked]
-            for index, between in enumerate(case.interstages[: self._stages - 1]):
-                domain = service.interstage_pressures[index] if number == 0 else None
-                free = math.exp(np.interp(reached[index + 1], reached[known], levels))
-                wanted = between.held_pressure or (domain.nearest(free) if domain else free)
-                known.insert(-1, index + 1)
-                levels.insert(
-                    -1, math.log(min(wanted, 0.99 * service.tables[number].grids["liquid_pressure"][index + 1]))
-                )
-            cloud[row] = np.exp(levels[1:-1])
-        return cloud
-
-    def _cloud(self, start: Start | None) -> Floats:
-        """Values of the variables for many machines, sized for the case that takes the most room.
-
-        With a `start`, the first is sized at its pressures and the second has its bores.
-        """
-        program, service = self._solver.program, self._problem.service
-        lower, upper = program.lower, program.upper
-        values = program.decode(lower + (upper - lower) * self._random.random((_CLOUD, len(lower))))
-        named = {name: [i for i, v in enumerate(program.variables) if v.name == name] for name in _NAMES}
-        values[:, named["pocket_open"]] = 0.0
-        values[:, named["speed"]] = values[:, named["speed"][:1]]
-        low = program.decode(lower)[named["clearance"]]
-        values[:, named["clearance"]] = np.clip(self._random.uniform(0.05, 0.35, (_CLOUD, 1)), low, None)
-        volumes = [
-            (c.mass_flow or 0.0) * c.duty.suction_temperature / c.duty.suction_pressure / c.molar_mass
-            for c in service.cases
-        ]
-        number = int(np.argmax(volumes))
-        pressures = self._pressure_cloud(number)
-        if start:
-            for name, given in zip(_NAMES, map(np.asarray, (*start[:3], start.clearances)), strict=False):
-                values[:2, named[name]] = given
-            pressures[0] = sorted(start.interstage_pressures)
-        values = np.clip(values, program.decode(lower), program.decode(upper))
-        batch = program.batches(values)[number][0]
-        statuses = TableRater(service.tables[number], False).size(batch, pressures, program.wanted_flow(number))
-        self._failures = [Status(int(status)) for status in statuses if status] or self._failures
-        values[:, named["bore"]] = batch.cylinders["bore"]
-        values[:, named["pressure"]] = pressures[:, [program.variables[i].entries[0] for i in named["pressure"]]]
-        if start:
-            values[1, named["bore"]] = start.bores
-        # Bores beyond their bounds are scaled together, which keeps the stages in balance, and then clipped.
-        bores, (least, most) = values[:, named["bore"]], (program.decode(end)[named["bore"]] for end in (lower, upper))
-        scale = np.minimum(np.maximum((least / bores).max(axis=1), 1), (most / bores).min(axis=1))
-        values[:, named["bore"]] = np.clip(bores * np.where(np.arange(_CLOUD) % 4 == 3, scale, 1)[:, None], least, most)
-        return self._with_valves(match_flows(program, values))
-
-    def _with_valves(self, values: Floats) -> Floats:
-        """`values` with the valves that the real law gives, as points for the solver."""
-        program = self._solver.program
-        batch = program.batches(values)[0][0]
-        bores, stroke = batch.cylinders["bore"], batch.frames["stroke"][:, None]
-        shares = affordable_valve_area(bores, stroke, batch.cylinders["head_clearance"]) / largest_valve_area(
-            bores, stroke
-        )
-        for index, variable in enumerate(program.variables):
-            if variable.name == "valves":
-                values[:, index] = shares[:, variable.entries[0]]
-        return np.clip(program.encode(values), program.lower, program.upper)
-
-    def _mirrored(self, point: Floats) -> Floats:
-        """`point` with the stroke and the clearances at the far ends of their ranges, and the same swept volumes.
-
-        Where a layout has several optima, they mostly differ in this: a bore is on a bound, and there are several ways
-        to make up for it. Random starts near the best of the cloud tend to share one of them.
-        """
-        program = self._solver.program
-        names = np.array([variable.name for variable in program.variables])
-        far = np.where(point - program.lower > program.upper - point, program.lower, program.upper)
-        shortening = float((point - far)[names == "stroke"][0])
-        return np.where((names == "stroke") | (names == "clearance"), far, point + (names == "bore") * shortening / 2)
-
     def relax(self, start: Start | None, anywhere: bool = False) -> Point | None:
         """The best design with stepped variables left free. None if no start has a rating.
 
         Without a `start`, it refines the most promising of a cloud of machines, or with `anywhere` any one of them, and
         then the mirror image of what that came to.
         """
-        cloud = self._solver.assess(self._cloud(start))
+        points, failures = starts.cloud(self._solver.program, start, self._random)
+        cloud, self._failures = self._solver.assess(points), failures or self._failures
         usable = sorted((p for p in cloud if math.isfinite(p.hard)), key=lambda p: promise(p, self._aim.is_relative))
         if not usable:
             statuses = self._solver.program.rate(self._solver.program.decode(np.array([p.x for p in cloud])))
@@ -206,14 +101,14 @@ class Refiner:
         given = [point for point in usable if start and any(point is first for first in cloud[:2])]
         found = [self._solver.relaxed((given or usable)[self._random.integers(len(usable)) if anywhere else 0].x)]
         if not given:
-            found.append(self._solver.relaxed(self._mirrored(found[0].x), keep_curvature=True))
+            found.append(self._solver.relaxed(starts.mirrored(self._solver.program, found[0].x), keep_curvature=True))
         best = min(found, key=lambda point: point.rank)
         best = self._under_the_valve_law(found) if self._spares_valves(best) else best
         return self._with_ends_deactivated(best) if self._problem.service.may_recycle else best
 
     def _spares_valves(self, point: Point) -> bool:
         """Whether its valves are smaller than the law gives. That can ease a limit such as reversal, falsely."""
-        real = self._with_valves(self._solver.program.decode(point.x[None]))[0]
+        real = starts.with_valves(self._solver.program, self._solver.program.decode(point.x[None]))[0]
         return bool((real - point.x > _SPARE_VALVE).any())
 
     def _under_the_valve_law(self, points: list[Point]) -> Point:
@@ -253,7 +148,7 @@ class Refiner:
             else:
                 field = {"clearance": "head_clearance"}.get(name, name)
                 start.append(getattr(machine.cylinders[entries[0]], field, 1.0) if entries else 0.0)
-        found = self._solver.relaxed(self._with_valves(match_flows(program, np.array([start])))[0])
+        found = self._solver.relaxed(starts.with_valves(program, match_flows(program, np.array([start])))[0])
         if found.rank < point.rank:
             return found
         self._solver = before
@@ -277,9 +172,6 @@ class Refiner:
         program = self._solver.program
         machines = _with_pockets_cut(program.machines_at(program.snap(point.x)))
         return assess(self._problem.service, machines, self._terms, str(self._layout), exact, [program])
-
-
-_NAMES = ("stroke", "speed", "rod_diameter", "clearance", "bore", "pressure", "pocket_open")
 
 
 def _with_pockets_cut(machines: Sequence[Machine]) -> list[Machine]:

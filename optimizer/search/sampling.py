@@ -12,7 +12,7 @@ from objectives.machine.stage import first_flange, last_flange
 from optimizer.search.layouts import Layout
 from optimizer.search.outcome import Outcome
 from optimizer.search.problem import Problem
-from optimizer.search.refine import Start
+from optimizer.search.starts import Start
 from optimizer.study.space import Domain
 
 CONSTRAINT = "violation"

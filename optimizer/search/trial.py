@@ -13,8 +13,9 @@ from optimizer.search.front import covers
 from optimizer.search.layouts import Layout
 from optimizer.search.outcome import Outcome, Result
 from optimizer.search.problem import Problem
-from optimizer.search.refine import Refiner, Start
+from optimizer.search.refine import Refiner
 from optimizer.search.sampling import Lesson, Sampler, params_of
+from optimizer.search.starts import Start
 
 _SAME_OPTIMUM = 3e-6  # relative
 _TABLE_ERROR = {False: 2e-4, True: 3e-3}  # at most, by whether the gas changes along the machine

@@ -10,11 +10,14 @@ import xarray as xr
 import optimizer
 from objectives.gas.table_builder import tables_for
 from objectives.gas.tables import Fields
+from objectives.machine.coverage import table_plan
+from objectives.machine.kernel import TableRater
 from objectives.machine.records import Status
 from optimizer import InputError
 from optimizer.api import sweeping
 from optimizer.explore import slab
 from optimizer.explore.grid import axes_of
+from optimizer.explore.spot_check import SpotCheck
 from optimizer.study.paths import with_values
 from support import LEAN, PSI, RICH, merged, rate, rating_study, run, search_study
 
@@ -195,3 +198,13 @@ def test_a_grid_beyond_the_free_disk_is_refused_with_its_size(tmp_path, monkeypa
     sweep = {"duty.suction_pressure": {"min": "30 psig", "max": "90 psig", "points": 10**6}}
     with pytest.raises(InputError, match=r"\d+ MB for 1,000,000 points; the disk has 50 MB free"):
         run("sweep", rating_study(gas={"composition": LEAN}, sweep=sweep), tmp_path)
+
+
+def test_a_spot_check_counts_a_number_for_a_machine_that_cannot_work():
+    study = optimizer.load(rating_study())
+    case = study.cases[0]
+    batch = case.batch(study.machines[0])
+    ratings, check = TableRater(tables_for(table_plan(case, 3)), False).rate(batch), SpotCheck()
+    batch.duties["suction_pressure"] /= 30
+    check.offer(case.path, batch, ratings)
+    assert check.errors() == [1.0]
