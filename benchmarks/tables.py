@@ -17,6 +17,7 @@ from objectives.machine.exact import ExactRater
 from objectives.machine.kernel import TableRater
 from objectives.machine.records import Cylinder, Frame
 from optimizer.errors import InputError
+from optimizer.explore.spot_check import stage_errors
 from optimizer.study.loading import load
 
 DUTIES, MACHINES = 80, 14
@@ -70,8 +71,7 @@ def compare(number):
         return []
     batch = batch._replace(cylinders=batch.cylinders[sized])
     fast, exact = kernel.rate(batch), ExactRater(case.path).rate(batch)
-    compared = ("mass_flow", "brake_power", "discharge_pressure", "discharge_temperature")
-    by_stage = np.max([np.abs(fast.stages[name] / exact.stages[name] - 1).max(axis=1) for name in compared], axis=0)
+    by_stage = stage_errors(fast, exact)
     total = np.abs(fast.totals["brake_power"] / exact.totals["brake_power"] - 1)
     water = case.inlet[case.path.gas.components.index("water")] if "water" in case.path.gas.components else 0.0
     heavy = exact.stages["vapour_share"].prod(axis=1) < 1 - water - 1e-9

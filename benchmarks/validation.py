@@ -8,7 +8,7 @@ import json
 import numpy as np
 
 from benchmarks.running import header, row
-from tests.support import HP, LBF, PSI, ROOT, rate
+from tests.support import HP, LBF, PSI, ROOT, card_power, rate
 
 MOLES_PER_MMSCFD = 1e6 * 0.3048**3 / 86400 * 14.7 * PSI / (8.314462618 * 288.7056)  # on the sheets' base
 
@@ -19,12 +19,6 @@ def worst(errors, scale=100, unit="%"):
 
 def first_cylinders(design):
     return [stage["cylinders"][0] for stage in design["stages"]]
-
-
-def card_power(cylinder, rpm):
-    turn = cylinder["revolution"]
-    areas = (np.trapezoid(turn[f"{end}_pressure_Pa"], turn[f"{end}_volume_m3"]) for end in ("head", "crank"))
-    return -sum(areas) * rpm / 60
 
 
 def main():

@@ -179,3 +179,9 @@ def varied_study(seed):
             "cylinders": cylinders,
         },
     }
+
+
+def card_power(cylinder, rpm):
+    turn = cylinder["revolution"]
+    areas = (np.trapezoid(turn[f"{end}_pressure_Pa"], turn[f"{end}_volume_m3"]) for end in ("head", "crank"))
+    return -sum(areas) * rpm / 60

@@ -12,7 +12,7 @@ from objectives.constants import Floats, Indices
 from objectives.gas.equations import EquationOfState
 from objectives.gas.exact import follow
 from objectives.gas.fluid import Fluid, PropertyError, State, gas_state
-from objectives.gas.tables import Fields
+from objectives.gas.tables import FIELD_COUNT, Fields
 
 _TOLERANCE = 4e-5  # the estimated relative error along one axis at which an interval is halved
 _UNTRUSTED = 4e-4  # and at which, after all halving, its nodes are given up
@@ -141,14 +141,14 @@ class GridBuilder:
 
     def _slopes(self, axes: list[Floats], at_anchor: Floats, bases: Floats) -> Floats:
         """Each field's slope towards each pure component. Computed at a few ratios, since it varies slowly."""
-        slopes = np.zeros((*at_anchor.shape[:2], bases.shape[1], len(Fields._fields)))
+        slopes = np.zeros((*at_anchor.shape[:2], bases.shape[1], FIELD_COUNT))
         for i, base in enumerate(bases):
             known = np.flatnonzero(np.isfinite(at_anchor[i, :, 0]))
             if not len(known):
                 continue
             few = known[np.unique(np.linspace(0, len(known) - 1, 6).round().astype(int))]
             for c, pure in enumerate(np.eye(len(base))):
-                nudged = np.full((len(few), len(Fields._fields)), math.inf)
+                nudged = np.full((len(few), FIELD_COUNT), math.inf)
                 fluid = self._equation(base + _NUDGE * (pure - base))
                 self._fill_line(fluid, float(axes[0][i]), self._reach.anchor_temperature, axes[2][few], nudged)
                 for f, slope in enumerate(((nudged - at_anchor[i, few]) / _NUDGE).T):
@@ -164,7 +164,7 @@ class GridBuilder:
             _uniform(reach.anchor_temperature, *reach.temperatures, _STEPS[1] * reach.anchor_temperature),
             _uniform(0.0, 0.0, math.log(reach.highest_ratio), _STEPS[2]),
         ]
-        nodes = np.full((*map(len, axes), len(Fields._fields)), math.inf)
+        nodes = np.full((*map(len, axes), FIELD_COUNT), math.inf)
         self._fill(axes, nodes)
         for _ in range(_HALVINGS):
             rough = _to_halve(axes, nodes, reach.anchor_temperature, _TOLERANCE * slack)
@@ -181,5 +181,5 @@ class GridBuilder:
             np.moveaxis(untrusted, along, 0)[1:] |= errors > _UNTRUSTED * slack
         nodes[untrusted] = math.nan
         bases = np.array([self._composition(p) for p in np.exp(axes[0])])
-        slopes = self._slopes(axes, nodes[:, anchor], bases) if varies else np.zeros((0, len(Fields._fields)))
+        slopes = self._slopes(axes, nodes[:, anchor], bases) if varies else np.zeros((0, FIELD_COUNT))
         return GridData((axes[0], axes[1], axes[2]), nodes, bases, slopes)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from objectives.constants import Flags
+from objectives.constants import Flags, Floats
 from objectives.gas.exact import GasPath
 from objectives.machine.batch import Batch, Ratings
 from objectives.machine.exact import ExactRater
@@ -21,6 +21,12 @@ _NOTABLE = 3e-3
 
 def _evenly(count: int) -> list[int]:
     return [round(place) for place in np.linspace(0, count - 1, min(count, _POINTS))]
+
+
+def stage_errors(rough: Ratings, exact: Ratings) -> Floats:
+    """For each point, the largest relative error in any stage's flow, power, pressure or temperature."""
+    errors: Floats = np.max([np.abs(rough.stages[name] / exact.stages[name] - 1) for name in _COMPARED], axis=(0, 2))
+    return errors
 
 
 class SpotCheck:
@@ -38,14 +44,14 @@ class SpotCheck:
             self._kept.append((float(pressures[index]), path, batch.point(index), own))
 
     def errors(self) -> list[float]:
-        """For each point checked, the largest relative error in any stage's figures; 1 if the machine cannot work."""
+        """`stage_errors` for each point checked; 1 if the machine cannot work."""
         self._kept.sort(key=lambda entry: entry[0])
         found = []
         for _, path, point, rough in (self._kept[index] for index in _evenly(len(self._kept))):
             exact = ExactRater(path).rate(point)
             status = Status(int(exact.totals["status"][0]))
             if status == Status.SOLVED:
-                found.append(max(float(np.abs(rough.stages[n] / exact.stages[n] - 1).max()) for n in _COMPARED))
+                found.append(float(stage_errors(rough, exact)[0]))
             elif status.is_physical:
                 found.append(1.0)
         return found

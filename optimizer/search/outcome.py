@@ -93,11 +93,11 @@ def assess(
     terms: Terms,
     layout: str,
     exact: bool,
-    solved_by: Sequence[Program] = (),
+    solved_by: Sequence[Program],
 ) -> Outcome:
     """Rate a finished design in every case, and judge it. The programs `solved_by` cover the cases, in order."""
     program, nothing = Program(service, machines, (), terms), np.zeros((1, 0))
-    if exact and solved_by:
+    if exact:
         program.exact_raters = [rater for one in solved_by for rater in one.exact_raters]
     scorer, stages = program.rate(nothing, exact), machines[0].stage_count
     if status := max(int(one.ratings.totals["status"][0]) for one in scorer.rated):

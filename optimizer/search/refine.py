@@ -99,9 +99,11 @@ class Refiner:
             self._failures = [Status(int(s)) for one in statuses.rated for s in one.ratings.totals["status"] if s]
             return None
         given = [point for point in usable if start and any(point is first for first in cloud[:2])]
-        found = [self._solver.relaxed((given or usable)[self._random.integers(len(usable)) if anywhere else 0].x)]
-        if not given:
-            found.append(self._solver.relaxed(starts.mirrored(self._solver.program, found[0].x), keep_curvature=True))
+        if given:
+            found = [self._solver.relaxed(given[0].x)]
+        else:
+            first = self._solver.relaxed(usable[self._random.integers(len(usable)) if anywhere else 0].x)
+            found = [first, self._solver.relaxed(starts.mirrored(self._solver.program, first.x), keep_curvature=True)]
         best = min(found, key=lambda point: point.rank)
         best = self._under_the_valve_law(found) if self._spares_valves(best) else best
         return self._with_ends_deactivated(best) if self._problem.service.may_recycle else best

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from support import AIR, LEAN, merged, one_cylinder, rate
+from support import AIR, LEAN, card_power, merged, one_cylinder, rate
 
 ATMOSPHERE, PISTON, ROD = 101325, math.pi / 4 * 0.18**2, math.pi / 4 * 0.04**2
 NO_DROPS = {"pressure_drop": {"suction": 0, "discharge": 0}}
@@ -77,11 +77,6 @@ def test_an_end_with_too_much_clearance_delivers_nothing():
     assert not found["design"]["feasible"]
 
 
-def card_power(cylinder):
-    turn = cylinder["revolution"]
-    return -10 * sum(np.trapezoid(turn[f"{end}_pressure_Pa"], turn[f"{end}_volume_m3"]) for end in ("head", "crank"))
-
-
 @pytest.mark.parametrize(
     ("gas", "suction", "temperature", "discharge", "model"),
     [
@@ -93,7 +88,7 @@ def card_power(cylinder):
 def test_textbook_card_encloses_the_indicated_power(gas, suction, temperature, discharge, model):
     study = one_cylinder(gas, suction, temperature, discharge, {"preset": "textbook"} | model)
     cylinder = rate(study, cards=True)["design"]["stages"][0]["cylinders"][0]
-    assert card_power(cylinder) == pytest.approx(cylinder["indicated_power_W"], rel=1e-3)
+    assert card_power(cylinder, 600) == pytest.approx(cylinder["indicated_power_W"], rel=1e-3)
 
 
 def test_calibrated_card_is_larger_by_the_leakage_less_the_thinner_charge():
@@ -101,7 +96,7 @@ def test_calibrated_card_is_larger_by_the_leakage_less_the_thinner_charge():
     ratio = found["internal_discharge_pressure_Pa"] / found["internal_suction_pressure_Pa"]
     thinning = found["internal_suction_pressure_Pa"] / 10e5 * 300 / found["internal_suction_temperature_K"]
     moved = thinning * (1 - 0.15 * (ratio ** (1 / 1.4) - 1)) / found["volumetric_efficiency"]["head"]
-    assert card_power(found) / found["indicated_power_W"] == pytest.approx(moved, rel=1e-3)
+    assert card_power(found, 600) / found["indicated_power_W"] == pytest.approx(moved, rel=1e-3)
 
 
 @settings(max_examples=40)

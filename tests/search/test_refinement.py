@@ -1,0 +1,59 @@
+"""The local solver, and the refinement of one trial."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from optimizer.search.aims import Aim
+from optimizer.search.free import FreeSearch
+from optimizer.search.layouts import Layout
+from optimizer.search.problem import problem_of
+from optimizer.search.refine import Refiner
+from optimizer.search.sqp import Shape, minimise
+from optimizer.study.loading import load
+from support import ROOT
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_one_trial_finds_the_better_of_two_local_optima(seed):
+    """Most starts end 0.4 % higher. The figure is that of differential evolution, in benchmarks/race."""
+    problem = problem_of(load(ROOT / "studies" / "co2.yaml"), seed)
+    (found,) = FreeSearch(problem).ask().run(problem).outcomes
+    known = json.loads((ROOT / "benchmarks" / "race" / "best_known.json").read_text(encoding="utf-8"))["CO2"]
+    assert found.feasible
+    assert found.scores["specific_power"] == pytest.approx(known[0][0], rel=2e-4)
+
+
+def test_reversal_is_not_bought_with_smaller_valves_than_the_law_gives():
+    """A larger valve loss would give the last stage its reversal, and costs nothing in displacement."""
+    duty = {"suction_pressure": "7.43 bara", "discharge_pressure": "241.8 bara", "flow": "1670 Nm3/h"}
+    duty |= {"suction_temperature": "30 degC", "cooler_temperature": "45 degC"}
+    search = {"stages": 3, "throws": 4, "bore": {"min": "50 mm", "max": "350 mm"}, "stroke": "90 mm"}
+    search |= {"speed": {"min": "400 rpm", "max": "1200 rpm"}}
+    gas = {"composition": {"C1": 66, "C2": 13, "C3": 12, "nC4": 6, "nC5": 3}}
+    study = {"gas": gas, "duty": duty, "limits": {"rod_load": "260 kN"}, "search": search}
+    problem = problem_of(load(study), 0)
+    refiner = Refiner(problem, Layout((1, 2, 1), ("double",) * 3), Aim(("displacement",)), np.random.default_rng(0))
+    found = refiner.outcome(refiner.settle(refiner.relax(None), math.inf), exact=True)
+    assert found.feasible
+    assert min(found.figures[0]["margin"]["reversal_share"]) < 1e-3
+
+
+def test_the_local_solver_agrees_with_slsqp_on_problem_71_of_hock_and_schittkowski():
+    def parts(x):
+        return x[0] * x[3] * x[:3].sum(axis=0) + x[2], x.prod(axis=0) - 25, 40 - (x**2).sum(axis=0)
+
+    def table(points):
+        value, product, squares = parts(points.T)
+        return np.column_stack([0 * value, -value, product, squares, -squares + 1e-7])
+
+    start = np.array([1.0, 5, 5, 1])
+    x, row = minimise(table, start, (np.ones(4), np.full(4, 5.0)), Shape(1, 1, 2), np.eye(4))
+    constraints = [{"type": "ineq", "fun": lambda x: parts(x)[1]}, {"type": "eq", "fun": lambda x: parts(x)[2]}]
+    assert -row[1] == pytest.approx(17.0140173, abs=1e-5)
+    assert x == pytest.approx(
+        minimize(lambda x: parts(x)[0], start, bounds=[(1, 5)] * 4, constraints=constraints).x, abs=1e-3
+    )
