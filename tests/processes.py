@@ -102,12 +102,15 @@ class Processes(contextlib.ExitStack):
 
 @dataclass(frozen=True)
 class Mischief:
-    """A task that answers with its number, unless told to misbehave."""
+    """A task that answers with its number, unless told to misbehave or to echo the shared data."""
 
     number: int
     kind: str = ""
 
-    def run(self, _shared):
+    def run(self, shared):
+        if self.kind == "echo":
+            time.sleep(0.1)
+            return shared
         if self.kind == "kill":
             os._exit(1)
         if self.kind == "hang":

@@ -26,7 +26,7 @@ _SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.scheduler.http.routes": ["distributed.http.health", "distributed.http.statics"],
     "distributed.worker.http.routes": ["distributed.http.health"],
-    "distributed.admin.large-graph-warning-threshold": "1 GB",  # the study travels in the graph, to outlive any worker
+    "distributed.admin.large-graph-warning-threshold": "1 GB",
     "distributed.admin.tick.limit": "1h",
     # These logs only fill the memory of a long run.
     "distributed.admin.low-level-log-length": 200,

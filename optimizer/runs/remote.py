@@ -35,8 +35,16 @@ def version() -> str:
     return f"{VERSION} (source {''.join(digests)})"
 
 
-def hold(payload: bytes) -> bytes:
-    """A task whose result is a job's shared data, so that the scheduler can make it again after any loss."""
+def _fetch(key: str) -> bytes:
+    """A job's shared data, from the scheduler. The worker's own connection is used, as a client may need other keys."""
+    from distributed import get_worker
+    from distributed.utils import sync
+
+    worker = get_worker()
+    try:
+        payload: bytes = sync(worker.loop, worker.scheduler.get_metadata, keys=[key])
+    except (OSError, KeyError) as error:
+        raise ConnectionError("the scheduler did not hand over the study") from error
     return payload
 
 
@@ -51,7 +59,7 @@ def run_guarded(task: Any, shared: Any) -> Any:
         return Failure(f"{type(error).__name__}: {error} (in {place.name}, {Path(place.filename).name})")
 
 
-def run_chunk(key: str, payload: bytes, chunk: bytes, wanted_version: str, timeout: float) -> tuple[bytes, float]:
+def run_chunk(wanted_version: str, key: str, chunk: bytes, timeout: float) -> tuple[bytes, float]:
     """Run some tasks, and return their answers and the seconds that they took.
 
     A task that takes longer than `timeout` ends the worker's process, since nothing else can stop it.
@@ -62,7 +70,7 @@ def run_chunk(key: str, payload: bytes, chunk: bytes, wanted_version: str, timeo
         raise WrongVersionError(get_worker().address, str(get_worker().name), version())
     with _lock:
         if key not in _shared:
-            _shared[key] = pickle.loads(payload)
+            _shared[key] = pickle.loads(_fetch(key))
             if len(_shared) > _KEPT:
                 _shared.popitem(last=False)
         _shared.move_to_end(key)

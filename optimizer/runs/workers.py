@@ -1,6 +1,7 @@
 """Running a job's tasks, in this process or on Dask, with the answers always in the order of the tasks."""
 
 import abc
+import asyncio
 import collections
 import concurrent.futures
 import contextlib
@@ -75,17 +76,30 @@ class OnCluster(Pool):
 
     def __init__(self, shared: Any, cluster: "Cluster") -> None:
         super().__init__(shared)
-        self._cluster, self._key, self._payload = cluster, uuid.uuid4().hex, pickle.dumps(shared)
+        self._cluster, self._key, self._payload = cluster, f"study-{uuid.uuid4().hex}", pickle.dumps(shared)
         self._client: Any = None
-        self._held: Any = None
+        self._anchor: Any = None
         self._woken, self._submitted = threading.Event(), 0
         self._slots, self._counted = 1, -1e9
 
+    def _hand_over(self) -> None:
+        """Leave the shared data on the scheduler, where each worker fetches it once.
+
+        It is no dependency of the chunks: Dask can deadlock when a worker dies while another is fetching from it.
+        It is the metadata of an empty task, so the scheduler forgets it when this job or this process ends.
+        """
+        self._client, self._anchor = self._cluster.client, None
+        anchor = self._client.submit(int, key=self._key)
+        try:
+            self._client.set_metadata(self._key, self._payload)
+        except OSError as error:
+            raise ConnectionError("the scheduler did not take the study") from error
+        self._anchor = anchor
+
     def _submit(self, chunk: _Chunk) -> None:
-        if self._client is not self._cluster.client:
-            self._client = self._cluster.client
-            self._held = self._client.submit(remote.hold, self._payload, key=f"study-{self._key}")
-        arguments = self._key, self._held, pickle.dumps(chunk.tasks), remote.version(), self._cluster.task_timeout
+        if self._client is not self._cluster.client or self._anchor is None or self._anchor.cancelled():
+            self._hand_over()
+        arguments = remote.version(), self._key, pickle.dumps(chunk.tasks), self._cluster.task_timeout
         self._submitted += 1  # a job that has had less goes first, so a long one cannot hold up a short one
         key = f"{type(chunk.tasks[0]).__name__.lower()}-{uuid.uuid4().hex}"
         chunk.future = self._client.submit(remote.run_chunk, *arguments, key=key, priority=-self._submitted)
@@ -101,15 +115,32 @@ class OnCluster(Pool):
             self._slots, self._counted = self._cluster.slots, time.monotonic()
         return self._slots
 
-    def _wait(self, chunk: _Chunk, stopped: threading.Event) -> bool:
-        """Wait until some chunk is done, briefly. Returns whether it is this one."""
-        if not chunk.future.done() and not stopped.is_set():
+    def _wait(self, future: Any, stopped: threading.Event) -> bool:
+        """Wait until something is done, briefly. Returns whether it is this future."""
+        if not future.done() and not stopped.is_set():
             if not self._woken.wait(_POLL):
                 self.on_wait()
             self._woken.clear()
         if self._client.status not in ("running", "connecting"):
             raise ConnectionError("the client has closed")
-        return bool(chunk.future.done())
+        return bool(future.done())
+
+    def _finish(self, future: Any, stopped: threading.Event) -> None:
+        while not self._wait(future, stopped):
+            if stopped.is_set():
+                raise InterruptedError
+
+    def _result(self, chunk: _Chunk, stopped: threading.Event) -> tuple[bytes, float]:
+        """Dask's own `result` is deaf to a stop, and a result that is lost with the last worker can take hours."""
+        if chunk.future.client is not self._client:
+            raise ConnectionError("another job has connected again")
+        self._finish(chunk.future, stopped)
+        gathering = self._client.gather(chunk.future, asynchronous=True)
+        fetch = asyncio.run_coroutine_threadsafe(gathering, self._client.loop.asyncio_loop)
+        fetch.add_done_callback(lambda _: self._woken.set())
+        self._finish(fetch, stopped)
+        result: tuple[bytes, float] = fetch.result()
+        return result
 
     def _alone(self, task: Any, stopped: threading.Event) -> Any:
         """Run a suspect with nothing else of this job in flight, so that only its own deaths count against it."""
@@ -117,11 +148,8 @@ class OnCluster(Pool):
 
         for _ in range(_LONE_TRIES):
             self._submit(chunk := _Chunk([task]))
-            while not self._wait(chunk, stopped):
-                if stopped.is_set():
-                    raise InterruptedError
             with contextlib.suppress(KilledWorker):
-                return pickle.loads(chunk.future.result()[0])[0]
+                return pickle.loads(self._result(chunk, stopped)[0])[0]
         return Failure(f"it killed its worker, or ran for more than {self._cluster.task_timeout:g} s, every time")
 
     def _read(self, chunks: collections.deque[_Chunk], stopped: threading.Event) -> tuple[list[Any], float] | None:
@@ -132,7 +160,7 @@ class OnCluster(Pool):
 
         chunk = chunks[0]
         try:
-            answers, seconds = chunk.future.result()
+            answers, seconds = self._result(chunk, stopped)
         except remote.WrongVersionError as error:
             self.notices.append(wrong_version(*error.args) + " It was sent away.")
             self._client.retire_workers([error.args[0]], close_workers=True)
@@ -140,15 +168,21 @@ class OnCluster(Pool):
             return None
         except KilledWorker:
             for other in chunks:
-                while not self._wait(other, stopped):
-                    if stopped.is_set():
-                        raise InterruptedError from None
+                self._finish(other.future, stopped)
             return [self._alone(task, stopped) for task in chunk.tasks], 0.0
         return pickle.loads(answers), seconds
 
-    def stream(self, ask: Ask[Answer], stopped: threading.Event) -> Generator[Answer | Failure, None, None]:
+    def _is_disconnection(self, error: Exception) -> bool:
+        """Whether an error comes from losing the scheduler. A full disk, say, raises some of the same kinds."""
+        from distributed.client import ClosedClientError
         from distributed.comm.core import CommClosedError
 
+        if isinstance(error, concurrent.futures.CancelledError | ClosedClientError | CommClosedError | ConnectionError):
+            return True
+        was_cut = self._cluster.client.status != "running" or (self._anchor is not None and self._anchor.cancelled())
+        return was_cut and isinstance(error, OSError | RuntimeError)
+
+    def stream(self, ask: Ask[Answer], stopped: threading.Event) -> Generator[Answer | Failure, None, None]:
         chunks: collections.deque[_Chunk] = collections.deque()
         ready: collections.deque[Task[Answer]] = collections.deque()
         seconds_each = self._cluster.chunk_seconds
@@ -160,7 +194,7 @@ class OnCluster(Pool):
                     while len(ready) < _IN_FLIGHT * slots * most and (task := ask()) is not None:
                         ready.append(task)
                     for chunk in chunks:
-                        if chunk.future is None:
+                        if chunk.future is None or chunk.future.client is not self._cluster.client:
                             self._submit(chunk)
                     room = _IN_FLIGHT * slots - sum(not chunk.future.done() for chunk in chunks)
                     size = min(max(len(ready) // (_IN_FLIGHT * slots), 1), most)
@@ -172,12 +206,12 @@ class OnCluster(Pool):
                             self._submit(chunks[-1])
                     if not chunks:
                         return
-                    if not self._wait(chunks[0], stopped) or (read := self._read(chunks, stopped)) is None:
+                    if not self._wait(chunks[0].future, stopped) or (read := self._read(chunks, stopped)) is None:
                         continue
                 except InterruptedError:
                     return
-                except (concurrent.futures.CancelledError, CommClosedError, ConnectionError, RuntimeError) as error:
-                    if isinstance(error, RuntimeError) and self._cluster.client.status == "running":
+                except Exception as error:
+                    if not self._is_disconnection(error):
                         raise
                     self._cluster.reconnect(self._client, stopped)
                     self.notices.append("The connection to the Dask scheduler was lost and made again.")

@@ -14,6 +14,7 @@ from processes import Mischief, Processes, free_port, logged, wait_for
 
 import optimizer
 from optimizer import InputError
+from optimizer.runs import remote
 from optimizer.runs.cluster import Cluster, queue_cluster
 from optimizer.runs.cluster_file import ClusterFile, read_cluster_file
 from optimizer.runs.remote import Failure
@@ -114,6 +115,43 @@ def test_a_task_that_kills_or_hangs_its_worker_is_isolated_and_the_rest_go_on(tm
     assert "killed its worker" in answers[3].reason
     assert "ZeroDivisionError: as asked" in answers[8].reason
     assert "more than 0.5 s" in answers[14].reason
+
+
+def test_workers_get_the_study_from_the_scheduler_which_forgets_it_afterwards(tmp_path):
+    """Were it passed from worker to worker, a death in the middle of that could leave Dask waiting for ever."""
+
+    def answers(pool):
+        return pool.map([Mischief(number, "echo") for number in range(8)])
+
+    def studies(dask_scheduler):
+        return [key for key in dask_scheduler.task_metadata if key.startswith("study")]
+
+    with Cluster(read_cluster_file(write(tmp_path / "c.yaml", {"local": {"workers": 2}}))) as cluster:
+        client, pool = cluster.client, OnCluster("first", cluster)
+        assert answers(pool) == ["first"] * 8
+        assert not any(client.run(lambda dask_worker: len(dask_worker.transfer_incoming_log)).values())
+
+        assert len(client.run_on_scheduler(studies)) == 1
+        pool = OnCluster("second", cluster)
+        wait_for(lambda: not client.run_on_scheduler(studies))
+
+        assert pool.map([Mischief(0)]) == [0]
+        client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.task_metadata.clear())
+        client.run(lambda: remote._shared.clear())
+        assert answers(pool) == ["second"] * 8
+        assert "lost and made again" in pool.notices[0]
+
+
+def test_a_stop_is_heeded_while_an_answer_cannot_be_fetched(tmp_path):
+    tasks, stopped = iter([Mischief(0), Mischief(1)]), threading.Event()
+    with Cluster(read_cluster_file(write(tmp_path / "c.yaml", {"local": {"workers": 1}}))) as cluster:
+        pool, (worker,) = OnCluster(None, cluster), cluster.client.run(os.getpid).values()
+        answers = pool.stream(lambda: next(tasks, None), stopped)
+        assert next(answers) == 0
+        wait_for(lambda: not any(cluster.client.processing().values()))
+        psutil.Process(worker).suspend()
+        pool.on_wait = stopped.set
+        assert list(answers) == []
 
 
 def test_a_failed_trial_is_recorded_and_the_search_goes_on(tmp_path, monkeypatch):
