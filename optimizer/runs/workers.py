@@ -88,10 +88,12 @@ class OnCluster(Pool):
         It is no dependency of the chunks: Dask can deadlock when a worker dies while another is fetching from it.
         It is the metadata of an empty task, so the scheduler forgets it when this job or this process ends.
         """
+        from distributed.protocol import to_serialize
+
         self._client, self._anchor = self._cluster.client, None
         anchor = self._client.submit(int, key=self._key)
         try:
-            self._client.set_metadata(self._key, self._payload)
+            self._client.set_metadata(self._key, to_serialize(self._payload))  # or it is copied for each worker
         except OSError as error:
             raise ConnectionError("the scheduler did not take the study") from error
         self._anchor = anchor
