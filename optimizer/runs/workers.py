@@ -88,7 +88,7 @@ class OnCluster(Pool):
         It is no dependency of the chunks: Dask can deadlock when a worker dies while another is fetching from it.
         It is the metadata of an empty task, so the scheduler forgets it when this job or this process ends.
         """
-        from distributed.protocol import to_serialize
+        from distributed.protocol.serialize import to_serialize
 
         self._client, self._anchor = self._cluster.client, None
         anchor = self._client.submit(int, key=self._key)
