@@ -5,22 +5,26 @@ python -m benchmarks.tables
 
 import collections
 import concurrent.futures
+import contextlib
+import itertools
 import math
 
 import numpy as np
 
 from benchmarks.running import header, row
+from objectives.formula import pack
 from objectives.gas.table_builder import tables_for
-from objectives.machine.coverage import table_plan
+from objectives.machine.coverage import machine_plan, table_plan
 from objectives.machine.design import Machine
 from objectives.machine.exact import ExactRater
 from objectives.machine.kernel import TableRater
-from objectives.machine.records import Cylinder, Frame
+from objectives.machine.records import Cylinder, Duty, Frame
 from optimizer.errors import InputError
 from optimizer.explore.spot_check import stage_errors
 from optimizer.study.loading import load
 
 DUTIES, MACHINES = 80, 14
+SUCTIONS, DISCHARGES = (0.7, 0.9, 1.1, 1.3), (0.75, 1.0, 1.25)  # of a map, over the duty's
 GASES = [
     {"CO2": 100},
     {"CO2": 95, "N2": 3, "C1": 2},
@@ -36,7 +40,7 @@ GASES = [
 KINDS = ["Dry", "Water or a side stream", "Condensate below 50 bar", "Condensate above 50 bar"]
 
 
-def _case(number, stages, random):
+def _study(number, stages, random):
     suction, ratio = (math.exp(random.uniform(*np.log(ends))) for ends in ((1.1, 12), (15, 100)))
     variant, cooler = number // len(GASES) % 4, f"{random.uniform(25, 55):.0f} degC"
     duty = {
@@ -50,47 +54,73 @@ def _case(number, stages, random):
         joining = {"composition": GASES[(number + 3) % len(GASES)]}
         duty["side_streams"] = [{"after_stage": 1, "flow": "1500 Nm3/h", "gas": joining}]
     gas = {"composition": GASES[number % len(GASES)]} | ({"water": "saturated"} if variant != 1 else {})
-    return load({"gas": gas, "duty": duty}).cases[0]
+    return {"gas": gas, "duty": duty}
 
 
-def compare(number):
-    """For each machine that both paths rate: its kind, the error in total power, and the worst in any stage."""
-    random = np.random.default_rng(number)
-    stages = int(random.choice([3, 4]))
-    try:
-        case = _case(number, stages, random)
-    except InputError:
-        return []
-    kernel = TableRater(tables_for(table_plan(case, stages)), False)
-    one = case.batch(Machine(Frame(0.15, 8, 0.04), tuple(Cylinder(i, 1, 0.2, 0.2, 0.2) for i in range(stages))))
-    batch = one._replace(cylinders=np.repeat(one.cylinders, MACHINES, axis=0))
-    shares = np.exp(random.normal(0, 0.3, (MACHINES, stages))).cumsum(axis=1)
-    low, high = case.duty.suction_pressure, case.duty.discharge_pressure
-    sized = kernel.size(batch, low * (high / low) ** (shares[:, :-1] / shares[:, -1:]), case.mass_flow) == 0
-    if not sized.any():
-        return []
-    batch = batch._replace(cylinders=batch.cylinders[sized])
-    fast, exact = kernel.rate(batch), ExactRater(case.path).rate(batch)
+def _map(study, machine):
+    """A batch of one machine over a range of both pressures, each point with its own inlet gas."""
+    given, cases = load(study).cases[0].duty, []
+    for suction, discharge in itertools.product(SUCTIONS, DISCHARGES):
+        pressures = {
+            "suction_pressure": f"{suction * given.suction_pressure / 1e5} bara",
+            "discharge_pressure": f"{discharge * given.discharge_pressure / 1e5} bara",
+        }
+        with contextlib.suppress(InputError):
+            cases += load(study | {"duty": study["duty"] | pressures}).cases
+    duties = pack(Duty, [case.duty for case in cases])
+    return machine._replace(duties=duties, inlet_compositions=np.array([case.inlet for case in cases]))
+
+
+def _errors(case, tables, batch):
+    """For each point that the exact path rates: its kind, the error in total power, and the worst in any stage."""
+    fast, exact = TableRater(tables, False).rate(batch), ExactRater(case.path).rate(batch)
     by_stage = stage_errors(fast, exact)
     total = np.abs(fast.totals["brake_power"] / exact.totals["brake_power"] - 1)
     water = case.inlet[case.path.gas.components.index("water")] if "water" in case.path.gas.components else 0.0
     heavy = exact.stages["vapour_share"].prod(axis=1) < 1 - water - 1e-9
     dense = exact.stages["suction_pressure"][:, -1] > 50e5
-    kinds = np.where(heavy, 2 + dense, int(kernel.tables.varies))
-    return [entry for entry in zip(kinds.tolist(), total, by_stage, strict=True) if np.isfinite(entry[1])]
+    kinds, solved = np.where(heavy, 2 + dense, int(tables.varies)), exact.totals["status"] == 0
+    return list(zip(kinds[solved].tolist(), total[solved], by_stage[solved], strict=True))
+
+
+def compare(number):
+    """The errors for many machines on a search's tables, and for a map of the first on its own tables."""
+    random = np.random.default_rng(number)
+    stages = int(random.choice([3, 4]))
+    study = _study(number, stages, random)
+    try:
+        case = load(study).cases[0]
+    except InputError:
+        return [], []
+    tables = tables_for(table_plan(case, stages))
+    one = case.batch(Machine(Frame(0.15, 8, 0.04), tuple(Cylinder(i, 1, 0.2, 0.2, 0.2) for i in range(stages))))
+    batch = one._replace(cylinders=np.repeat(one.cylinders, MACHINES, axis=0))
+    shares = np.exp(random.normal(0, 0.3, (MACHINES, stages))).cumsum(axis=1)
+    low, high = case.duty.suction_pressure, case.duty.discharge_pressure
+    pressures = low * (high / low) ** (shares[:, :-1] / shares[:, -1:])
+    sized = TableRater(tables, False).size(batch, pressures, case.mass_flow) == 0
+    if not sized.any():
+        return [], []
+    batch = batch._replace(cylinders=batch.cylinders[sized])
+    grid = _map(study, batch.point(0))
+    return _errors(case, tables, batch), _errors(case, tables_for(machine_plan(case, grid)), grid)
 
 
 def main():
     errors = collections.defaultdict(list)
     with concurrent.futures.ProcessPoolExecutor() as pool:
-        for found in pool.map(compare, range(DUTIES)):
-            for kind, *own in found:
-                errors[kind].append(own)
-    header("Gas", "Machines", "Power, median", "Power, largest", "A stage, 95th percentile", "A stage, largest")
-    for kind, found in sorted(errors.items()):
-        total, by_stage = np.transpose(found)
+        for both in pool.map(compare, range(DUTIES)):
+            for use, found in zip(("Search", "Map"), both, strict=True):
+                for kind, *own in found:
+                    errors[use, kind].append(own)
+    sizes = "Power, median", "Power, largest", "A stage, 95th percentile", "A stage, largest"
+    header("Tables", "Gas", "Points", "Not rated", *sizes)
+    for (use, kind), found in sorted(errors.items()):
+        rated = np.array([own for own in found if np.isfinite(own[0])])
+        total, by_stage = rated.T
         sizes = np.median(total), total.max(), np.quantile(by_stage, 0.95), by_stage.max()
-        row(KINDS[kind], len(found), *(f"{100 * size:.2g} %" if size > 1e-6 else "< 0.0001 %" for size in sizes))
+        shown = (f"{100 * size:.2g} %" if size > 1e-6 else "< 0.0001 %" for size in sizes)
+        row(use, KINDS[kind], len(found), len(found) - len(rated), *shown)
 
 
 if __name__ == "__main__":

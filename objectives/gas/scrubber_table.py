@@ -15,12 +15,18 @@ _STEP = 0.2  # in ln p
 _WARMER = 4.0  # K
 _HALVINGS = 6
 _TOLERANCE = 2e-4  # on the share of the stream that stays gas
+NEAR_DEW = 0.7
+"""The share of saturation from which a slightly richer gas could drop condensate."""
 
 
 class _Row(NamedTuple):
     ln_pressure: float
     feed: Floats
     flash: Flash | None
+
+    @property
+    def is_near_dew(self) -> bool:
+        return bool(self.flash and self.feed @ self.flash.affinity > NEAR_DEW)
 
 
 class ScrubberTable:
@@ -43,8 +49,12 @@ class ScrubberTable:
         self.water_limits, self.affinities = self._columns[:, 0], self._columns[:, 1:]
         shares = np.array([row.flash.vapour_share if row.flash else math.nan for row in rows])
         self.condenses = bool((shares != 1).any())
+        self.nears_dew = any(row.is_near_dew for row in rows)
         liquid = np.flatnonzero(shares < MOSTLY_LIQUID)
         self.liquid_pressure = math.exp(self.ln_pressures[max(liquid[0] - 1, 0)]) if len(liquid) else math.inf
+        beyond = self.ln_pressures[liquid[-1] + 1 :].tolist() if len(liquid) else []
+        self.dense_pressure = math.exp(beyond[0]) if beyond else math.inf
+        """From here up, the stream is no longer mostly liquid, but a dense gas."""
 
     def _row(self, ln_pressure: float, near: Flash | None, temperature: float = 0.0) -> _Row:
         pressure = math.exp(ln_pressure)
@@ -81,7 +91,7 @@ class ScrubberTable:
     def _between(self, low: _Row, high: _Row, halvings: int) -> list[_Row]:
         """The rows needed between two others for linear interpolation to hold."""
         shares = [row.flash.vapour_share for row in (low, high) if row.flash]
-        near_dew = any(row.flash and row.feed @ row.flash.affinity > 0.7 for row in (low, high))
+        near_dew = low.is_near_dew or high.is_near_dew
         if not halvings or not shares or max(shares) < 0.8 * MOSTLY_LIQUID or (min(shares) == 1 and not near_dew):
             return []
         middle = self._row((low.ln_pressure + high.ln_pressure) / 2, low.flash)
@@ -94,8 +104,9 @@ class ScrubberTable:
         return [*self._between(low, middle, halvings - 1), middle, *self._between(middle, high, halvings - 1)]
 
     def scrub(self, feed: Floats, pressure: float) -> tuple[float, Floats]:
-        """The molar share of `feed` that stays gas, and that gas. Held at its last value once mostly liquid."""
-        pressure = min(pressure, self.liquid_pressure)
+        """The molar share of `feed` that stays gas, and that gas. Held at its last value while mostly liquid."""
+        if pressure < self.dense_pressure:
+            pressure = min(pressure, self.liquid_pressure)
         scaled = np.array([np.interp(math.log(pressure), self.ln_pressures, column) for column in self._columns.T])
         if not self.condenses or np.isnan(scaled).any():
             return 1.0, feed

@@ -11,6 +11,7 @@ import tempfile
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,14 @@ class StagePlan:
     cooler_varies: bool = False  # whether the scrubber can be warmer than the anchor
 
 
+class Waypoint(NamedTuple):
+    """A machine in one condition: the gas that enters, and each stage's suction pressure and share of side flow."""
+
+    inlet: tuple[float, ...]
+    pressures: tuple[float, ...]
+    side_flows: tuple[float, ...]
+
+
 @dataclass(frozen=True)
 class TablePlan:
     """All that a set of tables depends on."""
@@ -44,10 +53,11 @@ class TablePlan:
     suction_pressure: float
     stages: tuple[StagePlan, ...]
     inlet_varies: bool = False
+    track: tuple[Waypoint, ...] = ()  # of the machine, if it is known
 
 
 class _Streams:
-    """The usual gas ahead of each stage, when the stages before it share the pressure ratio equally."""
+    """The usual gas ahead of each stage. Without a track, the stages before it share the pressure ratio equally."""
 
     def __init__(self, plan: TablePlan) -> None:
         self._plan = plan
@@ -69,20 +79,33 @@ class _Streams:
             stage.reach.anchor_temperature,
         )
         table = self.scrubbers[-1] if index else None
-        return table if table and same and not table.condenses and stage.side_flow <= 0 else None
+        joins = stage.side_flow > 0 or any(point.side_flows[index] > 0 for point in self._plan.track)
+        return table if table and same and not table.condenses and not joins else None
+
+    def _upstream(self, stage: int, pressure: float) -> Waypoint:
+        """The usual condition of the machine while one stage draws in at `pressure`."""
+        plan = self._plan
+        if not plan.track:
+            ratio = (pressure / plan.suction_pressure) ** (1 / max(stage, 1))
+            pressures = tuple(pressure / ratio ** (stage - index) for index in range(stage + 1))
+            return Waypoint(plan.inlet_composition, pressures, tuple(one.side_flow for one in plan.stages))
+        track = sorted(plan.track, key=lambda point: point.pressures[stage])
+        inlets, suctions, side_flows = (np.array(rows).T for rows in zip(*track, strict=True))
+        along = functools.partial(np.interp, math.log(pressure), np.log(suctions[stage]))
+        columns = inlets, pressure * suctions / suctions[stage], side_flows
+        return Waypoint._make(tuple(map(along, own)) for own in columns)
 
     def stream(self, stage: int, pressure: float, scrubbed: bool = True) -> Floats:
         """The composition at a stage's suction `pressure`, after or before its scrubber."""
-        plan = self._plan
-        composition, flow = np.array(plan.inlet_composition), 1.0
+        plan, usual = self._plan, self._upstream(stage, pressure)
+        composition, flow = np.array(usual.inlet), 1.0
         for index in range(1, stage + 1):
-            side_flow = plan.stages[index].side_flow
+            side_flow = usual.side_flows[index]
             if side_flow > 0:
                 composition = (composition * flow + plan.path.side_matrix[index - 1] * side_flow) / (flow + side_flow)
                 flow += side_flow
             if (index < stage or scrubbed) and (table := self.scrubbers[index]):
-                here = plan.suction_pressure * (pressure / plan.suction_pressure) ** (index / stage)
-                share, composition = table.scrub(composition, here)
+                share, composition = table.scrub(composition, usual.pressures[index])
                 flow *= share
             flow = max(flow + min(side_flow, 0.0), 0.01)
         return composition
@@ -113,15 +136,19 @@ def _slopes(grid: GridData) -> Floats:
 def _build(plan: TablePlan) -> Tables:
     equation, liquids = models_of(plan.path.gas)
     streams = _Streams(plan)
-    scrubbers = [table if table and table.condenses else None for table in streams.scrubbers]
+    # A map gives the tables' own figures, so it also keeps a scrubber that its usual gas only just passes dry.
+    scrubbers = [
+        one if one and (one.condenses or (plan.track and one.nears_dew)) else None for one in streams.scrubbers
+    ]
     varies = plan.inlet_varies or any(scrubbers) or any(plan.path.side_compositions)
     built: dict[object, Grid] = {}
     data: list[GridData] = []
     grids, axes, firsts, weights, changes = list[Grid](), list[Axis](), list[Indices](), list[Floats](), list[Floats]()
     for index, (stage, scrubber) in enumerate(zip(plan.stages, scrubbers, strict=True)):
         reach, liquid_pressure = stage.reach, scrubber.liquid_pressure if scrubber else math.inf
-        top = max(min(reach.pressures[1], 1.02 * liquid_pressure), 1.05 * reach.pressures[0])
-        reach = dataclasses.replace(reach, pressures=(reach.pressures[0], top))
+        if not (scrubber and any(point.pressures[index] > scrubber.dense_pressure for point in plan.track)):
+            top = max(min(reach.pressures[1], 1.02 * liquid_pressure), 1.05 * reach.pressures[0])
+            reach = dataclasses.replace(reach, pressures=(reach.pressures[0], top))
         key = (index, reach) if varies and len(plan.inlet_composition) > 1 else reach
         if key not in built:
             grid = GridBuilder(equation, reach, functools.partial(streams.stream, index)).build(varies)

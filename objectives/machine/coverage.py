@@ -1,20 +1,31 @@
 """Which gas states the tables must cover for a case."""
 
+import contextlib
+import dataclasses
+import functools
 import math
 
 import numpy as np
 
+from objectives.constants import Floats
+from objectives.gas.exact import models_of
+from objectives.gas.fluid import PropertyError
 from objectives.gas.grid_builder import Reach
-from objectives.gas.table_builder import StagePlan, TablePlan
+from objectives.gas.mixture import Gas
+from objectives.gas.scrubber_table import NEAR_DEW
+from objectives.gas.split import MOSTLY_LIQUID
+from objectives.gas.table_builder import StagePlan, TablePlan, Waypoint
 from objectives.machine.batch import Batch
 from objectives.machine.design import Case, Machine
-from objectives.machine.records import Cylinder, Frame
+from objectives.machine.exact import ExactRater
+from objectives.machine.records import Cylinder, Frame, Status
 from objectives.machine.stage import LEAST_INTERNAL_PRESSURE, first_flange, last_flange
 
 _DISCHARGE_VALVE_ALLOWANCE = 1.6  # the highest internal pressure, over the last flange's
 _HIGHEST_RATIO = 250.0
 _LARGEST_RISE = 400.0  # K in one stage, for the room that suction heating needs
 _HOTTEST_SUCTION = 700.0  # K, without intercoolers
+_DEW_STEP = 0.3  # in ln p
 PLACEHOLDER = Machine(Frame(1.0, 1.0, 0.0), (Cylinder(0, 1, 1.0, 0.0, 0.0),))
 """For a batch whose machine does not matter."""
 
@@ -49,3 +60,61 @@ def table_plan(case: Case, stages: int, spread: Batch | None = None) -> TablePla
         plans.append(StagePlan(reach, cooled, share, cooled and warmest > anchor))
     inlet_varies = bool(np.abs(spread.inlet_compositions - case.inlet).max() > 1e-9)
     return TablePlan(case.path, case.inlet, math.sqrt(low * top), tuple(plans), inlet_varies)
+
+
+def _inlet_at(case: Case, pressure: float, temperature: float) -> Floats:
+    """What the inlet scrubber would pass of the case's feed; the case's own inlet if that is not a gas."""
+    with contextlib.suppress(PropertyError):
+        found = models_of(case.path.gas)[1].flash(np.array(case.feed), pressure, temperature)
+        if found.vapour_share >= MOSTLY_LIQUID:
+            return found.vapour
+    return np.array(case.inlet)
+
+
+def _across_suction(case: Case, spread: Batch, inlet_varies: bool) -> Batch:
+    """The lowest, middle and highest suction pressure of `spread`, with all else in the middle of its range."""
+    middle = spread.point(0)
+    for own, records in zip(middle, spread, strict=True):
+        for name in records.dtype.names or ():
+            own[name] = (records[name].min(axis=0) + records[name].max(axis=0)) / 2
+    suctions, temperature = spread.duties["suction_pressure"], float(middle.duties["suction_temperature"][0])
+    pressures = np.unique(np.linspace(suctions.min(), suctions.max(), 3))
+    duties = np.repeat(middle.duties, len(pressures))
+    duties["suction_pressure"] = pressures
+    inlets = np.array([_inlet_at(case, p, temperature) if inlet_varies else case.inlet for p in pressures.tolist()])
+    return middle._replace(duties=duties, inlet_compositions=inlets)
+
+
+@functools.lru_cache(maxsize=256)
+def _may_drop_condensate(gas: Gas, inlet: tuple[float, ...], reach: Reach) -> bool:
+    """Whether the inlet gas comes near to dropping more than water, at the coldest of a scrubber."""
+    low, high = reach.pressures
+    found = None
+    for pressure in np.geomspace(low, high, math.ceil(math.log(high / low) / _DEW_STEP) + 1).tolist():
+        try:
+            found = models_of(gas)[1].flash(np.array(inlet), pressure, reach.anchor_temperature, found)
+        except PropertyError:
+            return True
+        if found.vapour @ found.affinity > NEAR_DEW:
+            return True
+    return False
+
+
+def machine_plan(case: Case, spread: Batch) -> TablePlan:
+    """Tables for the one machine in `spread`, built around the gas that reaches each of its stages.
+
+    That gas depends on the pressures at which condensate has been removed, and on the share of a side stream. A
+    machine's suction pressure largely decides both. Without either, all machines share their tables.
+    """
+    plan, gas = table_plan(case, spread.stage_count, spread), case.path.gas
+    scrubbers = (stage.reach for stage in plan.stages if stage.scrubbed)
+    joins = any(case.path.side_compositions)
+    if gas.ideal or not (joins or any(_may_drop_condensate(gas, case.inlet, reach) for reach in scrubbers)):
+        return plan
+    points = _across_suction(case, spread, plan.inlet_varies)
+    ratings = ExactRater(case.path).rate(points)
+    stages = ratings.stages
+    columns = points.inlet_compositions, stages["suction_pressure"], stages["side_flow"] / stages["molar_flow"][:, :1]
+    solved = np.flatnonzero(ratings.totals["status"] == Status.SOLVED)
+    track = tuple(Waypoint._make(tuple(own[index].tolist()) for own in columns) for index in solved)
+    return dataclasses.replace(plan, track=track)

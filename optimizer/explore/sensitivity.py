@@ -12,7 +12,7 @@ from objectives.constants import Floats
 from objectives.gas.table_builder import tables_for
 from objectives.limits import FIELDS, margins, needs_crank
 from objectives.machine.batch import Batch, Ratings
-from objectives.machine.coverage import table_plan
+from objectives.machine.coverage import machine_plan
 from objectives.machine.exact import ExactRater
 from objectives.machine.kernel import TableRater
 from optimizer.explore.spot_check import SpotCheck
@@ -89,7 +89,7 @@ class _Sampled:
         ends = np.array([[one.low for one in self.inputs], [one.high for one in self.inputs]])
         corners = np.random.default_rng(0).integers(2, size=(512, len(self.inputs)))
         spread = self._sampler.batches(np.take_along_axis(ends, corners, axis=0))[number]
-        self._tables = tables_for(table_plan(case, spread.stage_count, spread))
+        self._tables = tables_for(machine_plan(case, spread))
 
     def rate(self, chances: Floats) -> tuple[Batch, Ratings]:
         """At quantiles (input, sample) of each input."""

@@ -23,7 +23,7 @@ from objectives.gas.table_builder import tables_for
 from objectives.gas.tables import Tables
 from objectives.limits import Limits
 from objectives.machine.batch import Batch
-from objectives.machine.coverage import table_plan
+from objectives.machine.coverage import machine_plan
 from objectives.machine.stage import first_flange
 from optimizer.errors import InputError
 from optimizer.explore.grid import Axis
@@ -173,7 +173,7 @@ class Slab:
         spread = self._corners
         if not self._inlet_is_constant:
             spread = spread._replace(inlet_compositions=np.zeros_like(spread.inlet_compositions))
-        return tables_for(table_plan(self.case, spread.stage_count, spread))
+        return tables_for(machine_plan(self.case, spread))
 
     @property
     def cools_wet_gas_variably(self) -> bool:
