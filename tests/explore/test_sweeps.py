@@ -200,6 +200,14 @@ def test_a_grid_beyond_the_free_disk_is_refused_with_its_size(tmp_path, monkeypa
         run("sweep", rating_study(gas={"composition": LEAN}, sweep=sweep), tmp_path)
 
 
+def test_suctions_below_a_fixed_pressure_drop_are_invalid_and_the_rest_are_rated(tmp_path):
+    sweep = {"duty.suction_pressure": {"min": "0.2 bara", "max": "6.7 bara", "points": 14}}
+    output = run("sweep", rating_study(model={"pressure_drop": {"suction": "0.5 bar"}}, sweep=sweep), tmp_path)
+    statuses = xr.load_dataset(output["files"]["results"])["status"].to_numpy().tolist()
+    assert statuses[:2] == [Status.INVALID] * 2
+    assert statuses[8:] == [Status.SOLVED] * 6
+
+
 def test_a_spot_check_counts_a_number_for_a_machine_that_cannot_work():
     study = optimizer.load(rating_study())
     case = study.cases[0]
