@@ -26,7 +26,7 @@ class Progress:
     total: int | None = None
     evaluations: int = 0
     seconds: float = 0.0
-    rate: float | None = None  # per second, over the last minute
+    rate: float | None = None  # per second, over the last minute, while it runs
     seconds_left: float | None = None
     objective: str | None = None
     best: float | None = None
@@ -59,11 +59,12 @@ class Tracker:
         self._began, self._before, self._written = time.monotonic(), 0.0, -math.inf
         self._allowed = math.inf if seconds_allowed is None else seconds_allowed
         self._marks: collections.deque[tuple[float, int]] = collections.deque()
+        self._inherited = 0  # done in earlier sittings
         self.out_of_time = False
 
     def resume_from(self, seconds: float) -> None:
-        """Count the time of earlier sittings too."""
-        self._before = seconds
+        """Count the time of earlier sittings too, and keep their work out of the rate."""
+        self._before, self._inherited = seconds, self.progress.done
 
     @property
     def seconds(self) -> float:
@@ -90,6 +91,16 @@ class Tracker:
         if len(self.progress.failure_reasons) < _MOST_FAILURES:
             self.progress.failure_reasons.append(reason)
 
+    def _rate(self, now: float) -> float | None:
+        """Over the last minute, from the first result on: the time before that went to starting up."""
+        if self.progress.done == self._inherited or self.progress.state != "running":
+            return None
+        self._marks.append((now, self.progress.done))
+        while len(self._marks) > 2 and now - self._marks[1][0] > _RATE_SECONDS:
+            self._marks.popleft()
+        since, done = self._marks[0]
+        return (self.progress.done - done) / (now - since) if now > since + 0.5 else None
+
     def tick(self, **changes: Any) -> None:
         """Bring the rate and the time left up to date, and pass them on. `changes` are written at once."""
         now, progress = time.monotonic(), self.progress
@@ -100,11 +111,7 @@ class Tracker:
         if not changes and now - self._written < _WRITE_SECONDS:
             self.watcher.update(progress)
             return
-        self._marks.append((now, progress.done))
-        while len(self._marks) > 2 and now - self._marks[1][0] > _RATE_SECONDS:
-            self._marks.popleft()
-        since, done = self._marks[0]
-        progress.rate = (progress.done - done) / (now - since) if now > since + 0.5 else None
+        progress.rate = self._rate(now)
         by_count = (progress.total - progress.done) / progress.rate if progress.total and progress.rate else math.inf
         left = min(by_count, self._allowed - progress.seconds)
         progress.seconds_left = max(left, 0.0) if math.isfinite(left) and progress.state == "running" else None

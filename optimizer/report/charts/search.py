@@ -107,9 +107,15 @@ def _parallel_chart(study: Study, dataset: "xr.Dataset") -> Iterator[Chart]:
             if n not in ("rod_load", "discharge_temperature")
         ),
     ]
+
+    def printed(kind: str, value: float) -> str:
+        return figure(value, 0) if kind == "number" else display.number(kind, value)
+
     drawn = [(label, kind, np.asarray(values, dtype=float)) for label, kind, values in columns]
     drawn = [
-        (label, kind, values) for label, kind, values in drawn if len(values) and np.ptp(values) > 1e-6 * values.max()
+        (label, kind, values)
+        for label, kind, values in drawn
+        if len(values) and printed(kind, values.min()) != printed(kind, values.max())
     ]
     if len(drawn) < 3:
         return
@@ -126,12 +132,7 @@ def _parallel_chart(study: Study, dataset: "xr.Dataset") -> Iterator[Chart]:
             {"x": places * len(rows), "y": y, "mode": "lines", "name": name, "line": line, "hoverinfo": "skip"}
         )
     ends = [
-        {
-            "x": place,
-            "y": y,
-            "showarrow": False,
-            "text": figure(end, 0) if kind == "number" else display.number(kind, end),
-        }
+        {"x": place, "y": y, "showarrow": False, "text": printed(kind, end)}
         for place, (_, kind, values) in enumerate(drawn)
         for y, end in ((-0.06, values.min()), (1.06, values.max()))
     ]
@@ -149,7 +150,7 @@ def _parallel_chart(study: Study, dataset: "xr.Dataset") -> Iterator[Chart]:
         "parallel",
         "The feasible trials, side by side",
         traces,
-        layout | {"margin": {"l": 10, "r": 10, "t": 30, "b": 50}},
+        layout | {"margin": {"l": 10, "r": 30, "t": 30, "b": 50}},
         wide=True,
     )
 
