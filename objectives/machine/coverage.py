@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _HIGHEST_RATIO = 250.0
 _LARGEST_RISE = 400.0  # K in one stage, for the room that suction heating needs
 _HOTTEST_SUCTION = 700.0  # K, without intercoolers
 _DEW_STEP = 0.3  # in ln p
+_LONGEST_STEP, _SHORTEST_STEP = 0.2, 0.04  # in ln p, along a machine's track
 PLACEHOLDER = Machine(Frame(1.0, 1.0, 0.0), (Cylinder(0, 1, 1.0, 0.0, 0.0),))
 """For a batch whose machine does not matter."""
 
@@ -71,18 +73,41 @@ def _inlet_at(case: Case, pressure: float, temperature: float) -> Floats:
     return np.array(case.inlet)
 
 
-def _across_suction(case: Case, spread: Batch, inlet_varies: bool) -> Batch:
-    """The lowest, middle and highest suction pressure of `spread`, with all else in the middle of its range."""
+def _middle(spread: Batch) -> Batch:
+    """The point that lies halfway along every range of `spread`."""
     middle = spread.point(0)
     for own, records in zip(middle, spread, strict=True):
         for name in records.dtype.names or ():
             own[name] = (records[name].min(axis=0) + records[name].max(axis=0)) / 2
-    suctions, temperature = spread.duties["suction_pressure"], float(middle.duties["suction_temperature"][0])
-    pressures = np.unique(np.linspace(suctions.min(), suctions.max(), 3))
-    duties = np.repeat(middle.duties, len(pressures))
-    duties["suction_pressure"] = pressures
-    inlets = np.array([_inlet_at(case, p, temperature) if inlet_varies else case.inlet for p in pressures.tolist()])
-    return middle._replace(duties=duties, inlet_compositions=inlets)
+    return middle
+
+
+def _waypoint(case: Case, middle: Batch, inlet_varies: bool, pressure: float) -> Waypoint | None:
+    """The machine at a suction `pressure`, if it works there."""
+    point = middle.point(0)
+    point.duties["suction_pressure"] = pressure
+    duty = point.duty_columns[0]
+    if not pressure / 2 <= first_flange(duty) < duty.discharge_pressure:
+        return None
+    inlet = _inlet_at(case, pressure, float(duty.suction_temperature)) if inlet_varies else np.array(case.inlet)
+    rating = ExactRater(case.path).rate(point._replace(inlet_compositions=inlet[None]))
+    if rating.totals["status"][0] != Status.SOLVED:
+        return None
+    stages = rating.stages[0]
+    columns = inlet, stages["suction_pressure"], stages["side_flow"] / stages["molar_flow"][0]
+    return Waypoint._make(tuple(own.tolist()) for own in columns)
+
+
+def _walk(at: Callable[[float], Waypoint | None], pressure: float, end: float) -> Iterator[Waypoint]:
+    """Waypoints from `pressure` to `end`, or to where the machine stops working. Far beyond that, a rating is slow."""
+    step = _LONGEST_STEP
+    while pressure != end and step >= _SHORTEST_STEP:
+        trial = min(max(end, pressure * math.exp(-step)), pressure * math.exp(step))
+        if found := at(trial):
+            pressure = trial
+            yield found
+        else:
+            step = abs(math.log(trial / pressure)) / 2
 
 
 @functools.lru_cache(maxsize=256)
@@ -111,10 +136,10 @@ def machine_plan(case: Case, spread: Batch) -> TablePlan:
     joins = any(case.path.side_compositions)
     if gas.ideal or not (joins or any(_may_drop_condensate(gas, case.inlet, reach) for reach in scrubbers)):
         return plan
-    points = _across_suction(case, spread, plan.inlet_varies)
-    ratings = ExactRater(case.path).rate(points)
-    stages = ratings.stages
-    columns = points.inlet_compositions, stages["suction_pressure"], stages["side_flow"] / stages["molar_flow"][:, :1]
-    solved = np.flatnonzero(ratings.totals["status"] == Status.SOLVED)
-    track = tuple(Waypoint._make(tuple(own[index].tolist()) for own in columns) for index in solved)
-    return dataclasses.replace(plan, track=track)
+    at = functools.partial(_waypoint, case, _middle(spread), plan.inlet_varies)
+    low, high = float(spread.duties["suction_pressure"].min()), float(spread.duties["suction_pressure"].max())
+    for start in (case.duty.suction_pressure, math.sqrt(low * high)):
+        if first := at(start):
+            track = first, *_walk(at, start, min(low, start)), *_walk(at, start, max(high, start))
+            return dataclasses.replace(plan, track=track)
+    return plan

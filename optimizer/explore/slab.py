@@ -154,9 +154,9 @@ class Slab:
         batch = self._fill(self._values([*(end.ravel() for end in ends), *rest]))
         duties = batch.duties.copy()
         highest = duties["discharge_pressure"].max()
-        drops = duties["suction_pressure"] - first_flange(batch.duty_columns)  # a valid point loses half at most
-        lowest = np.maximum(2 * drops, self.case.duty.suction_pressure / 300)
-        duties["suction_pressure"] = np.clip(duties["suction_pressure"], lowest, highest)
+        duties["suction_pressure"] = np.clip(duties["suction_pressure"], self.case.duty.suction_pressure / 300, highest)
+        shares = duties["suction_drop_share"] = np.minimum(duties["suction_drop_share"], 0.5)  # more is not valid
+        duties["suction_drop"] = np.minimum(duties["suction_drop"], (0.5 - shares) * duties["suction_pressure"])
         return batch._replace(duties=duties)
 
     @functools.cached_property

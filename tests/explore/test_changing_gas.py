@@ -43,6 +43,15 @@ def test_a_map_follows_the_gas_of_its_own_machine(tmp_path, gas, bores, suctions
         assert grid["stage_brake_power"][index].to_numpy() == pytest.approx(powers, rel=1e-3)
 
 
+def test_a_map_that_runs_into_blow_through_is_still_right_where_the_machine_works(tmp_path):
+    machine = HEAVY, (349, 192, 161, 47)
+    sweep = {"duty.suction_pressure": {"min": "7 bara", "max": "15 bara", "points": 17}}
+    output = run("sweep", study(*machine, 7, cooler_temperature="32 degC") | {"sweep": sweep}, tmp_path)
+    design = rate(study(*machine, 8.5, cooler_temperature="32 degC"))["design"]
+    powers = xr.load_dataset(output["files"]["results"])["stage_brake_power"][3].to_numpy()
+    assert powers == pytest.approx([stage["brake_power_W"] for stage in design["stages"]], rel=1e-3)
+
+
 def test_machines_on_lean_wet_gas_share_their_tables():
     loaded = optimizer.load(rating_study(gas={"composition": LEAN, "water": "saturated"}))
     case = loaded.cases[0]
