@@ -115,6 +115,8 @@ class Mischief:
             os._exit(1)
         if self.kind == "hang":
             time.sleep(600)
+        if self.kind == "break":
+            raise BrokenPipeError
         if self.kind == "raise":
             raise ZeroDivisionError("as asked")
         return self.number

@@ -235,7 +235,7 @@ class Cluster:
         if self.config.kind == "local":
             return self.config.local.workers or int(CPU_COUNT)
         with contextlib.suppress(Exception):
-            return max(sum(self.client.nthreads().values()), 1)
+            return max(sum(self.client.nthreads(callback_timeout=5).values()), 1)
         return 1
 
     def reconnect(self, lost: Any, stopped: threading.Event) -> None:

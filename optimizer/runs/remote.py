@@ -13,7 +13,7 @@ from typing import Any
 from objectives.cache import source_digest
 from optimizer.version import VERSION
 
-_KEPT = 4  # jobs whose shared data a worker keeps unpacked
+_KEPT = 8  # jobs whose shared data a worker keeps unpacked: no fewer than the service runs at once
 _shared: collections.OrderedDict[str, Any] = collections.OrderedDict()
 _lock = threading.Lock()
 
@@ -27,6 +27,10 @@ class Failure:
 
 class WrongVersionError(RuntimeError):
     """A worker has another version of the package than the driver. Its arguments are its name and its version."""
+
+
+class StudyMissingError(RuntimeError):
+    """A worker could not get a job's shared data from the scheduler."""
 
 
 def version() -> str:
@@ -44,7 +48,7 @@ def _fetch(key: str) -> bytes:
     try:
         payload: bytes = sync(worker.loop, worker.scheduler.get_metadata, keys=[key])
     except (OSError, KeyError) as error:
-        raise ConnectionError("the scheduler did not hand over the study") from error
+        raise StudyMissingError(f"Worker {worker.address} could not get the study from the scheduler") from error
     return payload
 
 
@@ -62,7 +66,8 @@ def run_guarded(task: Any, shared: Any) -> Any:
 def run_chunk(wanted_version: str, key: str, chunk: bytes, timeout: float) -> tuple[bytes, float]:
     """Run some tasks, and return their answers and the seconds that they took.
 
-    A task that takes longer than `timeout` ends the worker's process, since nothing else can stop it.
+    A task that takes longer than `timeout` ends the worker's process, since nothing else can stop it. The arguments
+    must stay as they are, or a worker of another version fails before it can say so.
     """
     if version() != wanted_version:
         from distributed import get_worker

@@ -26,7 +26,7 @@ Ask = Callable[[], Task[Answer] | None]
 
 _IN_FLIGHT, _UNREAD = 2, 12  # chunks for each slot: running or queued, and at most in all
 _SMALL_CLUSTER = 25  # slots
-_LONE_TRIES = 2
+_LONE_TRIES, _MOST_MISSES = 2, 5
 _POLL = 0.2  # s
 
 
@@ -69,6 +69,8 @@ class InProcess(Pool):
 class _Chunk:
     tasks: list[Any]
     future: Any = None
+    anchor: Any = None  # of the hand-over that it was submitted after
+    misses: int = 0  # how often its worker did not get the shared data
 
 
 class OnCluster(Pool):
@@ -90,7 +92,7 @@ class OnCluster(Pool):
         """
         from distributed.protocol.serialize import to_serialize
 
-        self._client, self._anchor = self._cluster.client, None
+        self._client = self._cluster.client
         anchor = self._client.submit(int, key=self._key)
         try:
             self._client.set_metadata(self._key, to_serialize(self._payload))  # or it is copied for each worker
@@ -106,6 +108,7 @@ class OnCluster(Pool):
         key = f"{type(chunk.tasks[0]).__name__.lower()}-{uuid.uuid4().hex}"
         chunk.future = self._client.submit(remote.run_chunk, *arguments, key=key, priority=-self._submitted)
         chunk.future.add_done_callback(lambda _: self._woken.set())
+        chunk.anchor = self._anchor
 
     def chunk_size(self, slots: int, seconds_each: float) -> int:
         """The most tasks in a chunk. A large cluster gets longer chunks, so that no more of them come in a second."""
@@ -132,7 +135,7 @@ class OnCluster(Pool):
             if stopped.is_set():
                 raise InterruptedError
 
-    def _result(self, chunk: _Chunk, stopped: threading.Event) -> tuple[bytes, float]:
+    def _fetch(self, chunk: _Chunk, stopped: threading.Event) -> tuple[bytes, float]:
         """Dask's own `result` is deaf to a stop, and a result that is lost with the last worker can take hours."""
         if chunk.future.client is not self._client:
             raise ConnectionError("another job has connected again")
@@ -141,8 +144,23 @@ class OnCluster(Pool):
         fetch = asyncio.run_coroutine_threadsafe(gathering, self._client.loop.asyncio_loop)
         fetch.add_done_callback(lambda _: self._woken.set())
         self._finish(fetch, stopped)
+        if chunk.future.status == "error" and isinstance(error := fetch.exception(), ConnectionError):
+            raise RunError(f"A task failed on its worker: {error!r}. Check that worker's log.")
         result: tuple[bytes, float] = fetch.result()
         return result
+
+    def _result(self, chunk: _Chunk, stopped: threading.Event) -> tuple[bytes, float]:
+        """A chunk's answers and seconds. It is submitted again if its worker did not get the shared data."""
+        while True:
+            try:
+                return self._fetch(chunk, stopped)
+            except remote.StudyMissingError as error:
+                chunk.misses += 1
+                if chunk.misses > _MOST_MISSES:
+                    raise RunError(f"{error}. Check its network and its log.") from None
+                if chunk.anchor is self._anchor:
+                    self._hand_over()
+                self._submit(chunk)
 
     def _alone(self, task: Any, stopped: threading.Event) -> Any:
         """Run a suspect with nothing else of this job in flight, so that only its own deaths count against it."""

@@ -14,6 +14,7 @@ from processes import Mischief, Processes, free_port, logged, wait_for
 
 import optimizer
 from optimizer import InputError
+from optimizer.errors import RunError
 from optimizer.runs import remote
 from optimizer.runs.cluster import Cluster, queue_cluster
 from optimizer.runs.cluster_file import ClusterFile, read_cluster_file
@@ -117,7 +118,7 @@ def test_a_task_that_kills_or_hangs_its_worker_is_isolated_and_the_rest_go_on(tm
     assert "more than 0.5 s" in answers[14].reason
 
 
-def test_workers_get_the_study_from_the_scheduler_which_forgets_it_afterwards(tmp_path):
+def test_workers_get_the_study_from_the_scheduler_which_forgets_it_afterwards(tmp_path, monkeypatch):
     """Were it passed from worker to worker, a death in the middle of that could leave Dask waiting for ever."""
 
     def answers(pool):
@@ -139,7 +140,13 @@ def test_workers_get_the_study_from_the_scheduler_which_forgets_it_afterwards(tm
         client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.task_metadata.clear())
         client.run(lambda: remote._shared.clear())
         assert answers(pool) == ["second"] * 8
-        assert "lost and made again" in pool.notices[0]
+        assert cluster.client is client
+
+        with pytest.raises(RunError, match="failed on its worker: BrokenPipeError"):
+            pool.map([Mischief(0, "break")])
+        monkeypatch.setattr(client, "set_metadata", lambda *_: None)
+        with pytest.raises(RunError, match="could not get the study"):
+            OnCluster("third", cluster).map([Mischief(0)])
 
 
 def test_a_stop_is_heeded_while_an_answer_cannot_be_fetched(tmp_path):
