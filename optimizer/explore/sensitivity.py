@@ -12,9 +12,9 @@ from objectives.constants import Floats
 from objectives.gas.table_builder import tables_for
 from objectives.limits import FIELDS, margins, needs_crank
 from objectives.machine.batch import Batch, Ratings
-from objectives.machine.coverage import machine_plan
 from objectives.machine.exact import ExactRater
 from objectives.machine.kernel import TableRater
+from objectives.machine.track import machine_plan
 from optimizer.explore.spot_check import SpotCheck
 from optimizer.search.figures import Figure
 from optimizer.study.files import Document

@@ -23,8 +23,8 @@ from objectives.gas.table_builder import tables_for
 from objectives.gas.tables import Tables
 from objectives.limits import Limits
 from objectives.machine.batch import Batch
-from objectives.machine.coverage import machine_plan
 from objectives.machine.stage import first_flange
+from objectives.machine.track import machine_plan
 from optimizer.errors import InputError
 from optimizer.explore.grid import Axis
 from optimizer.study.gases import Stream

@@ -40,7 +40,7 @@ def version() -> str:
 
 
 def _fetch(key: str) -> bytes:
-    """A job's shared data, from the scheduler. The worker's own connection is used, as a client may need other keys."""
+    """A job's shared data, over the worker's own connection: a client needs TLS files that a worker may lack."""
     from distributed import get_worker
     from distributed.utils import sync
 
