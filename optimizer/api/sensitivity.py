@@ -1,6 +1,7 @@
 """`sensitivity`: what matters most around a design, and the chance of breaking a limit."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,15 +22,19 @@ from optimizer.explore.sensitivity import (
     FindSobol,
     FindTornado,
     Sobol,
+    Tornado,
+    chance_samples,
     default_spreads,
 )
 from optimizer.explore.spot_check import verdict
 from optimizer.results.limits import limit_coordinate
 from optimizer.results.result import Effort, heading_of
 from optimizer.results.trade import OUTPUTS, CaseChances, Influence, LimitChance, Sensitivity, SensitivityResult
+from optimizer.results.wording import listing
 from optimizer.runs.progress import Tracker
 from optimizer.runs.storage.datasets import attributes, provenance, write_netcdf
-from optimizer.runs.storage.folder import BEST, DATASET, RunFolder, replacing
+from optimizer.runs.storage.folder import BEST, DATASET, TASKS, RunFolder, replacing
+from optimizer.runs.storage.task_log import TaskLog
 from optimizer.search.alone import search_alone
 from optimizer.search.executor import Executor
 from optimizer.search.problem import check_searchable, problem_of
@@ -76,9 +81,12 @@ def _with_a_machine(study: Study, seed: int, tracker: Tracker) -> Study:
 
 
 def _dataset(
-    study: Study, inputs: list[Uncertain], tornado: tuple[Any, Any], sobol: Sobol, chances: list[Chances]
+    study: Study, inputs: list[Uncertain], tornado: Tornado, sobol: Sobol, chances: list[Chances]
 ) -> xr.Dataset:
+    """NaN stands for what a stopped run has not found."""
     share = {"units": "1"}
+    unknown = Chances(np.full(len(FIELDS), np.nan), np.nan, np.nan, np.nan, np.full((len(OUTPUTS), 3), np.nan), 0, [])
+    chances = chances + [unknown] * (len(study.cases) - len(chances))
     data: dict[str, object] = {
         "first_order": (("output", "input"), sobol.first, share),
         "total_order": (("output", "input"), sobol.total, share),
@@ -87,8 +95,8 @@ def _dataset(
     }
     for index, (name, figure) in enumerate(OUTPUTS.items()):
         described = attributes(figure, study)
-        data[name] = (), tornado[0][index], described
-        data[f"{name}_swing"] = ("input", "end"), tornado[1][:, :, index], described
+        data[name] = (), tornado.nominal[index], described
+        data[f"{name}_swing"] = ("input", "end"), tornado.swings[:, :, index], described
         data[f"{name}_quantiles"] = ("case", "quantile"), [one.quantiles[index] for one in chances], described
     coordinates: dict[str, object] = {
         "input": [one.input.name for one in inputs],
@@ -120,14 +128,32 @@ def _case_chances(name: str, chances: Chances) -> CaseChances:
     )
 
 
+def _answers(tasks: list[Any], folder: RunFolder, tracker: Tracker, executor: Executor) -> Iterator[Any]:
+    """The tasks' answers until the run is stopped: those that its log holds, and then new ones, which are added."""
+    kept = [entry["answer"] for entry in folder.entries() if "answer" in entry]
+    for task, answer in zip(tasks, kept, strict=False):
+        yield task.answer(*(np.array(part) if isinstance(part, list) else part for part in answer))
+    with TaskLog(folder / TASKS) as log:
+        for answer in executor.each(tasks[len(kept) :], tracker.watcher.stopped):
+            log.append({"seconds": tracker.seconds, "answer": [np.asarray(part).tolist() for part in answer]})
+            yield answer
+
+
+def _around(study: Study, folder: RunFolder, tracker: Tracker) -> Study:
+    """The study with the machine to analyse, which is found only once."""
+    for entry in folder.entries(repair=True):
+        return Study(entry["study"], study.origin, entry["notes"])
+    around = tracker.unless_interrupted(_with_a_machine, study, folder.manifest["options"]["seed"], tracker)
+    with TaskLog(folder / TASKS) as log:
+        log.append({"seconds": tracker.seconds, "study": around.document, "notes": around.notes})
+    return around
+
+
 def run_sensitivity(study: Study, folder: RunFolder, tracker: Tracker, executor: Executor) -> SensitivityResult:
-    """The whole analysis. It is short, so a resumed one starts again."""
+    """The tornado, each case's chances and the Sobol indices, or as many of them as are done before a stop."""
     seed, given = folder.manifest["options"]["seed"], bool(study.typed.uncertainty)
     samples = 2 ** math.ceil(math.log2(folder.manifest["options"]["trials"] or DEFAULT_SAMPLES))
-    files, around = (
-        {"results": str(folder / DATASET)},
-        tracker.unless_interrupted(_with_a_machine, study, seed, tracker),
-    )
+    files, around = {"results": str(folder / DATASET)}, _around(study, folder, tracker)
     if not study.machines:
         with replacing(folder / BEST) as draft:
             write_yaml(around.document, draft, "The winner of the search, whose sensitivity this run shows.")
@@ -137,33 +163,35 @@ def run_sensitivity(study: Study, folder: RunFolder, tracker: Tracker, executor:
     document["uncertainty"] = document["uncertainty"] if given else default_spreads(around)
     inputs = uncertain_inputs(with_spreads := Study(document, study.origin))
     Sampler(with_spreads, inputs)  # refuses default ranges that make no valid study
-    tasks: list[Any] = [
-        FindTornado(),
-        FindSobol(samples, seed),
-        *(FindChances(n, samples, seed) for n in range(len(study.cases))),
-    ]
-    answers = executor.sharing(document).map(tasks, tracker.watcher.stopped)
-    if len(answers) < len(tasks):
+    cases = len(study.cases)
+    tasks = [FindTornado(), *(FindChances(n, samples, seed) for n in range(cases)), FindSobol(samples, seed)]
+    ratings = [0, *[chance_samples(samples)] * cases, samples * (len(inputs) + 2)]
+    answers: list[Any] = []
+    for answer in _answers(tasks, folder, tracker, executor.sharing(document)):
+        answers.append(answer)
+        evaluations = sum(ratings[: len(answers)])
+        tracker.tick(done=evaluations, total=sum(ratings), evaluations=evaluations)
+    if not answers:
         raise RunError(f'The analysis was stopped before it had results. To make it: recipopt resume "{folder.path}"')
-    tornado, sobol, *chances = answers
+    tornado, chances, is_whole = answers[0], answers[1 : 1 + cases], len(answers) == len(tasks)
+    unknown = np.full((len(OUTPUTS), len(inputs)), np.nan)
+    sobol = answers[-1] if is_whole else Sobol(unknown, unknown, 0.0)
     with replacing(folder / DATASET) as draft:
         dataset = _dataset(study, inputs, tornado, sobol, chances).assign_attrs(provenance(study, "sensitivity", seed))
         write_netcdf(dataset, draft)
-    evaluations = samples * (len(inputs) + 2) + sum(one.samples for one in chances)
-    tracker.tick(done=evaluations, total=evaluations, evaluations=evaluations)
     influences = [
         Influence(
             path=one.input.name,
             distribution=one.shape,
             low=one.input.text(float(f"{one.swing[0]:.4g}")),
             high=one.input.text(float(f"{one.swing[1]:.4g}")),
-            swing=_by_output(np.transpose(tornado[1][index])),
+            swing=_by_output(np.transpose(tornado.swings[index])),
             first_order=_by_output(sobol.first[:, index]),
             total_order=_by_output(sobol.total[:, index]),
         )
         for index, one in enumerate(inputs)
     ]
-    by_case = [_case_chances(case.name, one) for case, one in zip(study.cases, chances, strict=True)]
+    by_case = [_case_chances(case.name, one) for case, one in zip(study.cases, chances, strict=False)]
     notes, warnings = ["The inputs vary independently. Speed, pockets and deactivated ends stay as they are set."], []
     if study.services:
         notes.append("Flow is the mass flow of all services. It counts as less than is asked for if any one's is.")
@@ -173,15 +201,22 @@ def run_sensitivity(study: Study, folder: RunFolder, tracker: Tracker, executor:
         notes.append("The study has no 'uncertainty' section, so the ranges are our own plain ones.")
     if sobol.unsolved:
         warnings.append(f"{100 * sobol.unsolved:.2g} % of the samples had no rating; the Sobol indices are rough.")
-    if blown := max(one.blow_through for one in chances):
+    if not is_whole:
+        left = [case.name for case in study.cases[len(chances) :]]
+        lacks = f", nor the chances in {listing(left)}" if left and chances else ", nor any chances" if left else ""
+        warnings.append(f"The Sobol indices have not been found yet{lacks}.")
+    if blown := max((one.blow_through for one in chances), default=0.0):
         warnings.append(f"The gas blows through a stage in {100 * blown:.3g} % of the samples.")
     far = varied_warnings(around, [(one.input, np.array(one.swing)) for one in inputs])
     warnings += [text for text in far if text not in rated.warnings]
     assurances, doubts = verdict([error for one in chances for error in one.table_errors])
     return SensitivityResult(
         **heading_of(study),
+        state="done" if is_whole else "stopped",
         design=rated.design,
-        sensitivity=Sensitivity(nominal=_by_output(tornado[0]), inputs=influences, ranges_given=given, chances=by_case),
+        sensitivity=Sensitivity(
+            nominal=_by_output(tornado.nominal), inputs=influences, ranges_given=given, chances=by_case
+        ),
         search=Effort(trials=samples, evaluations=evaluations, seconds=tracker.seconds, seed=seed),
         files={**files},
         assumptions=rated.assumptions + notes + assurances,

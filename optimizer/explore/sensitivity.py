@@ -123,6 +123,7 @@ class FindSobol:
 
     samples: int
     seed: int
+    answer = Sobol
 
     def run(self, document: Document) -> Sobol:
         """A sample without a rating counts as the mean, so the indices then describe the others."""
@@ -137,6 +138,11 @@ class FindSobol:
 
         first, total = sobol_indices(function, len(sampled.inputs), self.samples, self.seed)
         return Sobol(first, total, float(np.concatenate(unsolved).mean()))
+
+
+def chance_samples(samples: int) -> int:
+    """The size of each case's random sample, beside a Sobol sample of `samples`."""
+    return min(_CHANCE_SAMPLES * samples, _MOST_CHANCE_SAMPLES)
 
 
 class Chances(NamedTuple):
@@ -159,10 +165,11 @@ class FindChances:
     number: int
     samples: int
     seed: int
+    answer = Chances
 
     def run(self, document: Document) -> Chances:
         """A sample without a rating counts against `any_limit`, and against no single limit."""
-        sampled, count = _Sampled(document, self.number), min(_CHANCE_SAMPLES * self.samples, _MOST_CHANCE_SAMPLES)
+        sampled, count = _Sampled(document, self.number), chance_samples(self.samples)
         rated = sampled.rate(np.random.default_rng([self.seed, 1]).random((len(sampled.inputs), count)))
         study, check, limits, enough = sampled.study, SpotCheck(), [], []
         for service, (batch, own) in zip(sampled.services, rated, strict=True):
@@ -186,12 +193,21 @@ class FindChances:
         return Chances(by_limit, *mishaps, quantiles, count, check.errors(), float(ratings.blows_through.mean()))
 
 
+class Tornado(NamedTuple):
+    """The outputs as the study stands, and at the swings' ends (input, end, output)."""
+
+    nominal: Floats
+    swings: Floats
+
+
 @dataclass(frozen=True)
 class FindTornado:
     """The duty's outputs with each input in turn at either end of its swing, on the exact path."""
 
-    def run(self, document: Document) -> tuple[Floats, Floats]:
-        """The outputs as the study stands, and (input, end, output)."""
+    answer = Tornado
+
+    def run(self, document: Document) -> Tornado:
+        """NaN where an end has no rating."""
         study = Study(document)
         inputs: Sequence[Uncertain] = uncertain_inputs(study)
 
@@ -202,4 +218,4 @@ class FindTornado:
             return outputs
 
         swings = [[rated(varied(study, {one.input.path: one.input.text(end)})) for end in one.swing] for one in inputs]
-        return rated(study), np.array(swings)
+        return Tornado(rated(study), np.array(swings))

@@ -1,5 +1,6 @@
 """The results of `sweep` and `sensitivity`."""
 
+import math
 from dataclasses import dataclass
 
 from optimizer.results.codec import Record, optional
@@ -109,6 +110,12 @@ class Sensitivity(Record):
     inputs: list[Influence]
     ranges_given: bool
     chances: list[CaseChances]
+    """A run that was stopped may lack some cases."""
+
+    @property
+    def has_indices(self) -> bool:
+        """Whether the run came as far as its Sobol indices."""
+        return any(math.isfinite(index) for one in self.inputs for index in one.total_order.values())
 
 
 @dataclass(kw_only=True)

@@ -6,7 +6,7 @@ import ctypes
 import threading
 import time
 import traceback
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol, Self, TypeVar
@@ -34,6 +34,10 @@ class Failure:
     """Stands in for the answer of a task that raised an error, killed its worker or hung."""
 
     reason: str
+
+    def as_error(self) -> RunError:
+        """For work that cannot do without the answer."""
+        return RunError(f"A task failed: {self.reason}. Please report this, with the study.")
 
 
 def run_guarded(task: Any, shared: Any) -> Any:
@@ -139,14 +143,18 @@ class Executor(abc.ABC):
     def stream(self, ask: Ask[Answer], stopped: threading.Event) -> Generator[Answer | Failure, None, None]:
         """Answers, until `ask` has no task and none is open, or until `stopped` is set."""
 
-    def map(self, tasks: Sequence[Task[Answer]], stopped: threading.Event | None = None) -> list[Answer]:
-        """Every task's answer, or the first few if it is `stopped`. A task that fails is an error here."""
+    def each(self, tasks: Sequence[Task[Answer]], stopped: threading.Event) -> Iterator[Answer]:
+        """The tasks' answers as they come, until it is `stopped`. A task that fails is an error here."""
         waiting = iter(tasks)
-        answers = []
-        for answer in self.stream(lambda: next(waiting, None), stopped or self.cancelled):
-            if isinstance(answer, Failure):
-                raise RunError(f"A task failed: {answer.reason}. Please report this, with the study.")
-            answers.append(answer)
+        with contextlib.closing(self.stream(lambda: next(waiting, None), stopped)) as answers:
+            for answer in answers:
+                if isinstance(answer, Failure):
+                    raise answer.as_error()
+                yield answer
+
+    def map(self, tasks: Sequence[Task[Answer]], stopped: threading.Event | None = None) -> list[Answer]:
+        """Every task's answer, or the first few if it is `stopped`."""
+        answers = list(self.each(tasks, stopped or self.cancelled))
         if stopped is None and len(answers) < len(tasks):
             raise StoppedError
         return answers

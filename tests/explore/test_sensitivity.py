@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import optimizer
 from optimizer import InputError
-from optimizer.explore.sensitivity import sobol_indices
+from optimizer.explore.sensitivity import FindTornado, sobol_indices
 from optimizer.runs.progress import Watcher
 from optimizer.study.uncertainty import uncertain_inputs
 from support import RICH, rate, rating_study, search_study
@@ -101,3 +101,27 @@ def test_a_stopped_analysis_ends_at_once_and_can_be_resumed(tmp_path):
         optimizer.sensitivity(rating_study(), out=tmp_path, trials=16, workers=0, watcher=watcher)
     assert optimizer.status(tmp_path)["state"] == "stopped"
     assert optimizer.resume(tmp_path, workers=0)["total_order"].notnull().all()
+
+
+@pytest.mark.parametrize("parts", [1, 2])
+def test_a_stopped_analysis_reports_what_it_has_and_a_resumed_one_adds_the_rest(tmp_path, monkeypatch, parts):
+    study = rating_study(cases=[{"name": "low", "suction_pressure": "45 psig"}])
+    whole = optimizer.sensitivity(study, out=tmp_path / "whole", trials=16, workers=0)
+
+    class Stopping(Watcher):
+        def update(self, progress):
+            if progress.total and progress.done >= (parts - 1) * 20 * 16:
+                self.stopped.set()
+
+    part = optimizer.sensitivity(study, out=tmp_path / "run", trials=16, workers=0, watcher=Stopping())
+    assert part["mass_flow_swing"].equals(whole["mass_flow_swing"])
+    assert part["total_order"].isnull().all()
+    assert part["chance_all_limits_hold"].notnull().values.tolist() == [parts == 2, False]
+    report = (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert "The Sobol indices have not been found yet" in report
+    assert "Total Sobol indices" not in report
+    assert ("All limits hold" in report) == (parts == 2)
+
+    monkeypatch.setattr(FindTornado, "run", lambda *_: pytest.fail("the tornado was made again"))
+    assert optimizer.resume(tmp_path / "run", workers=0).equals(whole)
+    assert optimizer.status(tmp_path / "run")["state"] == "done"

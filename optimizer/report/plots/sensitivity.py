@@ -41,6 +41,8 @@ def sensitivity_charts(study: Study, result: SensitivityResult) -> Iterator[Char
             "yaxis": {"automargin": True, "ticksuffix": " "},
         }
         yield Chart(f"tornado_{output}", f"{label}, one input at a time", bars, layout | {"height": height})
+    if not found.has_indices:
+        return
     shares = [[100 * total_index(one, output) for output in OUTPUTS] for one in found.inputs]
     cells = {
         "type": "heatmap",

@@ -69,7 +69,7 @@ def sweep_content(study: Study, result: SweepResult) -> ReportContent:
 
 
 def _chance_sheet(study: Study, chances: list[CaseChances]) -> Sheet:
-    sheet = Sheet("Chances", [one.case if len(chances) > 1 else "" for one in chances], study.display)
+    sheet = Sheet("Chances", [one.case if len(study.cases) > 1 else "" for one in chances], study.display)
     sheet.numbers("All limits hold", "share", [one.all_limits_hold for one in chances])
     by_kind = [{limit.kind: limit.chance for limit in one.limits} for one in chances]
     for kind in dict.fromkeys(kind for own in by_kind for kind in own):
@@ -110,12 +110,16 @@ def sensitivity_content(study: Study, result: SensitivityResult) -> ReportConten
         leader = max(found.inputs, key=lambda one: total_index(one, output))
         if share := min(total_index(leader, output), 1):
             why.append(f"{figure.label}: {input_label(leader.path).lower()}, with {100 * share:.0f} % of the variance.")
-    worst = min(found.chances, key=lambda one: one.all_limits_hold)
-    where = f" in {worst.case}, the worst case" if len(found.chances) > 1 else ""
-    verdict = f"All limits hold {100 * worst.all_limits_hold:.1f} % of the time{where}."
-    if (likeliest := max(worst.limits, key=lambda limit: limit.chance, default=None)) and likeliest.chance:
-        verdict += f" The likeliest to break is the {likeliest.kind.label}, at {100 * likeliest.chance:.1f} %."
+    worst = min(found.chances, key=lambda one: one.all_limits_hold, default=None)
+    verdict = "The run was stopped before it had the chance that all limits hold."
+    if worst:
+        is_all = len(found.chances) == len(study.cases)
+        where = f" in {worst.case}, the worst case{'' if is_all else ' so far'}" if len(study.cases) > 1 else ""
+        verdict = f"All limits hold {100 * worst.all_limits_hold:.1f} % of the time{where}."
+        if (likeliest := max(worst.limits, key=lambda limit: limit.chance, default=None)) and likeliest.chance:
+            verdict += f" The likeliest to break is the {likeliest.kind.label}, at {100 * likeliest.chance:.1f} %."
     reasons = [Notes("What matters most", why), Notes("The machine", [sentence(headline(study, result.design)) + "."])]
     totals = whole_sheet if study.services else totals_sheet
-    sheets = [tornado, sobol, _chance_sheet(study, found.chances), totals(study, result.design)]
-    return ReportContent(verdict, worst.all_limits_hold >= 0.95, reasons, sheets, cautions(result))
+    sheets = [tornado, *[sobol] * found.has_indices, *([_chance_sheet(study, found.chances)] if worst else [])]
+    is_sound = worst is not None and worst.all_limits_hold >= 0.95
+    return ReportContent(verdict, is_sound, reasons, [*sheets, totals(study, result.design)], cautions(result))
