@@ -50,9 +50,8 @@ def files_of(enquiries: Enquiries, site: Site, enquiry: Enquiry, issue: Issue, s
         result = EnquiriesResult(**heading_of(study), objectives=[], enquiries=[])
         offer = offer_of(study, result, design, *issue, same_model)
         files[proposal], enquiry.proposal = proposal_html(offer), proposal
-        document, use = offer.study.document, "This enquiry with its machine. See its sheet with: recipopt rate"
-        if study.range_cases and study.practice.applies:  # so that its loading table keeps to that
-            document = document | {"practice": document.get("practice") or study.practice.preset}
+        document = offer.study.document | study.pinned_practice
+        use = "This enquiry with its machine. See its sheet with: recipopt rate"
     dump_yaml(document, stream := io.StringIO())
     files[path], enquiry.study = f"# {use} {site.stem}.yaml\n{stream.getvalue()}", path
     return files

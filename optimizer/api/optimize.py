@@ -37,12 +37,16 @@ def check_search(study: Study, options: Options) -> None:
     bids.check_bids(study)
 
 
-def _begin(study: Study, folder: RunFolder) -> tuple[Settled, Strategy]:
+def _begin(study: Study, folder: RunFolder, notices: list[str]) -> tuple[Settled, Strategy]:
     """With a time or a patience but no number of trials, the search has no end of its own."""
     stored = folder.manifest["options"]
     open_ended = stored["seconds"] is not None or stored["patience"] is not None
     problem = (joint_problem_of if study.services else problem_of)(study, stored["seed"])
-    start = settled(problem, stored["trials"])
+    start = settled(problem, stored["trials"], failures := list[str]())
+    if failures and start.problem is not problem:
+        notices.append(
+            f"A task failed while a first design was sought, so practice may be bent without need: {failures[0]}."
+        )
     carried = carried_over(folder, problem.objectives) or carried_from(start)
     return start, strategy_for(start.problem, stored["trials"] or (math.inf if open_ended else None), carried=carried)
 
@@ -58,8 +62,7 @@ def _write_winner(study: Study, problem: Problem, winner: Outcome | None, folder
             document = winner_document(study, problem, winner)
         else:
             document = study.with_machine(winner.machines, flow_tolerance(problem, winner))
-        if study.range_cases and problem.practice.applies:  # so that its loading table keeps to that
-            document["practice"] = document.get("practice") or problem.practice.preset
+        document |= study.pinned_practice if problem.practice.applies else {}
         write_yaml(document, draft, f"{what}. See its sheet with: recipopt rate {name}")
     return {"best": str(folder / name)} if winner.feasible else {"best": None, "nearest_miss": str(folder / name)}
 
@@ -67,7 +70,7 @@ def _write_winner(study: Study, problem: Problem, winner: Outcome | None, folder
 def run_search(study: Study, folder: RunFolder, tracker: Tracker, executor: Executor) -> SearchResult:
     """Run or continue the search in `folder`, and write its results."""
     stored = folder.manifest["options"]
-    start, search = tracker.unless_interrupted(_begin, study, folder)
+    start, search = tracker.unless_interrupted(_begin, study, folder, notices := list[str]())
     problem, executor = start.problem, executor.sharing(start.problem)
     coordinator = Coordinator(search, folder, tracker, study.display, journal=not study.services)
     coordinator.replay()
@@ -120,7 +123,7 @@ def run_search(study: Study, folder: RunFolder, tracker: Tracker, executor: Exec
             proven=False,
         )
     )
-    result.warnings += dict.fromkeys(executor.notices)
+    result.warnings += dict.fromkeys(notices + executor.notices)
     if progress.failures:
         result.warnings.append(
             f"{progress.failures} of the tasks failed and were passed over, first {progress.failure_reasons[0]}."

@@ -33,11 +33,11 @@ def _bend_of(outcome: Outcome, practice: Practice, rule: str) -> float:
 
 
 class _Settler:
-    def __init__(self, problem: Problem, budget: float | None) -> None:
-        self._problem, self._budget = problem, budget
+    def __init__(self, problem: Problem, budget: float | None, failures: list[str] | None) -> None:
+        self._problem, self._budget, self._failures = problem, budget, failures
 
     def _first(self, search: Strategy) -> Outcome | None:
-        drive(search, InProcess(search.problem), first=True, is_aside=True)
+        drive(search, InProcess(search.problem), first=True, failures=self._failures)
         return search.leader
 
     def _search(self, practice: Practice) -> Strategy:
@@ -72,12 +72,12 @@ class _Settler:
         return Settled(self._problem.under(practice), known)
 
 
-def settled(problem: Problem, budget: float | None = None) -> Settled:
+def settled(problem: Problem, budget: float | None = None, failures: list[str] | None = None) -> Settled:
     """`problem` as it is, if a design meets its practice.
 
     If none does, the rules are taken in their order. Each is kept if it can be beside those before it, and else is
-    eased by as little as will do.
+    eased by as little as will do. `failures` is as for `drive`.
     """
     if not problem.practice.applies:
         return Settled(problem)
-    return _Settler(problem, budget if problem.catalog else None).settle()
+    return _Settler(problem, budget if problem.catalog else None, failures).settle()

@@ -2,7 +2,6 @@
 
 import contextlib
 
-from optimizer.errors import RunError
 from optimizer.search.executor import Executor, Failure, StoppedError
 from optimizer.search.outcome import Result
 from optimizer.search.problem import Problem
@@ -34,18 +33,24 @@ def strategy_for(
     return Selection(problem, budget, side_goals, carried)
 
 
-def drive(search: Strategy, executor: Executor, first: bool = False, is_aside: bool = False) -> int:
+def result_from(answer: Result | Failure) -> Result:
+    """What a search is told of a task's answer."""
+    return Result((), facts={"failure": answer.reason}) if isinstance(answer, Failure) else answer
+
+
+def drive(search: Strategy, executor: Executor, first: bool = False, failures: list[str] | None = None) -> int:
     """Run a search to its end, or with `first` until it has an acceptable design. Returns the ratings that it made.
 
-    A search that `is_aside` to a run's own passes over a task that fails, as that run does.
+    A task that fails is an error, unless there is a list of `failures` to add its reason to.
     """
     evaluations = 0
     with contextlib.closing(executor.stream(search.ask, executor.cancelled)) as answers:
         for answer in answers:
-            if isinstance(answer, Failure) and not is_aside:
-                raise RunError(f"A task failed: {answer.reason}. Please report this, with the study.")
-            result = Result((), facts={"failure": answer.reason}) if isinstance(answer, Failure) else answer
-            evaluations += result.evaluations
+            if isinstance(answer, Failure):
+                if failures is None:
+                    raise answer.as_error()
+                failures.append(answer.reason)
+            evaluations += (result := result_from(answer)).evaluations
             search.tell(result)
             if first and search.leader:
                 break

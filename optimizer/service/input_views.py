@@ -5,7 +5,6 @@ from objectives.drivers import ENGINE_CLASSES
 from objectives.gas.components import COMPONENTS
 from objectives.handbook import specific_gravity
 from optimizer.api.check import check
-from optimizer.errors import InputError
 from optimizer.evaluation.as_read import analysis_read
 from optimizer.results.codec import Json
 from optimizer.results.inputs import CheckResult
@@ -19,7 +18,6 @@ from optimizer.study.generic import generic_rows
 from optimizer.study.io.analysis import check_count
 from optimizer.study.io.files import Document
 from optimizer.study.schema.gas import GasSection
-from optimizer.study.schema.practice import PracticeSection
 from optimizer.study.study import Study
 
 
@@ -47,14 +45,6 @@ def gas_view(keys: Document) -> Json:
         "analysis": analysis and analysis.to_json(),
         "warnings": list(dict.fromkeys(warnings)),
     }
-
-
-def practice_keys(document: Document) -> Document:
-    """A company's file of practice, as the keys that a study takes in its place."""
-    keys: Document = document["practice"] if set(document) == {"practice"} else document
-    if validate(PracticeSection, keys).file:
-        raise InputError("file", "names a further file", "Put its keys in this one")
-    return keys
 
 
 def _facts(study: Study, result: CheckResult) -> list[tuple[str, str]]:

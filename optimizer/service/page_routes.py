@@ -19,6 +19,7 @@ from optimizer.service import design_views, files, input_views, views
 from optimizer.service.bodies import Body, parse_json, study_of
 from optimizer.service.queue import RunQueue
 from optimizer.study.io.files import clean_document, decode, parse_yaml
+from optimizer.study.loading import practice_keys
 
 _MOST_COMPARED = 4
 
@@ -70,7 +71,7 @@ def _add_forms(router: APIRouter) -> None:
 
     @router.post("/practice")
     def practice(body: Body) -> Any:
-        return input_views.practice_keys(parse_yaml(decode(body))[0])
+        return practice_keys(parse_yaml(decode(body))[0])
 
     @router.post("/sheets/{command}")
     def sheets(command: str, body: Body) -> Any:

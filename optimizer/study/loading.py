@@ -41,6 +41,14 @@ def _gas_sections(data: object, path: str = "") -> Iterator[tuple[str, Document]
             yield from _gas_sections(child, join_key(path, name))
 
 
+def practice_keys(document: Document) -> Document:
+    """A company's file of practice, as the keys that a study takes in its place."""
+    keys: Document = document["practice"] if set(document) == {"practice"} else document
+    if validate(PracticeSection, keys).file:
+        raise InputError("file", "names a further file", "Put its keys in this one")
+    return keys
+
+
 class _Tables:
     """Replaces the names of tables in a document by their content, so that the study stands alone."""
 
@@ -93,11 +101,8 @@ class _Tables:
         data, file = self._read(given.pop("file"), "practice.file")
         with Origin(file).locating():
             keys, lines = parse_yaml(decode(data), "Run 'recipopt init practice' for one to start from")
-        prefix = "practice." if set(keys) == {"practice"} else ""
-        keys = keys["practice"] if prefix else keys
-        with Origin(file, {key.removeprefix(prefix): line for key, line in lines.items()}).locating():
-            if validate(PracticeSection, keys).file:
-                raise InputError("file", "names a further file", "Put its keys in this one")
+        with Origin(file, {key.removeprefix("practice."): line for key, line in lines.items()}).locating():
+            keys = practice_keys(keys)
         for name, value in keys.items():
             if isinstance(value, dict):  # a preset's own rules
                 keys[name] = {key: one for key, one in value.items() if key not in given}

@@ -227,6 +227,13 @@ class Study:
             return {}
         return {"driver": self.document["driver"] | {"speed": self.display.typed("speed", self.driver.rated_speed)}}
 
+    @property
+    def pinned_practice(self) -> Document:
+        """`practice` by name where there is a suction range, so that a rating's loading table keeps to it too."""
+        if not (self.range_cases and self.practice.applies):
+            return {}
+        return {"practice": self.document.get("practice") or self.practice.preset}
+
     def with_machine(self, machines: Sequence[Machine], flow_tolerance: float | None = None) -> Document:
         """This study with another machine, set as given in each case, ready for `rate`."""
         document = self.with_machine_keys(*machine_keys(machines, self.display, self.design_case.constants))

@@ -12,9 +12,10 @@ from objectives.kernel.rater import TableRater
 from objectives.limits import margins
 from optimizer.errors import InputError
 from optimizer.search.alone import search_alone
+from optimizer.search.free.trial import Trial
 from optimizer.search.problem import problem_of
 from optimizer.study.loading import load
-from support import AIR, DUTY, LBF, LEAN, cli, merged, rate, rating_study, run, search_study, write
+from support import AIR, DUTY, LBF, LEAN, cli, merged, rate, rating_study, run, search, search_study, write
 
 HOTTEST = (290 + 459.67) / 1.8
 ANY_SPEED = {"preset": "field_gas", "pole_speeds": False}
@@ -165,3 +166,15 @@ def test_a_gas_and_four_quantities_give_a_free_design_of_real_proportions(tmp_pa
     assert max(one["bore_m"] for stage in design["stages"] for one in stage["cylinders"]) <= 4.001 * stroke
     assert 0.6 < worst_load(design) <= 0.9 + 1e-6
     assert round(design["speed_rpm"]) in (713, 891, 1188, 1782)  # a 60 Hz motor's, less 1 % of slip
+
+
+def test_a_task_that_fails_beside_the_search_is_warned_of(tmp_path, monkeypatch):
+    usual = Trial.run
+
+    def fail_without_practice(trial, problem):
+        return usual(trial, problem) if problem.practice.applies else 1 / 0
+
+    monkeypatch.setattr(Trial, "run", fail_without_practice)
+    output = search(search_study(practice="field_gas"), tmp_path, trials=8)
+    assert output["design"]["feasible"]
+    assert any("may cost more than is stated: ZeroDivisionError" in warning for warning in output["warnings"])

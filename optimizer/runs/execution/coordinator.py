@@ -14,7 +14,8 @@ from optimizer.runs.progress import Tracker
 from optimizer.runs.storage.folder import JOURNAL, TASKS, RunFolder
 from optimizer.runs.storage.journal import Journal
 from optimizer.runs.storage.task_log import TaskLog, entry_of, result_of
-from optimizer.search.executor import Executor, Failure
+from optimizer.search.driving import result_from
+from optimizer.search.executor import Executor
 from optimizer.search.front import Front
 from optimizer.search.outcome import Outcome, Result, without_design
 from optimizer.search.strategy import Carried, Strategy
@@ -97,7 +98,7 @@ class Coordinator:
             contextlib.closing(executor.stream(self.search.ask, tracker.watcher.stopped)) as answers,
         ):
             for answer in answers:
-                result = Result((), facts={"failure": answer.reason}) if isinstance(answer, Failure) else answer
+                result = result_from(answer)
                 log.append(entry_of(result, tracker.progress.done, tracker.seconds))
                 is_first = not tracker.progress.leading
                 self._tell(result)

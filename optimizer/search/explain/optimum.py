@@ -20,7 +20,11 @@ def bare_optimum(search: Strategy, workers: Executor) -> Outcome | None:
     bare = dataclasses.replace(bare, objectives=bare.objectives[:1]) if len(bare.objectives) > 1 else bare
     again, executor = search.again(bare, least), workers.sharing(bare)
     executor.cancelled = workers.cancelled
-    drive(again, executor, is_aside=True)
+    drive(again, executor, failures=(failures := list[str]()))
+    if failures:
+        workers.notices.append(
+            f"A task of the search without practice failed, so practice may cost more than is stated: {failures[0]}."
+        )
     again.finish(executor)
     found, score = again.standings.best or least, search.standings.score
     if found.machines[0].units < winner.machines[0].units and problem.space.fewest_units:
