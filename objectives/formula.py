@@ -70,3 +70,8 @@ def unpack(kind: type[Record], records: Records) -> list[Record]:
 def as_matrix(records: Records) -> Floats:
     """A view of all-float records, with the fields along a new last axis."""
     return records.view(np.float64).reshape(*records.shape, records.dtype.itemsize // 8)
+
+
+def repeated(records: Records, count: int) -> Records:
+    """`count` copies of an array of one row. numpy would copy them field by field."""
+    return np.ndarray((count, *records.shape[1:]), records.dtype, bytearray(records.tobytes()) * count)

@@ -10,7 +10,7 @@ import numpy as np
 
 from objectives.constants import Floats, Size
 from objectives.drivers import Driver
-from objectives.formula import Records, as_matrix, pack
+from objectives.formula import Records, as_matrix, pack, repeated
 from objectives.machine.batch import Batch
 from objectives.machine.records import Demands
 from objectives.part_limits import PARTS, PartLimits
@@ -62,6 +62,7 @@ AROUND_CRANK = ("combined_compression", "combined_tension", "reversal_angle", "r
 SPEED_RANGE = ("max_speed", "min_speed")
 """The limits that apply only where they are broken."""
 
+_UNLIMITED = pack(Demands, [Demands()])
 _ROUNDING = 1e-9  # a 5.5 in stroke at 1,200 rpm must not break a limit of 1,100 ft/min
 
 
@@ -115,7 +116,7 @@ class Limits:
         cylinders, sizes = batch.cylinders, (np.size(value) for _, value in self.given)
         duties = len(batch.duties) if np.isfinite(cylinders["mawp"]).any() else 1
         points = max(len(batch.frames), len(cylinders), duties, *sizes)
-        allowed: Records = np.tile(pack(Demands, [Demands()]), (points, cylinders.shape[1]))
+        allowed: Records = repeated(_UNLIMITED, points * cylinders.shape[1]).reshape(points, -1)
         for part in self._parts:
             part.allow(allowed, batch, molar_mass, self.defaults)
         self.driver.allow(allowed, batch.frames[:, None])

@@ -56,6 +56,7 @@ RULES = {
     "driver_speed": Rule("speed against a motor's", "speed"),
 }
 """In the order in which they are kept, where not all can be."""
+_COLUMNS = {name: [*map(FIELDS.index, rule.fields)] for name, rule in RULES.items()}
 
 
 class Role(enum.Enum):
@@ -128,6 +129,10 @@ class Practice:
         by_piston = self.piston_speed * self._factor("piston_speed") / (2 * stroke)
         return slowest, min(self.max_speed * self._factor("max_speed"), by_piston)
 
+    def least_speed(self, frames: Records) -> Floats:
+        """What `advised` gives as `min_speed` for each of these frames in the design case, but zero for none."""
+        return self._slowest(frames["stroke"], frames["max_speed"]) * (1 - _ON_THE_END) * self._factor("min_speed")
+
     def advised(self, allowed: Records, frames: Records, role: Role) -> Records:
         """What practice allows, shaped like the limits' `allowed` (point, cylinder). NaN where it says nothing."""
         found = np.empty_like(allowed)
@@ -146,11 +151,11 @@ class Practice:
         found["piston_speed"] = self.piston_speed * (1 + _ON_THE_END)
         if role is not Role.RANGE:
             found["power"] = self.driver_load * allowed["power"]
-        if role is Role.DESIGN:
-            found["min_speed"] = self._slowest(frames["stroke"], frames["max_speed"]) * (1 - _ON_THE_END)
         for rule, _ in self.bends:
             for field in RULES[rule].fields:
                 found[field] *= self._factor(rule)
+        if role is Role.DESIGN:
+            found["min_speed"] = self.least_speed(frames)
         matrix[np.isinf(matrix) | (matrix <= 0)] = math.nan
         return found
 
@@ -198,10 +203,11 @@ def _in_one_case(demands: Records, allowed: Records, advised: Records, stages: l
     ratings = dict(zip(RULES["relief_rod_load"].fields, rating_at_relief(allowed), strict=True))
     values, limits = as_matrix(demands), as_matrix(advised)
     margins, found = np.nan_to_num(SENSES * (1 - values / limits), nan=math.inf), []
+    rows = margins.tolist()
     for name, rule in RULES.items():
-        own = margins[:, [FIELDS.index(field) for field in rule.fields]]
-        if own.size and math.isfinite(margin := float(own.min())):
-            entry, place = divmod(int(own.argmin()), len(rule.fields))
+        own = [row[column] for row in rows for column in _COLUMNS[name]]
+        if own and math.isfinite(margin := min(own)):
+            entry, place = divmod(own.index(margin), len(rule.fields))
             field = rule.fields[place]
             value, limit = float(demands[field][entry]), float(advised[field][entry])
             scale = float(ratings.get(field, allowed[field])[entry]) if rule.quantity == "share" else 1.0

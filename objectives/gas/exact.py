@@ -67,15 +67,22 @@ def state_at(fluid: Fluid, pressure: float, point: Point) -> State:
     return state or gas_state(fluid, pressure, point.temperature)
 
 
-def follow(fluid: Fluid, start: State, pressure: float, exponent: float | None) -> Compression:
-    """Compress from `start` to `pressure` in Pa along the isentrope, or along the polytrope of `exponent`."""
+def path_from(
+    fluid: Fluid, start: State, pressure: float, exponent: float | None, near: State | None = None
+) -> tuple[Compression, State]:
+    """As `follow`, with the state at the end. `near` is as for `isentrope`."""
     if exponent is None:
-        end = isentrope(fluid, start, pressure)
+        end = isentrope(fluid, start, pressure, near)
         work = end.enthalpy - start.enthalpy
     else:
         end = polytrope(fluid, start, pressure, exponent)
         work = polytropic_work(start.pressure / start.density, pressure / start.pressure, exponent)
-    return Compression(start.density, end.density / start.density, end.temperature, work)
+    return Compression(start.density, end.density / start.density, end.temperature, work), end
+
+
+def follow(fluid: Fluid, start: State, pressure: float, exponent: float | None) -> Compression:
+    """Compress from `start` to `pressure` in Pa along the isentrope, or along the polytrope of `exponent`."""
+    return path_from(fluid, start, pressure, exponent)[0]
 
 
 def _is_thin(state: State) -> bool:
@@ -128,13 +135,9 @@ class ExactGas:
         fluid = self._fluid(compositions[stage])
         try:
             start = self._state(fluid, stage, pressure, Point(temperature, density))
-            if self.path.exponents[stage] is not None:
-                return follow(fluid, start, end, self.path.exponents[stage])
             near = _near(self._ends.get(stage), end) if _is_thin(start) else None
-            last = self._ends[stage] = isentrope(fluid, start, end, near)
-            return Compression(
-                start.density, last.density / start.density, last.temperature, last.enthalpy - start.enthalpy
-            )
+            found, self._ends[stage] = path_from(fluid, start, end, self.path.exponents[stage], near)
+            return found
         except PropertyError as error:
             self._fail(error, temperature)
             return NO_COMPRESSION

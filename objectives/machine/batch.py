@@ -60,7 +60,7 @@ class Batch(NamedTuple):
     @property
     def stage_count(self) -> int:
         """The number of stages."""
-        return int(self.cylinders[0]["stage"].max()) + 1
+        return int(max(self.cylinders["stage"][0].tolist())) + 1
 
     @property
     def duty_columns(self) -> Any:
@@ -99,8 +99,8 @@ class Ratings(NamedTuple):
 
     def blank_unsolved(self) -> None:
         """Leave no number where there is no solution."""
-        unsolved = self.totals["status"] != 0
-        if unsolved.any():
+        if np.count_nonzero(self.totals["status"]):
+            unsolved = self.totals["status"] != 0
             for array in (self.stages, self.results, self.demands):
                 array[unsolved] = np.nan
             for name in ("mass_flow", "brake_power", "displacement", "frame_friction", "gas_yield"):

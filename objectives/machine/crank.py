@@ -174,6 +174,11 @@ def _valve_opening(density_ratio: float, end: End, pushing: bool) -> float:
     return max(1e-9, min(volume - end.clearance, 1.0))
 
 
+@lane_by_lane
+def _cosines_at(card: Card, share: Floats) -> Floats:
+    return cosine_at(share, card.connecting_rod)
+
+
 @formula
 def valve_events(card: Card) -> tuple[Floats, Flags]:
     """The cosines of the crank angles at which a valve opens, and whether the piston then moves towards the head."""
@@ -184,7 +189,7 @@ def valve_events(card: Card) -> tuple[Floats, Flags]:
         1 - _valve_opening(card.crank_path.density_ratio, crank, True),
         1 - _valve_opening(card.crank_path.density_ratio, crank, False),
     )
-    return cosine_at(shares, card.connecting_rod), lanes_of(1.0, -1.0, -1.0, 1.0) > 0
+    return _cosines_at(card, shares), lanes_of(1.0, -1.0, -1.0, 1.0) > 0
 
 
 @lane_by_lane

@@ -3,11 +3,10 @@
 import importlib.util
 from pathlib import Path
 
-import jinja2
-
 from optimizer.report.content import ReportContent
 from optimizer.report.plots.chart import Chart
 from optimizer.report.sheets.inputs import input_sheets
+from optimizer.report.templates import template
 from optimizer.results.result import Result
 from optimizer.runs.storage.formats import Manifest
 from optimizer.study.study import Study
@@ -33,10 +32,7 @@ def write_report(
     path: Path, study: Study, result: Result, content: ReportContent, charts: list[Chart], manifest: Manifest
 ) -> None:
     """Write the report of a run."""
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
-    page = environment.get_template("report.html").render(
+    page = template(ASSETS / "report.html").render(
         name=study.name,
         kind=_KINDS[result.command],
         content=content,

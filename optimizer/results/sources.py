@@ -45,8 +45,10 @@ class Points:
 
     def by_stage(self, reduce: np.ufunc, values: Floats) -> Floats:
         """Values (point, cylinder) reduced to (point, stage)."""
-        parts = [values[:, own[0]] if len(own) == 1 else reduce.reduce(values[:, own], axis=1) for own in self._members]
-        return np.broadcast_to(np.stack(parts, axis=1), (len(self.totals), len(parts), *values.shape[2:]))
+        found = np.empty((len(self.totals), len(self._members), *values.shape[2:]), values.dtype)
+        for stage, own in enumerate(self._members):
+            found[:, stage] = values[:, own[0]] if len(own) == 1 else reduce.reduce(values[:, own], axis=1)
+        return found
 
     @property
     def margins(self) -> Floats:

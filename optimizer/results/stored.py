@@ -1,10 +1,9 @@
 """The figures that datasets store, for every trial of a search and every point of a map."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from objectives.constants import Floats
 from objectives.limits import FIELDS
@@ -28,7 +27,8 @@ def evaluate(figures: Mapping[str, Figure], points: Points) -> dict[str, Floats]
 
 def margins_by_name(margin: Floats) -> dict[str, list[float]]:
     """One point's (stage, limit) margins, for the limits that apply."""
-    return {name: column.tolist() for name, column in zip(FIELDS, margin.T, strict=True) if np.isfinite(column).any()}
+    columns = zip(FIELDS, margin.T.tolist(), strict=True)
+    return {name: column for name, column in columns if any(map(math.isfinite, column))}
 
 
 @dataclass(frozen=True)

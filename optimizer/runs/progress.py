@@ -13,7 +13,7 @@ from optimizer.results.codec import Json, Record
 from optimizer.runs.storage.folder import STATUS, RunFolder, write_json
 from optimizer.search.executor import Answer, StoppedError, Watchdog
 
-_WRITE_SECONDS = 1.0
+_WRITE_SECONDS, _SOON = 1.0, 0.05
 _RATE_SECONDS = 60.0
 _PREPARING_GRACE = 2.0  # s
 _MOST_FAILURES, _MOST_HISTORY = 20, 400
@@ -75,6 +75,7 @@ class Tracker:
     def __init__(self, folder: RunFolder, watcher: Watcher, unit: str, seconds_allowed: float | None) -> None:
         self._folder, self.watcher, self.progress = folder, watcher, Progress(unit=unit)
         self._began, self._before, self._written = time.monotonic(), 0.0, -math.inf
+        self._due = -math.inf
         self._allowed = math.inf if seconds_allowed is None else seconds_allowed
         self._marks: collections.deque[tuple[float, int]] = collections.deque()
         self._inherited = 0  # done in earlier sittings
@@ -116,7 +117,8 @@ class Tracker:
             raise StoppedError(f'{error} To go on: recipopt resume "{self._folder.path}"') from None
 
     def improved(self, best: float, show: Callable[[float], str]) -> None:
-        """Record a new best."""
+        """Record a new best, which a tick soon writes."""
+        self._due = min(self._due, self._written + _SOON)
         progress = self.progress
         progress.best, progress.best_text = best, show(best)
         progress.history = [
@@ -148,7 +150,7 @@ class Tracker:
         if may_end and self.is_overdue and not self.watcher.stopped.is_set():
             self.out_of_time = True
             self.watcher.stopped.set()
-        if not changes and now - self._written < _WRITE_SECONDS:
+        if not changes and now < self._due:
             self.watcher.update(progress)
             return
         progress.rate = self._rate(now)
@@ -156,5 +158,5 @@ class Tracker:
         left = min(by_count, self._allowed - progress.seconds)
         progress.seconds_left = max(left, 0.0) if math.isfinite(left) and progress.state == "running" else None
         write_json(self._folder / STATUS, dataclasses.asdict(progress))
-        self._written = now
+        self._written, self._due = now, now + _WRITE_SECONDS
         self.watcher.update(progress)

@@ -11,8 +11,8 @@ import numpy as np
 from objectives.constants import GAS_CONSTANT, Flags, Floats, Indices
 from objectives.gas.cubic import DILUTE
 from objectives.gas.equations import EquationOfState
-from objectives.gas.exact import follow
-from objectives.gas.fluid import Fluid, PropertyError, State, isentrope, liquid_root, vapour_root
+from objectives.gas.exact import path_from
+from objectives.gas.fluid import Fluid, PropertyError, State, liquid_root, vapour_root
 from objectives.gas.lookup.interpolation import FIELD_COUNT, HeatFields
 
 _TOLERANCE = 4e-5  # the estimated relative error along one axis at which an interval is halved
@@ -129,15 +129,7 @@ class GridBuilder:
         with contextlib.suppress(PropertyError):
             for ln_ratio in ln_ratios:
                 pressure = start.pressure * math.exp(ln_ratio)
-                if exponent is None:
-                    end = isentrope(fluid, start, pressure, end)
-                    swell, temperature, work = (
-                        end.density / start.density,
-                        end.temperature,
-                        end.enthalpy - start.enthalpy,
-                    )
-                else:
-                    _, swell, temperature, work = follow(fluid, start, pressure, exponent)
+                (_, swell, temperature, work), end = path_from(fluid, start, pressure, exponent, end)
                 if temperature > _HOTTEST:
                     return
                 yield (

@@ -1,11 +1,9 @@
 """The proposal as one HTML file, with no script and nothing to fetch, whose first page fits A4 and Letter."""
 
-import functools
 import math
 from dataclasses import dataclass
 from pathlib import Path
 
-import jinja2
 from markupsafe import Markup
 
 from optimizer.report.proposal.content import Proposal, proposal_of
@@ -21,8 +19,8 @@ from optimizer.report.proposal.typesetting import (
     line_count,
     shortened,
     text_width,
-    unit_symbol,
 )
+from optimizer.report.templates import template
 from optimizer.results.offer import Offer
 
 _GAP, _BAND = 2.2, 4.5  # mm between the parts of the page, and of a drawing's title
@@ -97,19 +95,11 @@ def _css_text(text: str) -> Markup:
     return Markup("".join(one if one.isalnum() or one in " .,-" else f"\\{ord(one):06x} " for one in text))
 
 
-@functools.cache
-def _template() -> jinja2.Template:
-    loader = jinja2.FileSystemLoader(Path(__file__).parent / "assets")
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["unit"] = unit_symbol
-    return environment.get_template("proposal.html")
-
-
 def proposal_html(offer: Offer) -> str:
     """The whole file."""
     proposal, project = proposal_of(offer), offer.study.typed.project
     footer = [proposal.name, project.reference, project.revision and f"revision {project.revision}"]
-    return _template().render(
+    return template(Path(__file__).parent / "assets" / "proposal.html").render(
         proposal=proposal,
         page=_first_page(offer, proposal),
         charts=[charts_of(offer, service) for service in offer.services],

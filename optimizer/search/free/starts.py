@@ -47,19 +47,17 @@ def _pressure_cloud(requirements: Requirements, number: int, stages: int, random
     """Interstage pressures: equal ratios in the first row and uneven ones below, through those asked for."""
     case = requirements.cases[number]
     shares = np.exp(random.normal(0, 0.25, (_CLOUD, stages)) * (np.arange(_CLOUD) > 0)[:, None])
-    steps = np.column_stack([np.zeros(_CLOUD), shares.cumsum(axis=1)])
-    found, asked = np.empty((_CLOUD, stages - 1)), [first_flange(case.duty), last_flange(case.duty)]
-    for row, reached in enumerate(steps):
-        known, levels = [0, stages], [math.log(pressure) for pressure in asked]
-        for index, between in enumerate(case.interstages[: stages - 1]):
-            domain = requirements.interstage_pressures[index] if number == 0 else None
-            free = math.exp(np.interp(reached[index + 1], reached[known], levels))
-            wanted = between.held_pressure or (domain.nearest(free) if domain else free)
-            known.insert(-1, index + 1)
-            levels.insert(
-                -1, math.log(min(wanted, 0.99 * requirements.tables[number].grids["liquid_pressure"][index + 1]))
-            )
-        found[row] = np.exp(levels[1:-1])
+    found, last = np.empty((_CLOUD, stages - 1)), math.log(last_flange(case.duty))
+    level = np.full(_CLOUD, math.log(first_flange(case.duty)))
+    for index, between in enumerate(case.interstages[: stages - 1]):
+        share = shares[:, index] / shares[:, index:].sum(axis=1)  # of the ratio that is left
+        wanted = np.exp(level + share * (last - level))
+        if between.held_pressure:
+            wanted[:] = between.held_pressure
+        elif number == 0 and (domain := requirements.interstage_pressures[index]):
+            wanted[:] = [*map(domain.nearest, wanted.tolist())]
+        found[:, index] = np.minimum(wanted, 0.99 * requirements.tables[number].grids["liquid_pressure"][index + 1])
+        level = np.log(found[:, index])
     return found
 
 

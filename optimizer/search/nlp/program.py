@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from objectives.constants import Floats, Indices
-from objectives.formula import Records, unpack
+from objectives.formula import Records, as_matrix, repeated, unpack
 from objectives.kernel.guided import GuidedRater
 from objectives.kernel.rater import TableRater
 from objectives.limits import FIELDS, KINDS, SPEED_RANGE, margins, needs_crank
@@ -24,7 +24,7 @@ from objectives.machine.batch import Batch, Ratings
 from objectives.machine.design import Machine
 from objectives.machine.geometry import affordable_valve_area, largest_valve_area
 from objectives.machine.records import Cylinder, Status
-from objectives.practice import tighter
+from objectives.practice import Role, tighter
 from objectives.scores import RatedCase, Scorer
 from optimizer.search.problem import Requirements
 from optimizer.study.space import Domain, slowest_usual
@@ -41,6 +41,7 @@ _FRAME_FIELDS = ("stroke", "speed", "rod_diameter")
 _CYLINDER_FIELDS = {"clearance": ("head_clearance", "crank_clearance"), "valves": ("suction_area",)}
 _CONDENSED_SCALE = 10.0  # so that a share of the gas weighs about as a margin does
 _ANGLE = FIELDS.index("reversal_angle")
+_OF_A_CYLINDER = np.array([not KINDS[name].whole_machine for name in FIELDS])
 
 
 class Variable(NamedTuple):
@@ -67,11 +68,11 @@ class Terms(NamedTuple):
     usual_speeds: bool = False  # these two are as in `Space`
 
 
-def _rows_of(rated: RatedCase, allowed: Records, cells: list[int]) -> Floats:
+def _rows_of(rated: RatedCase, allowed: Records, cells: Indices) -> Floats:
     found = margins(rated.ratings.demands, allowed)
     # A load that never reverses has no angle to improve, but its share still shows the way.
     found[:, :, _ANGLE] += np.minimum(rated.ratings.demands["reversal_share"], 0.0)
-    return found.reshape(len(found), -1)[:, cells]
+    return found.reshape(len(found), -1).take(cells, axis=1)
 
 
 class NonlinearProgram:
@@ -114,7 +115,11 @@ class NonlinearProgram:
         self.soft_rows = sum(map(len, self._held_cells)) + len(self._wet)
         moving = {variable.name for variable in variables if not variable.domain.is_fixed}
         self._limits_vary = "rod_diameter" in moving or ("speed" in moving and requirements.limits.driver.is_rated)
-        self._practice_varies = self._limits_vary or ("stroke" in moving and requirements.practice.speed_share > 0)
+        follows_stroke = "stroke" in moving and requirements.practice.speed_share > 0
+        self._floor_varies = [
+            follows_stroke and requirements.role(number) is Role.DESIGN and held["min_speed"][0, 0] > 0
+            for number, held in zip(self.numbers, self._held, strict=True)
+        ]
         self._has_valves = any(variable.name == "valves" for variable in variables)
         self._named = {(v.name, v.case, v.entries[:1]): i for i, v in enumerate(variables)}
         self._writes = [self._plan_writes(position) for position in range(len(self.cases))]
@@ -134,7 +139,7 @@ class NonlinearProgram:
 
     def advised(self, position: int, allowed: Records, batch: Batch) -> Records:
         """What practice allows in a case."""
-        allowed = allowed if len(allowed) >= len(batch.frames) else np.repeat(allowed, len(batch.frames), axis=0)
+        allowed = allowed if len(allowed) >= len(batch.frames) else repeated(allowed, len(batch.frames))
         return self.requirements.practice.advised(allowed, batch.frames, self.requirements.role(self.numbers[position]))
 
     def _hold(self, position: int, allowed: Records, batch: Batch) -> Records:
@@ -144,17 +149,23 @@ class NonlinearProgram:
 
     def held(self, position: int, rated: RatedCase) -> Records:
         """What the limits and practice together allow in a case."""
-        return self._hold(position, rated.allowed, rated.batch) if self._practice_varies else self._held[position]
+        if self._limits_vary:
+            return self._hold(position, rated.allowed, rated.batch)
+        held = self._held[position]
+        if self._floor_varies[position]:
+            held, least = (
+                repeated(held, len(rated.batch.frames)),
+                self.requirements.practice.least_speed(rated.batch.frames),
+            )
+            held["min_speed"] = np.fmax(rated.allowed["min_speed"], least[:, None])
+        return held
 
     @staticmethod
-    def _applicable(allowed: Records) -> list[int]:
+    def _applicable(allowed: Records) -> Indices:
         """The cells of the (cylinder, limit) matrix that are constraints."""
-        return [
-            entry * len(FIELDS) + column
-            for entry, limits in enumerate(allowed[0].tolist())
-            for column, name in enumerate(FIELDS)
-            if limits[column] > 0 and not (entry and KINDS[name].whole_machine)
-        ]
+        applies = as_matrix(allowed[0]) > 0
+        applies[1:] &= _OF_A_CYLINDER
+        return np.flatnonzero(applies)
 
     def _plan_writes(self, position: int) -> list[Indices]:
         """For the frame and for the cylinders: which words of a point's records get which variable."""
@@ -197,14 +208,15 @@ class NonlinearProgram:
         """The machines at `values` (point, variable) in each case, with room for results. The next call reuses both."""
         count = len(values)
         if count not in self._buffers:
-            repeated = [
-                one._replace(frames=np.repeat(one.frames, count, 0), cylinders=np.repeat(one.cylinders, count, 0))
+            made = [
+                one._replace(frames=repeated(one.frames, count), cylinders=repeated(one.cylinders, count))
                 for one in self._templates
             ]
-            self._buffers[count] = [(batch, Ratings.empty(batch)) for batch in repeated]
+            self._buffers[count] = [(batch, Ratings.empty(batch)) for batch in made]
         for (batch, _), writes in zip(self._buffers[count], self._writes, strict=True):
             for records, (words, indices) in zip((batch.frames, batch.cylinders), writes, strict=True):
-                records.view(np.float64).reshape(count, -1)[:, words] = values[:, indices]
+                if len(words):
+                    as_matrix(records).reshape(count, -1)[:, words] = values.take(indices, axis=1)
             if self._has_valves:  # so far, their areas are the variables' shares
                 batch.cylinders["suction_area"] *= (
                     0.0 if real_valves else largest_valve_area(batch.cylinders["bore"], batch.frames["stroke"][:, None])
@@ -238,8 +250,8 @@ class NonlinearProgram:
         for position, (batch, out) in enumerate(self.batches(values, real_valves)):
             case, rater = self.cases[position], (self.exact_raters if exact else self._raters)[position]
             delivered = rater.rate(batch, out).totals["mass_flow"]
-            if not self.terms.any_ratio and (idle := out.blows_through).any():  # nobody would buy that stage
-                out.totals["status"][idle] = Status.BLOW_THROUGH
+            if not self.terms.any_ratio and np.count_nonzero(out.stages["blow_through"] > 0):  # nobody would buy that
+                out.totals["status"][out.blows_through] = Status.BLOW_THROUGH
                 out.blank_unsolved()
             if (recycle := self.index("recycle", position)) is not None:
                 delivered = delivered * (1 - values[:, recycle])
@@ -304,7 +316,7 @@ class NonlinearProgram:
                     side = one.ratings.stages["side_flow"][:, index + 1] * self.machines[0].units
                     excess = side / between.side_flow - 1
                     rows += [excess] if self.requirements.may_recycle else [excess, self._window() - excess]
-        if self.numbers[0] != 0:
+        if self.numbers[0] != 0 or not any(self.requirements.interstage_pressures):
             return rows
         pressures = scorer.rated[0].ratings.stages["discharge_pressure"][:, :-1].T
         for index, (pressure, domain) in enumerate(
@@ -357,10 +369,11 @@ class NonlinearProgram:
 
     def rows(self, scorer: Scorer, values: Floats) -> Floats:
         """All rows (point, row), the soft ones first. Under the real valve law, the valves' own rows are NaN."""
-        return np.column_stack([*self._soft(scorer), *self.duty_rows(scorer, values), *self._guard_rows(scorer)])
+        parts = *self._soft(scorer), *self.duty_rows(scorer, values), *self._guard_rows(scorer)
+        return np.concatenate([part if part.ndim > 1 else part[:, None] for part in parts], axis=1)
 
     def back_off(self, rows: int) -> Floats:
         """How far inside each row to aim. Piston speed is exact, and may sit on its limit."""
-        column = FIELDS.index("piston_speed")
-        exact = [cell % len(FIELDS) == column for cells in self._held_cells for cell in cells]
-        return np.where([*exact, *[False] * (rows - len(exact))], 0.0, BACK_OFF)
+        found, cells = np.full(rows, BACK_OFF), np.concatenate(self._held_cells)
+        found[np.flatnonzero(cells % len(FIELDS) == FIELDS.index("piston_speed"))] = 0.0
+        return found

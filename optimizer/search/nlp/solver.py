@@ -84,7 +84,7 @@ class Solver:
 
     def solve(self, start: Floats, lower: Floats, upper: Floats) -> Point:
         """The local optimum within the bounds; where no point is feasible, the one that misses by least."""
-        start = np.clip(start, lower, upper)
+        start = np.minimum(np.maximum(start, lower), upper)
         if self._shape is None:
             self._table(start[None])
         assert self._shape is not None

@@ -34,6 +34,9 @@ def levels_of(row: Floats, shape: Shape) -> Floats:
     """The largest term, and how far the worst soft and the worst hard row are below zero."""
     soft = 1 + shape.terms
     hard = soft + shape.soft
+    if shape.soft and shape.hard:
+        term, *rows = np.minimum.reduceat(row, (1, soft, hard)).tolist()
+        return np.array([-term, *(-min(least, 0.0) for least in rows)])
     return -np.array([row[1:soft].min(), row[soft:hard].min(initial=0.0), row[hard:].min(initial=0.0)])
 
 
@@ -73,7 +76,8 @@ def minimise(
     def sample(x: Floats) -> tuple[Floats, Floats]:
         found = table(x + stencil)
         slopes = (found[1:] - found[0]).T / _STEP
-        return found[0], np.where(np.isnan(slopes), 0.0, slopes)
+        slopes[np.isnan(slopes)] = 0.0
+        return found[0], slopes
 
     x, (row, slopes) = start, sample(start)
     if not count or np.isnan(row).any():
@@ -81,7 +85,7 @@ def minimise(
     kinds = np.repeat([0, 1, 2], shape)
     matrix = np.zeros((len(kinds), count + 3))
     matrix[np.arange(len(kinds)), count + kinds] = _SLACK_SCALES[kinds]
-    quadratic, hessian = np.diag(np.full(count + 3, 1e-3)), curvature[np.ix_(free, free)]
+    quadratic, hessian = np.diag(np.full(count + 3, 1e-3)), curvature[free[:, None], free]
     full_prices = np.array([1.0, *PRICES])
     linear = np.concatenate([np.zeros(count), full_prices * _SLACK_SCALES])
     least, most = np.zeros(count + 3 + len(kinds)), np.full(count + 3 + len(kinds), 1e30)
@@ -124,6 +128,6 @@ def minimise(
         x, (row, slopes), levels = taken
         if (merit := row[0] + full_prices @ levels) < best[0]:
             best = merit, x, row
-    if not np.count_nonzero(curvature - np.diag(np.diagonal(curvature))):
-        curvature[np.ix_(free, free)] = hessian
+    if np.count_nonzero(curvature) == np.count_nonzero(curvature.diagonal()):
+        curvature[free[:, None], free] = hessian
     return (x, row) if row[0] + full_prices @ levels <= best[0] + 1e-4 else best[1:]
