@@ -1,10 +1,18 @@
+import gc
 import os
 import shutil
+import subprocess
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from objectives.cache import is_compiled
 from objectives.gas.coolprop import claim_process
+
+COMPILE = (
+    "from objectives.kernel.compiled import load; load(); from optimizer.search.catalog.sweeps import load; load()"
+)
 
 claim_process()
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -14,6 +22,27 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    """With several workers, compile beside their first tests. Else all would wait for the one that needs it first."""
+    if getattr(session.config.option, "numprocesses", 0) and not is_compiled():
+        compiler = subprocess.Popen([sys.executable, "-c", COMPILE], cwd=session.config.rootpath)
+        session.config.add_cleanup(lambda: (compiler.kill(), compiler.wait()))
+
+
+def pytest_collection_modifyitems(config, items):
+    """Deal out the files, so that each worker's share begins with tests that need nothing compiled."""
+    workers = getattr(config, "workerinput", {}).get("workercount", 1)
+    early = [item for item in items if item.path.parent.name in ("study", "calibration")]
+    late = [item for item in items if item.path.parent.name not in ("study", "calibration")]
+
+    def share(own, worker):
+        return own[len(own) * worker // workers : len(own) * (worker + 1) // workers]
+
+    items[:] = [item for worker in range(workers) for item in share(early, worker) + share(late, worker)]
+    gc.freeze()  # or each search for garbage would go through all libraries and tests again
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

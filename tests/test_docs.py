@@ -16,6 +16,7 @@ from support import ROOT, cli, merged, rating_study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHORTER = {"8h": "1s", "2h": "1s", "overnight": "gas_gathering", "overnight.yaml": "gas_gathering.yaml"}
+ON_WORKERS = ("optimize", "sweep", "sensitivity", "resume")  # which a busy computer would start, and never need
 
 
 def blocks(page):
@@ -36,6 +37,7 @@ def test_what_a_page_shows_works(page, tmp_path):
         elif language == "sh":
             for program, *arguments in map(shlex.split, text.splitlines()):
                 assert program == "recipopt"
+                arguments += ["--workers", "0"] if arguments[0] in ON_WORKERS and "--workers" not in arguments else []
                 done = cli(*(SHORTER.get(word, word) for word in arguments), cwd=tmp_path)
                 assert done.returncode == 0, done.stderr
 

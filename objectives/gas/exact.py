@@ -11,6 +11,7 @@ from objectives.constants import GAS_CONSTANT, MAX_STAGES, Floats
 from objectives.gas.cubic import DILUTE
 from objectives.gas.equations import EquationOfState, equation_of_state
 from objectives.gas.fluid import (
+    LAST_STEP,
     Fluid,
     PropertyError,
     State,
@@ -68,11 +69,16 @@ def state_at(fluid: Fluid, pressure: float, point: Point) -> State:
 
 
 def path_from(
-    fluid: Fluid, start: State, pressure: float, exponent: float | None, near: State | None = None
+    fluid: Fluid,
+    start: State,
+    pressure: float,
+    exponent: float | None,
+    near: State | None = None,
+    last_step: float = LAST_STEP,
 ) -> tuple[Compression, State]:
-    """As `follow`, with the state at the end. `near` is as for `isentrope`."""
+    """As `follow`, with the state at the end. `near` and `last_step` are as for `isentrope`."""
     if exponent is None:
-        end = isentrope(fluid, start, pressure, near)
+        end = isentrope(fluid, start, pressure, near, last_step)
         work = end.enthalpy - start.enthalpy
     else:
         end = polytrope(fluid, start, pressure, exponent)

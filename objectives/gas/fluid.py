@@ -66,7 +66,8 @@ class Fluid(Protocol):
         """The state at a temperature in K and a density in mol/m3."""
 
 
-_LAST_STEP = 1e-7  # a Newton step this small is taken along the tangent, with an error of its square
+LAST_STEP = 1e-7
+"""A Newton step this small is taken along the tangent, with an error of its square."""
 _WALK = 0.15  # the longest step in density, as a share of the critical density: too short to jump the spinodal
 
 
@@ -95,7 +96,7 @@ def root_from(fluid: Fluid, pressure: float, temperature: float, density: float)
         if not state.dp_ddensity > 0:
             return None
         step = (pressure - state.pressure) / state.dp_ddensity
-        if abs(step) < _LAST_STEP * density:
+        if abs(step) < LAST_STEP * density:
             return _shifted(state, 0.0, step / density, pressure)
         low, high = (density, high) if step > 0 else (low, density)
         density += max(-longest, min(step, longest))
@@ -136,7 +137,9 @@ def stable_state(fluid: Fluid, pressure: float, temperature: float) -> State:
     return min(found, key=lambda state: state.gibbs)
 
 
-def _walk(fluid: Fluid, state: State, pressure: float, entropy_miss: Callable[[State], float]) -> State | None:
+def _walk(
+    fluid: Fluid, state: State, pressure: float, entropy_miss: Callable[[State], float], last_step: float = LAST_STEP
+) -> State | None:
     """From `state` to `pressure` and no `entropy_miss`, by Newton's method in ln T and ln rho."""
     for _ in range(60):
         if not (state.pressure > 0 and state.cv > 0):
@@ -151,7 +154,7 @@ def _walk(fluid: Fluid, state: State, pressure: float, entropy_miss: Callable[[S
         d_temperature = (s_miss * p_density - s_density * p_miss) / determinant
         d_density = (state.cv * p_miss - p_temperature * s_miss) / determinant
         size = max(abs(d_temperature), abs(d_density))
-        if size < _LAST_STEP:
+        if size < last_step:
             return _shifted(state, d_temperature, d_density, pressure)
         share = min(1.0, math.log1p(2 * _WALK * fluid.critical_density / state.density) / size, 1.5 / size)
         state = fluid.state(
@@ -160,12 +163,14 @@ def _walk(fluid: Fluid, state: State, pressure: float, entropy_miss: Callable[[S
     return None
 
 
-def isentrope(fluid: Fluid, start: State, pressure: float, near: State | None = None) -> State:
+def isentrope(
+    fluid: Fluid, start: State, pressure: float, near: State | None = None, last_step: float = LAST_STEP
+) -> State:
     """The state at `pressure` in Pa with the entropy of `start`. It stays one phase, metastable or not.
 
     The search begins at `near`, if the end of a similar path in this fluid is known.
     """
-    end = _walk(fluid, near or start, pressure, lambda state: start.entropy - state.entropy)
+    end = _walk(fluid, near or start, pressure, lambda state: start.entropy - state.entropy, last_step)
     if end is None:
         raise PropertyError(f"the isentrope from {start.pressure:.6g} Pa cannot be followed to {pressure:.6g} Pa")
     return end
@@ -194,7 +199,7 @@ def polytrope(fluid: Fluid, start: State, pressure: float, exponent: float) -> S
         if not (state.dp_dtemperature > 0 and state.dp_ddensity > 0):
             break
         step = (pressure - state.pressure) / (state.dp_dtemperature * temperature)
-        if abs(step) < _LAST_STEP:
+        if abs(step) < LAST_STEP:
             return _shifted(state, step, 0.0, pressure)
         temperature *= 1 + max(-0.2, min(step, 0.2))
     raise PropertyError(f"the gas has no state on p v^{exponent:g} = constant at {pressure:.6g} Pa")

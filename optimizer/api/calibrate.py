@@ -15,7 +15,7 @@ from optimizer.results.figures import Figure
 from optimizer.results.result import Effort, heading_of
 from optimizer.results.wording import FAILURES, sentence
 from optimizer.runs.progress import Tracker
-from optimizer.runs.storage.datasets import attributes, provenance, write_netcdf
+from optimizer.runs.storage.datasets import attributes, keep_dataset, provenance
 from optimizer.runs.storage.folder import CALIBRATED, DATASET, RunFolder, replacing
 from optimizer.search.executor import Executor
 from optimizer.study.io.files import write_yaml
@@ -55,7 +55,8 @@ def run_calibration(study: Study, folder: RunFolder, tracker: Tracker, executor:
     def count_a_rating() -> None:
         if tracker.watcher.stopped.is_set():
             raise RunError(f'The fit was stopped before it had results. To make it: recipopt resume "{folder.path}"')
-        tracker.tick(done=progress.done + 1, evaluations=progress.evaluations + 1)
+        progress.done, progress.evaluations = progress.done + 1, progress.evaluations + 1
+        tracker.tick()
 
     try:
         fit = fit_study(study, count_a_rating)
@@ -69,8 +70,7 @@ def run_calibration(study: Study, folder: RunFolder, tracker: Tracker, executor:
     written = Study(calibrated_document(study, fit, errors))
     with replacing(folder / CALIBRATED) as draft:
         write_yaml(written.document, draft, "The study with its constants fitted to readings. Use it in place of that.")
-    with replacing(folder / DATASET) as draft:
-        write_netcdf(_dataset(study, found).assign_attrs(provenance(study, "calibrate", seed)), draft)
+    keep_dataset(folder, _dataset(study, found).assign_attrs(provenance(study, "calibrate", seed)))
     tracker.tick(total=progress.done)
     own_cases = [f"In the study's own duty or cases: {text}" for text in fitted_warnings(written, written.machines)]
     return CalibrationResult(

@@ -134,5 +134,5 @@ def run_search(study: Study, folder: RunFolder, tracker: Tracker, executor: Exec
 
     attributes = provenance(study, "optimize", stored["seed"])
     stages = max(max(service.space.stage_counts) for service in study.services or (study,))
-    write_designs(folder / DATASET, coordinator.outcomes(), study, stages, attributes)
+    folder.dataset = write_designs(folder / DATASET, coordinator.outcomes(), study, stages, attributes)
     return result

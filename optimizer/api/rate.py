@@ -202,12 +202,11 @@ def check_rating(study: Study, options: "Options") -> None:
 
 def run_rating(study: Study, folder: "RunFolder", tracker: "Tracker", executor: Executor) -> RatingResult:
     """Rate the study's machine into `folder`."""
-    from optimizer.runs.storage.datasets import write_netcdf
-    from optimizer.runs.storage.folder import DATASET, replacing
+    from optimizer.runs.storage.datasets import keep_dataset
+    from optimizer.runs.storage.folder import DATASET
 
     result = _checked.pop(study, None) or _with_bids(study, folder.manifest["options"].get("cards", False))
-    with replacing(folder / DATASET) as draft:
-        write_netcdf(rated_dataset(study, result), draft)
+    keep_dataset(folder, rated_dataset(study, result))
     tracker.tick(done=1, total=1, evaluations=1)
     result.add_files(results=str(folder / DATASET))
     return result

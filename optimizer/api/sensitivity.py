@@ -32,7 +32,7 @@ from optimizer.results.result import Effort, heading_of
 from optimizer.results.trade import OUTPUTS, CaseChances, Influence, LimitChance, Sensitivity, SensitivityResult
 from optimizer.results.wording import listing
 from optimizer.runs.progress import Tracker
-from optimizer.runs.storage.datasets import attributes, provenance, write_netcdf
+from optimizer.runs.storage.datasets import attributes, keep_dataset, provenance
 from optimizer.runs.storage.folder import BEST, DATASET, TASKS, RunFolder, replacing
 from optimizer.runs.storage.task_log import TaskLog
 from optimizer.search.alone import search_alone
@@ -176,9 +176,8 @@ def run_sensitivity(study: Study, folder: RunFolder, tracker: Tracker, executor:
     tornado, chances, is_whole = answers[0], answers[1 : 1 + cases], len(answers) == len(tasks)
     unknown = np.full((len(OUTPUTS), len(inputs)), np.nan)
     sobol = answers[-1] if is_whole else Sobol(unknown, unknown, 0.0)
-    with replacing(folder / DATASET) as draft:
-        dataset = _dataset(study, inputs, tornado, sobol, chances).assign_attrs(provenance(study, "sensitivity", seed))
-        write_netcdf(dataset, draft)
+    dataset = _dataset(study, inputs, tornado, sobol, chances)
+    keep_dataset(folder, dataset.assign_attrs(provenance(study, "sensitivity", seed)))
     influences = [
         Influence(
             path=one.input.name,

@@ -29,8 +29,8 @@ from optimizer.results.stored import PENDING
 from optimizer.results.trade import REACHED, Dimension, Grid, SweepResult
 from optimizer.results.wording import plural
 from optimizer.runs.progress import Tracker
-from optimizer.runs.storage.datasets import provenance, write_netcdf
-from optimizer.runs.storage.folder import DATASET, STORE, TASKS, RunFolder, replacing
+from optimizer.runs.storage.datasets import keep_dataset, provenance
+from optimizer.runs.storage.folder import DATASET, STORE, TASKS, RunFolder
 from optimizer.runs.storage.grid_store import MapStore, chart_dataset, map_bytes
 from optimizer.runs.storage.service_maps import map_dataset
 from optimizer.runs.storage.task_log import TaskLog, entry_of, result_of
@@ -142,10 +142,11 @@ def _rate_grid(study: Study, axes: list[Axis], folder: RunFolder, tracker: Track
     if math.prod(plan.shape) <= NETCDF_POINTS:
         import xarray as xr
 
-        with xr.open_dataset(results, engine="zarr") as dataset, replacing(results := folder / DATASET) as draft:
-            write_netcdf(dataset.load().drop_encoding(), draft)
-            if (found := dataset.get(REACHED.variable)) is not None:
-                reached = [float(found.min()), float(found.max())] if tally["feasible"] else []
+        with xr.open_dataset(results, engine="zarr") as dataset:
+            keep_dataset(folder, dataset.load().drop_encoding())
+        results = folder / DATASET
+        if (found := dataset.get(REACHED.variable)) is not None:
+            reached = [float(found.min()), float(found.max())] if tally["feasible"] else []
     return _Swept(tally, results, executor.notices, [*map(str, plan.steps)], table_errors, reached)
 
 
@@ -161,9 +162,7 @@ def _rate_services(study: Study, axes: list[Axis], folder: RunFolder, tracker: T
         grid.take(task, arrays)
         errors += found
     arrays, seed = grid.joined(), folder.manifest["options"]["seed"]
-    with replacing(folder / DATASET) as draft:
-        dataset = map_dataset(study, axes, grid, arrays).assign_attrs(provenance(study, "sweep", seed))
-        write_netcdf(dataset, draft)
+    keep_dataset(folder, map_dataset(study, axes, grid, arrays).assign_attrs(provenance(study, "sweep", seed)))
     tracker.tick(done=math.prod(grid.shape), evaluations=sum(math.prod(plan.shape) for plan in grid.plans))
     return _Swept(collections.Counter(_tally(arrays, grid)), folder / DATASET, executor.notices, None, errors)
 
@@ -186,8 +185,7 @@ def _optimise_grid(study: Study, axes: list[Axis], folder: RunFolder, tracker: T
             tracker.tick()
     outcomes = (result_of(entry).outcomes[0] for entry in folder.entries())
     dataset = chart_dataset(outcomes, axes, study, max(study.space.stage_counts))
-    with replacing(folder / DATASET) as draft:
-        write_netcdf(dataset.assign_attrs(provenance(study, "sweep", stored["seed"])), draft)
+    keep_dataset(folder, dataset.assign_attrs(provenance(study, "sweep", stored["seed"])))
     statuses = dataset["status"].to_numpy().ravel()
     tally = collections.Counter(Status(int(status)).name.lower() for status in statuses[statuses != PENDING])
     tally["feasible"] = int(dataset["feasible"].sum())

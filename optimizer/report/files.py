@@ -28,7 +28,10 @@ def publish(
     workbook, results = folder / for_design(WORKBOOK, number), Path(result.file("results"))
     files = {"report": str(folder / REPORT), "workbook": str(workbook)}
     axes = axes_of(study) if result.command == "sweep" else []
-    with xr.open_dataset(results, engine="zarr" if results.is_dir() else "h5netcdf", cache=False) as dataset:
+    dataset, folder.dataset = folder.dataset, None
+    if dataset is None:
+        dataset = xr.open_dataset(results, engine="zarr" if results.is_dir() else "h5netcdf", cache=False)
+    with dataset:
         rows = math.prod(map(len, axes)) if axes else dataset.sizes.get("design", 1)
         if rows <= MAX_CSV_ROWS:
             dataset.load()

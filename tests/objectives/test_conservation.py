@@ -207,7 +207,10 @@ def test_mass_energy_and_entropy_balance(service, seed):
 @pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("service", SERVICES)
 def test_the_kernel_gives_the_same_balance(service, seed):
-    study = load(seeded_study(service, seed))
+    document = seeded_study(service, seed)
+    if "dense" in service:  # their tables are large, so both machines get one duty
+        document["duty"] = seeded_study(service, 1)["duty"]
+    study = load(document)
     case, machine = study.cases[0], study.machines[0]
     batch, exact = case.batch(machine), perform(case, machine).train
     tables = tables_for(table_plan(case, machine.stage_count, batch))

@@ -111,6 +111,7 @@ def test_a_worker_with_another_version_is_refused_by_name(tmp_path, processes):
     assert "recipopt 0.0.1" in coordinator.errors()
 
 
+@pytest.mark.cluster
 def test_a_task_that_kills_or_hangs_its_worker_is_isolated_and_the_rest_go_on(tmp_path):
     config = read_cluster_file(write(tmp_path / "c.yaml", {"local": {"workers": 2}, "task_timeout": "0.5 s"}))
     kinds = {3: "kill", 8: "raise", 14: "hang"}
@@ -123,6 +124,7 @@ def test_a_task_that_kills_or_hangs_its_worker_is_isolated_and_the_rest_go_on(tm
     assert "more than 0.5 s" in answers[14].reason
 
 
+@pytest.mark.cluster
 def test_workers_get_the_study_from_the_scheduler_which_forgets_it_afterwards(tmp_path, monkeypatch):
     """Were it passed from worker to worker, a death in the middle of that could leave Dask waiting for ever."""
 
@@ -154,6 +156,7 @@ def test_workers_get_the_study_from_the_scheduler_which_forgets_it_afterwards(tm
             OnCluster("third", cluster).map([Mischief(0)])
 
 
+@pytest.mark.cluster
 def test_a_stop_is_heeded_while_an_answer_cannot_be_fetched(tmp_path):
     tasks, stopped = iter([Mischief(0), Mischief(1)]), threading.Event()
     with Cluster(read_cluster_file(write(tmp_path / "c.yaml", {"local": {"workers": 1}}))) as cluster:
@@ -243,6 +246,7 @@ def test_the_shipped_cluster_file_is_local_and_its_comments_are_valid(tmp_path):
         read_cluster_file(tmp_path / "c.yaml")
 
 
+@pytest.mark.cluster
 def test_a_local_cluster_listens_on_loopback_alone():
     with Cluster(ClusterFile()) as cluster:
         ids = {psutil.Process().pid, *cluster.client.run(os.getpid).values()}

@@ -63,6 +63,7 @@ def test_an_option_that_has_no_effect_is_named(client):
     assert sorted(ignored) == ["--patience", "--time"]
 
 
+@pytest.mark.cluster
 def test_a_long_run_holds_up_neither_ratings_nor_a_short_search_and_can_be_cancelled(client):
     long = submit(client, search_study(), time="1h")
     wait_for(lambda: client.get(f"/api/runs/{long}").json()["progress"]["best"])

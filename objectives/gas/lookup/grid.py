@@ -22,6 +22,7 @@ _HALVINGS = 5
 _MAX_NODES = 150_000
 _STEPS = (0.25, 0.04, 0.2)  # the first steps in ln p, in T as a share of the anchor, and in ln r
 _LEAST_LN_RATIO = 1e-5  # stands for zero, where the fields are limits
+_LAST_STEP = 1e-4  # on an isentrope; its square is far below the tolerance
 _HOTTEST = 1500.0  # K
 _NEAR_SPINODAL = 0.03  # d ln p / d ln rho; softer states than this are left out
 _NUDGE = 1e-4  # of a mole fraction, for the slopes
@@ -129,7 +130,7 @@ class GridBuilder:
         with contextlib.suppress(PropertyError):
             for ln_ratio in ln_ratios:
                 pressure = start.pressure * math.exp(ln_ratio)
-                (_, swell, temperature, work), end = path_from(fluid, start, pressure, exponent, end)
+                (_, swell, temperature, work), end = path_from(fluid, start, pressure, exponent, end, _LAST_STEP)
                 if temperature > _HOTTEST:
                     return
                 yield (

@@ -18,7 +18,7 @@ from optimizer.results.figures import Figure, figures_of
 from optimizer.results.limits import limit_coordinate
 from optimizer.results.operation import Operation, RatedStage
 from optimizer.results.stored import MACHINE_FIGURES, MARGIN, STAGE_FIGURES
-from optimizer.runs.storage.folder import replacing, versions
+from optimizer.runs.storage.folder import DATASET, RunFolder, replacing, versions
 from optimizer.runs.storage.formats import FORMAT_VERSION
 from optimizer.runs.storage.held_files import patiently
 from optimizer.runs.storage.model import model_of
@@ -136,8 +136,17 @@ def write_netcdf(
         dataset.dump_to_store(store, encoding=encoding, unlimited_dims=growing)
 
 
-def write_designs(path: Path, outcomes: Iterable[Outcome], study: Study, stages: int, attrs: Provenance) -> None:
-    """Write any number of designs, a block at a time."""
+def keep_dataset(folder: RunFolder, dataset: xr.Dataset) -> None:
+    """Store a run's dataset."""
+    with replacing(folder / DATASET) as draft:
+        write_netcdf(dataset, draft)
+    folder.dataset = dataset
+
+
+def write_designs(
+    path: Path, outcomes: Iterable[Outcome], study: Study, stages: int, attrs: Provenance
+) -> xr.Dataset | None:
+    """Write any number of designs, a block at a time. Returns their dataset if one block held them all."""
     waiting = iter(outcomes)
     with replacing(path) as draft:
         block = designs_dataset(list(itertools.islice(waiting, _BLOCK)), study, stages).assign_attrs(attrs)
@@ -153,6 +162,7 @@ def write_designs(path: Path, outcomes: Iterable[Outcome], study: Study, stages:
                     values = block[name].to_numpy()
                     file[name][written:] = values.astype("i1") if values.dtype == bool else values
             written += len(more)
+    return None if grows else block
 
 
 def open_results(path: Path) -> xr.Dataset:

@@ -11,7 +11,7 @@ import re
 import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PureWindowsPath
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import filelock
 
@@ -37,6 +37,9 @@ from optimizer.study.io.files import Document, write_yaml
 from optimizer.study.loading import load_stored
 from optimizer.study.study import Study
 from optimizer.version import VERSION
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 MANIFEST, STUDY, STATUS, RESULT, LOCK = "run.json", "input.yaml", "status.json", "result.json", "run.lock"
 TASKS, JOURNAL, BEST, MISS = "tasks.jsonl", "optuna_journal.log", "best.yaml", "nearest_miss.yaml"
@@ -81,6 +84,8 @@ class RunFolder:
 
     def __init__(self, path: Path, manifest: Manifest) -> None:
         self.path, self.manifest = path, manifest
+        self.dataset: xr.Dataset | None = None
+        """What has just been stored, which spares the report reading it again."""
 
     def __truediv__(self, name: str) -> Path:
         return self.path / name

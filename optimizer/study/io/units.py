@@ -375,6 +375,11 @@ def several_values(value: object) -> InputError:
 
 def parse_quantity(value: object, *kinds: str, style: Style = Style.POINT) -> Quantity:
     """A number and a unit of one of these kinds. A vacuum becomes a negative gauge pressure."""
+    is_short = isinstance(value, str) and len(value) < _REMEMBERED_LENGTH
+    return (_remembered if is_short else _parse_quantity)(value, kinds, style)
+
+
+def _parse_quantity(value: object, kinds: tuple[str, ...], style: Style) -> Quantity:
     text = "" if isinstance(value, bool | list | dict) or value is None else str(value)
     found = leading_number(text, style, fractions="length" in kinds)
     if (found is None or not find_unit(found[1], *kinds)) and is_several(text) and (found is None or found[1]):
@@ -394,3 +399,7 @@ def parse_quantity(value: object, *kinds: str, style: Style = Style.POINT) -> Qu
     if not math.isfinite(quantity.si) or abs(quantity.si) > 1e12 or 0 < abs(number) < 1e-12:
         raise InputError("", f"{quoted(value)} is out of any real range", "Check the number and its unit")
     return quantity
+
+
+_REMEMBERED_LENGTH = 40
+_remembered = functools.lru_cache(maxsize=4096)(_parse_quantity)  # a catalogue says the same things in many rows
