@@ -1,5 +1,6 @@
 """Studies and helpers that the tests share."""
 
+import contextlib
 import copy
 import itertools
 import json
@@ -11,10 +12,12 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from typer.testing import CliRunner
 
 from optimizer.api import jobs
 from optimizer.api import rate as rating
 from optimizer.api.options import Options
+from optimizer.cli.commands import app
 from optimizer.study.loading import load
 
 ROOT = Path(__file__).parent.parent
@@ -97,7 +100,7 @@ def run(command, document, folder, **options):
     return jobs.start(command, load(document), Options(out=folder, **({"workers": 0} | options))).to_json()
 
 
-def search(document, folder, **options):
+def searched(document, folder, **options):
     """The same for `optimize`, without the report and the dataset, which take longer than a small search."""
     with (
         mock.patch.object(jobs, "add_details"),
@@ -124,6 +127,13 @@ def cli(*arguments, cwd, env=None):
         timeout=280,
         check=False,
     )
+
+
+def cli_here(*arguments, cwd, env=None):
+    """The same in this process, which spares it the imports."""
+    with contextlib.chdir(cwd):
+        done = CliRunner().invoke(app, [*map(str, arguments)], env=env, prog_name="recipopt", catch_exceptions=False)
+    return subprocess.CompletedProcess(arguments, done.exit_code, done.stdout, done.stderr)
 
 
 def imbalance(design):

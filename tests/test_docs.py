@@ -12,7 +12,7 @@ from optimizer.study.fields import validate
 from optimizer.study.io.files import parse_yaml
 from optimizer.study.paths import resolve
 from optimizer.study.schema import StudyFile
-from support import ROOT, cli, merged, rating_study
+from support import ROOT, cli, cli_here, merged, rating_study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SHORTER = {"8h": "1s", "2h": "1s", "overnight": "gas_gathering", "overnight.yaml": "gas_gathering.yaml"}
@@ -38,7 +38,7 @@ def test_what_a_page_shows_works(page, tmp_path):
             for program, *arguments in map(shlex.split, text.splitlines()):
                 assert program == "recipopt"
                 arguments += ["--workers", "0"] if arguments[0] in ON_WORKERS and "--workers" not in arguments else []
-                done = cli(*(SHORTER.get(word, word) for word in arguments), cwd=tmp_path)
+                done = cli_here(*(SHORTER.get(word, word) for word in arguments), cwd=tmp_path)
                 assert done.returncode == 0, done.stderr
 
 

@@ -12,7 +12,7 @@ from optimizer.api import relevance, relevance_rules
 from optimizer.api.options import Options
 from optimizer.study.fields import Section
 from optimizer.study.schema import StudyFile
-from support import ROOT, cli, rating_study, run, search_study, write
+from support import ROOT, cli_here, rating_study, run, search_study, write
 
 STORED = ROOT / "tests" / "data" / "runs" / "format-1"
 
@@ -91,6 +91,8 @@ def test_resume_names_an_option_that_the_run_cannot_take(tmp_path, kind, option)
 
 
 def test_the_command_line_names_the_options_that_a_rating_has_no_use_for(tmp_path):
-    done = cli("rate", write(tmp_path / "s.yaml", rating_study()), "--seed", 3, "--workers", 2, "--json", cwd=tmp_path)
+    done = cli_here(
+        "rate", write(tmp_path / "s.yaml", rating_study()), "--seed", 3, "--workers", 2, "--json", cwd=tmp_path
+    )
     assert "--seed is ignored" in ignored(json.loads(done.stdout))
     assert "--workers is ignored" in ignored(json.loads(done.stdout))

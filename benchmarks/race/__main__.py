@@ -19,6 +19,7 @@ from benchmarks.race.encoding import Encoding, TimeIsUpError
 from benchmarks.race.peers import ONE_OBJECTIVE, SEVERAL_OBJECTIVES
 from benchmarks.race.suite import STUDIES, problem
 from benchmarks.running import header, row
+from optimizer.search.free.candidates import candidates_of
 from optimizer.search.free.search import FreeSearch
 from optimizer.search.free.trial import Trial
 
@@ -44,6 +45,7 @@ def heat(name, seed, seconds, best):
     """What each contestant found and when, and how long the peers had. Set-up comes before the clocks start."""
     posed = problem(name, seed)
     Trial(0, FreeSearch(posed).ask().snapshot).run(posed)
+    candidates_of.cache_clear()  # ordering the layouts is part of the search
     results = {OURS: ours(posed)}
     if len(best) == 1 and (arrival := time_to_near(results[OURS], best.item())) < math.inf:
         seconds = max(seconds, min(PATIENCE * arrival, LONGEST))

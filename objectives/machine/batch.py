@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from objectives.constants import MAX_STAGES, Flags, Floats
-from objectives.formula import Records, pack, record_type
+from objectives.formula import Records, as_matrix, pack, record_type
 from objectives.machine.interstage_solver import Workspace
 from objectives.machine.records import (
     Constants,
@@ -102,7 +102,7 @@ class Ratings(NamedTuple):
         if np.count_nonzero(self.totals["status"]):
             unsolved = self.totals["status"] != 0
             for array in (self.stages, self.results, self.demands):
-                array[unsolved] = np.nan
+                as_matrix(array)[unsolved] = np.nan
             for name in ("mass_flow", "brake_power", "displacement", "frame_friction", "gas_yield"):
                 self.totals[name][unsolved] = np.nan
 

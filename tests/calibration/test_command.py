@@ -10,7 +10,7 @@ from worn_machine import study
 
 import optimizer
 from optimizer.study.loading import load
-from support import ROOT, cli, merged, rate, run, write
+from support import ROOT, cli, cli_here, merged, rate, run, write
 
 FAR, OTHER = "far outside the range of the readings", "readings of another machine"
 
@@ -38,7 +38,7 @@ def test_a_run_from_a_table_stands_alone(rows, tmp_path):
         table = csv.writer(stream)
         table.writerow(f"{key} [{value.split()[1]}]" for key, value in rows[0].items())
         table.writerows([value.split()[0] for value in row.values()] for row in rows[:5])
-    done = cli("calibrate", write(tmp_path / "s.yaml", study("log.csv")), "--json", "--out", "first", cwd=tmp_path)
+    done = cli_here("calibrate", write(tmp_path / "s.yaml", study("log.csv")), "--json", "--out", "first", cwd=tmp_path)
     output = json.loads(done.stdout)
     assert [one["row"] for one in output["fit"]["readings"]] == [2, 3, 4, 5, 6]
     (tmp_path / "log.csv").unlink()

@@ -1,4 +1,4 @@
-"""The command line, in processes of its own."""
+"""The command line."""
 
 import json
 import os
@@ -12,7 +12,7 @@ from objectives import cache
 from objectives.gas.lookup import builder as table_builder
 from objectives.kernel.coverage import table_plan
 from optimizer.study.loading import load
-from support import AIR, cli, rating_study, search_study, write
+from support import AIR, cli, cli_here, rating_study, search_study, write
 
 
 def strict_json(text):
@@ -25,7 +25,7 @@ def test_a_sheet_for_a_machine_that_breaks_a_limit(tmp_path):
         rating_study(name="Unit [bold]7[/bold] \x1b[31m", limits={"discharge_temperature": "240 degF"}),
     )
     for options in ((), ("--full",)):
-        done = cli("rate", study, *options, cwd=tmp_path)
+        done = cli_here("rate", study, *options, cwd=tmp_path)
         assert (done.returncode, done.stderr) == (0, "")
         assert "Unit [bold]7[/bold]" in done.stdout
         assert "\x1b" not in done.stdout
@@ -57,7 +57,7 @@ def test_metric_units_on_a_narrow_console_that_is_not_utf_8(tmp_path):
 def test_json_is_one_strict_document_and_the_sheet_prints_too(tmp_path, command):
     study = write(tmp_path / "s.yaml", rating_study(gas={"composition": {"H2": 100}}, limits={"rod_load": "none"}))
     assert strict_json(cli(command, study, "--json", cwd=tmp_path).stdout)["command"] == command
-    sheet = cli(command, study, *["--full"] * (command == "rate"), cwd=tmp_path)
+    sheet = cli_here(command, study, *["--full"] * (command == "rate"), cwd=tmp_path)
     assert (sheet.returncode, sheet.stderr) == (0, "")
     assert re.search(r"\bZ\b.* 1\.00\d", sheet.stdout)  # hydrogen at 50 psig
 
@@ -69,7 +69,9 @@ def test_a_library_that_prints_as_it_loads_stays_off_a_buffered_standard_output(
 
 
 def test_a_rating_that_is_kept_has_its_cards(tmp_path):
-    done = cli("rate", write(tmp_path / "s.yaml", rating_study()), "--out", "kept", "--cards", "--json", cwd=tmp_path)
+    done = cli_here(
+        "rate", write(tmp_path / "s.yaml", rating_study()), "--out", "kept", "--cards", "--json", cwd=tmp_path
+    )
     assert max(strict_json(done.stdout)["design"]["stages"][0]["cylinders"][0]["revolution"]["angle_deg"]) == 360
 
 
@@ -119,7 +121,7 @@ def test_the_interfaces_keys(tmp_path):
 )
 def test_bad_input_gets_exit_2_and_one_message(tmp_path, arguments, words):
     write(tmp_path / "search.yaml", search_study())
-    done = cli(*arguments, "--json", cwd=tmp_path)
+    done = cli_here(*arguments, "--json", cwd=tmp_path)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
     assert words in done.stderr
     assert strict_json(done.stdout)["error"]["fix"]
@@ -127,7 +129,7 @@ def test_bad_input_gets_exit_2_and_one_message(tmp_path, arguments, words):
 
 
 def test_an_impossible_duty_gets_exit_3_and_the_limit_in_the_way(tmp_path):
-    done = cli(
+    done = cli_here(
         "optimize",
         write(tmp_path / "s.yaml", search_study(search={"stages": 2}, limits={"rod_load": "none"})),
         "--workers",
@@ -143,9 +145,9 @@ def test_an_impossible_duty_gets_exit_3_and_the_limit_in_the_way(tmp_path):
 
 def test_init_never_overwrites(tmp_path):
     (tmp_path / "gas_gathering.yaml").write_text("mine", encoding="utf-8")
-    assert cli("init", cwd=tmp_path).returncode == 2
+    assert cli_here("init", cwd=tmp_path).returncode == 2
     assert (tmp_path / "gas_gathering.yaml").read_text(encoding="utf-8") == "mine"
-    assert strict_json(cli("init", "co2", "--json", cwd=tmp_path).stdout)["files"] == {"study": "co2.yaml"}
+    assert strict_json(cli_here("init", "co2", "--json", cwd=tmp_path).stdout)["files"] == {"study": "co2.yaml"}
 
 
 def test_help_and_a_rating_load_no_heavy_library(tmp_path):

@@ -18,7 +18,7 @@ from optimizer.report.screen import print_brief
 from optimizer.report.sheets.brief import brief_of
 from optimizer.runs.storage.folder import RunFolder
 from optimizer.study.loading import load
-from support import MACHINE, ROOT, cli, merged, rating_study, varied_study, write
+from support import MACHINE, ROOT, cli_here, merged, rating_study, varied_study, write
 
 RUNS = ROOT / "tests" / "data" / "runs" / "format-2"
 FILES = {label: Path("runs") / "one" / label.lower() for label in ("Proposal", "Report", "Study", "Workbook", "Data")}
@@ -136,15 +136,16 @@ def test_many_bids_show_the_best_first():
 
 def test_full_prints_the_whole_sheet(tmp_path):
     study = write(tmp_path / "s.yaml", rating_study())
-    short, whole = (cli("rate", study, *flag, cwd=tmp_path).stdout for flag in ((), ("--full",)))
+    short, whole = (cli_here("rate", study, *flag, cwd=tmp_path).stdout for flag in ((), ("--full",)))
     assert len(short.splitlines()) <= 60 < len(whole.splitlines())
     assert ("Z at suction" in short, "Z at suction" in whole, "--full" in whole) == (False, True, False)
     assert (
-        "--full is ignored" in json.loads(cli("rate", study, "--full", "--json", cwd=tmp_path).stdout)["warnings"][-1]
+        "--full is ignored"
+        in json.loads(cli_here("rate", study, "--full", "--json", cwd=tmp_path).stdout)["warnings"][-1]
     )
 
 
 def test_a_run_that_has_ended_prints_its_whole_sheet_again(tmp_path):
-    done = cli("report", shutil.copytree(RUNS / "search", tmp_path / "run"), "--full", cwd=tmp_path)
+    done = cli_here("report", shutil.copytree(RUNS / "search", tmp_path / "run"), "--full", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert all(text in done.stdout for text in ("Z at suction", "Recommended: 3 stages", "report.html"))

@@ -2,7 +2,7 @@
 
 from sites import SITES, enquiries_study
 
-from support import run, search
+from support import run, searched
 
 SHARE = 0.28  # of the rod's rating
 ONE_UNIT = {"parallel_units": 1}
@@ -17,8 +17,8 @@ def rod_share(design):
 
 def test_an_enquiry_that_must_bend_practice_gets_what_optimize_gives_it_and_a_warning(tmp_path):
     keys = {"practice": {"rod_load": f"{SHARE:.0%}"}, "search": ONE_UNIT}
-    rows = search(enquiries_study(DUTIES, **keys), tmp_path / "all")["enquiries"]
-    alone = search(enquiries_study(None, duty=DUTIES[0], **keys), tmp_path / "alone")["design"]
+    rows = searched(enquiries_study(DUTIES, **keys), tmp_path / "all")["enquiries"]
+    alone = searched(enquiries_study(None, duty=DUTIES[0], **keys), tmp_path / "alone")["design"]
     assert (rows[0]["design"]["machine"], rows[0]["design"]["practice"]) == (alone["machine"], alone["practice"])
     assert rod_share(rows[0]["design"]) > SHARE >= rod_share(rows[1]["design"])
     assert ["bends it least" in " ".join(one["warnings"]) for one in rows] == [True, False]
@@ -37,6 +37,6 @@ def test_a_gas_that_must_condense_is_still_served(tmp_path):
     gas = {"composition": {"methane": 60, "propane": 20, "n-butane": 15, "n-pentane": 5}}
     row = {"suction_pressure": "60 psig", "flow": "1 MMSCFD", "cooler_temperature": "80 degF", "gas": gas}
     study = enquiries_study([row], fleet={"packages": 1}, search={"stages": 2})
-    (site,) = search(study, tmp_path)["enquiries"]
+    (site,) = searched(study, tmp_path)["enquiries"]
     (rule,) = (rule for rule in site["design"]["practice"] if rule["name"] == "condensed")
     assert (site["package"], rule["value"] > 0.02) == (1, True)

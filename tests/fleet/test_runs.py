@@ -17,7 +17,7 @@ import optimizer
 from optimizer import InputError
 from optimizer.fleet import selection
 from optimizer.runs.progress import Watcher
-from support import HP, cli, merged, rate, run, search, write
+from support import HP, cli, merged, rate, run, searched, write
 
 IMPOSSIBLE = {"name": "Too much", "suction_pressure": "1 psig", "flow": "400 MMSCFD"}
 FAULTY = {"name": "=Typo", "suction_pressure": "100 degF", "flow": "2 MMSCFD"}
@@ -66,7 +66,7 @@ def test_each_enquiry_gets_what_optimize_gives_it_alone(enquiries, tmp_path):
     assert [one["design"] is None for one in enquiries["enquiries"]] == [state != "selected" for state in states]
     assert enquiries["enquiries"][0]["why"].startswith("enquiries[0].suction_pressure: ")
     for site, one in ((SITES[1], enquiries["enquiries"][2]), (SITES[2], enquiries["enquiries"][4])):
-        own = search(alone(site), tmp_path / site["name"])["design"]
+        own = searched(alone(site), tmp_path / site["name"])["design"]
         assert (one["name"], one["design"]["machine"]) == (site["name"], own["machine"])
         assert one["design"]["objectives"] == own["objectives"]
 
@@ -223,7 +223,7 @@ def test_with_no_design_at_all_the_exit_code_is_3(tmp_path):
 
 def test_a_motor_without_a_drive_has_one_speed_at_all_sites(tmp_path):
     study = enquiries_study(SITES[:3], fleet={"packages": 1}, driver={"motor": "60 Hz"})
-    designs = [one["design"] for one in search(study, tmp_path)["enquiries"] if one["design"]]
+    designs = [one["design"] for one in searched(study, tmp_path)["enquiries"] if one["design"]]
     assert (len(designs), len({design["speed_rpm"] for design in designs})) == (3, 1)
 
 

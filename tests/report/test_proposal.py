@@ -16,7 +16,7 @@ from optimizer import InputError
 from optimizer.api import jobs, proposals
 from optimizer.runs.storage.folder import RunFolder
 from optimizer.study.loading import load
-from support import HP, MACHINE, RICH, ROOT, cli, merged, rating_study, run, search_study
+from support import HP, MACHINE, RICH, ROOT, cli_here, merged, rating_study, run, search_study
 
 STORED = ROOT / "tests" / "data" / "runs"
 NOT_FOR_A_CUSTOMER = (
@@ -81,7 +81,7 @@ def test_each_entry_of_the_short_list_gets_its_own_proposal_and_data_sheet(searc
 
 def test_the_command_and_the_verb_take_a_design_and_a_resumed_run_drops_its_files(searched, tmp_path):
     folder = shutil.copytree(searched["files"]["run"], tmp_path / "run")
-    done = cli("report", "run", "--design", 2, "--json", cwd=tmp_path)
+    done = cli_here("report", "run", "--design", 2, "--json", cwd=tmp_path)
     path = Path(json.loads(done.stdout)["files"]["proposal"])
     assert path == optimizer.rebuild_report(folder, design=2) == folder.resolve() / "proposal-design-2.html"
     optimizer.resume(folder, workers=0)

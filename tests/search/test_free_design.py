@@ -18,7 +18,7 @@ from objectives.limits import margins
 from optimizer.report.content import no_design_message
 from optimizer.results.result import Result
 from optimizer.study.loading import load
-from support import AIR, INCH, PSI, ROOT, imbalance, merged, rate, rating_study, run, search_study
+from support import AIR, INCH, PSI, ROOT, imbalance, merged, rate, rating_study, run, search_study, searched
 
 BARE = {"practice": "none"}
 TEXTBOOK_SEARCH = {
@@ -92,7 +92,7 @@ def test_least_work_is_at_equal_ratios(tmp_path):
     duty |= {"suction_temperature": "288 K", "cooler_temperature": "288 K"}
     search = TEXTBOOK_SEARCH | {"stages": 3, "stroke": "200 mm", "speed": "500 rpm", "clearance": 0}
     study = {"gas": AIR, "duty": duty, "search": search, "model": {"preset": "textbook", "polytropic_exponent": 1.2}}
-    design = run("optimize", study, tmp_path, trials=2)["design"]
+    design = searched(study, tmp_path, trials=2)["design"]
     assert [stage["discharge_pressure_Pa"] for stage in design["stages"]] == pytest.approx(
         [4.157e5, 17.06e5, 70e5], rel=3e-3
     )
@@ -126,7 +126,7 @@ def test_no_independent_method_finds_less_power(tmp_path):
     peer = differential_evolution(
         penalised, bounds, rng=1, tol=1e-7, vectorized=True, updating="deferred", polish=False
     )
-    design = run("optimize", document, tmp_path, trials=6)["design"]
+    design = searched(document, tmp_path, trials=6)["design"]
     assert design["feasible"]
     assert design["specific_power_J_kg"] == pytest.approx(peer.fun, rel=5e-5)
     assert any(limit["binds"] for limit in design["limits"])
@@ -155,7 +155,7 @@ def test_stepped_bores_equal_brute_force(tmp_path):
     flow = found.totals["mass_flow"] / case.mass_flow
     holds = ~(margins(found.demands, study.limits.allowed(one, case.molar_mass)) < 0).any(axis=(1, 2))
     best = np.min((found.totals["brake_power"] / found.totals["mass_flow"])[holds & (flow >= 1) & (flow <= 1.05)])
-    design = run("optimize", document, tmp_path, trials=4)["design"]
+    design = searched(document, tmp_path, trials=4)["design"]
     assert design["feasible"]
     assert design["specific_power_J_kg"] == pytest.approx(best, rel=5e-5)
 
@@ -169,7 +169,7 @@ def test_pressures_can_be_bounded_pinned_and_listed(tmp_path, step):
         "bore": {"step": step},
         "rod_diameter": "2.5 in",
     }
-    output = run("optimize", search_study(search=search), tmp_path, trials=3)
+    output = searched(search_study(search=search), tmp_path, trials=3)
     first, second, third, _ = (
         stage["discharge_pressure_Pa"] / PSI - 101325 / PSI for stage in output["design"]["stages"]
     )
@@ -182,7 +182,7 @@ def test_pressures_can_be_bounded_pinned_and_listed(tmp_path, step):
 
 def test_liquids_and_a_side_stream_inside_the_search(tmp_path):
     study = load(ROOT / "studies" / "vapour_recovery.yaml")
-    design = run("optimize", merged(study.document, {"search": {"stages": 3}}), tmp_path, trials=3)["design"]
+    design = searched(merged(study.document, {"search": {"stages": 3}}), tmp_path, trials=3)["design"]
     second, third = design["stages"][1:]
     assert design["feasible"]
     assert third["water_removed_kg_s"] > 0 < third["hydrocarbon_removed_kg_s"]
@@ -196,7 +196,7 @@ def test_the_search_stops_short_of_a_liquid_interstage(tmp_path):
     duty = {"suction_pressure": "2.8 bara", "suction_temperature": "0 degC", "discharge_pressure": "22 bara"}
     duty |= {"cooler_temperature": "15 degC", "flow": "0.5 kg/s"}
     study = search_study(gas={"composition": {"NH3": 100}}, duty=duty, search={"stages": 2})
-    design = run("optimize", study, tmp_path, trials=4)["design"]
+    design = searched(study, tmp_path, trials=4)["design"]
     assert design["feasible"]
     assert 7.1e5 < design["stages"][1]["suction_pressure_Pa"] < 7.285e5
 
@@ -212,23 +212,23 @@ def test_two_objectives_give_a_front_between_the_two_optima(tmp_path):
     assert (np.diff(front[:, 0]) > 0).all()
     assert (np.diff(front[:, 1]) < 0).all()
     for column, name in enumerate(objectives):
-        alone = run("optimize", search_study(objectives=[name], search={"stages": 3}), tmp_path / name, trials=8)
+        alone = searched(search_study(objectives=[name], search={"stages": 3}), tmp_path / name, trials=8)
         assert front[:, column].min() == pytest.approx(alone["design"]["objectives"][keys[column]], rel=2e-4)
 
 
 def test_least_peak_temperature_makes_the_stages_equally_hot(tmp_path):
     study = search_study(objectives=["discharge_temperature"], search={"stages": 3})
-    design = run("optimize", study, tmp_path, trials=4)["design"]
+    design = searched(study, tmp_path, trials=4)["design"]
     assert (design["feasible"], len(design["stages"])) == (True, 3)
     assert np.ptp([stage["discharge_temperature_K"] for stage in design["stages"]]) < 0.01
 
 
 def test_the_stated_gain_of_easing_a_limit_is_that_of_a_second_search(tmp_path):
     study = search_study(limits={"rod_load": "22000 lbf"}, search={"stages": 3})
-    first = run("optimize", study, tmp_path / "first", trials=12)
+    first = searched(study, tmp_path / "first", trials=12)
     (entry,) = (entry for entry in first["relaxations"] if entry["name"] == "rod_load")
     eased = merged(study, {"limits": {"rod_load": f"{entry['limits'][0]['eased']} N"}})
-    second = run("optimize", eased, tmp_path / "second", trials=12)
+    second = searched(eased, tmp_path / "second", trials=12)
     gain = 1 - second["design"]["specific_power_J_kg"] / first["design"]["specific_power_J_kg"]
     assert (first["design"]["feasible"], second["design"]["feasible"]) == (True, True)
     assert gain > 1e-3
@@ -242,7 +242,7 @@ def test_ten_degrees_more_saves_a_stage(tmp_path):
     (entry,) = (entry for entry in output["relaxations"] if entry["name"] == "discharge_temperature")
     assert (len(output["design"]["stages"]), entry["fewest_stages"]) == (3, 2)
     eased = search_study(limits={"discharge_temperature": "315 degF"}, search={"stages": 2})
-    assert run("optimize", eased, tmp_path / "second", trials=4)["design"]["feasible"]
+    assert searched(eased, tmp_path / "second", trials=4)["design"]["feasible"]
 
 
 def test_an_impossible_duty_gives_the_nearest_miss_and_the_least_changes(tmp_path):
@@ -256,7 +256,7 @@ def test_an_impossible_duty_gives_the_nearest_miss_and_the_least_changes(tmp_pat
     pressure = remedies["duty.discharge_pressure"]["value"]
     for share, works in ((1.0, True), (1.02, False)):
         changed = merged(study, {"duty": {"discharge_pressure": f"{share * pressure} Pa(a)"}})
-        assert run("optimize", changed, tmp_path / str(share), trials=4)["design"]["feasible"] == works
+        assert searched(changed, tmp_path / str(share), trials=4)["design"]["feasible"] == works
 
 
 def test_a_flow_that_no_bore_can_pass_is_named(tmp_path):
@@ -267,7 +267,7 @@ def test_a_flow_that_no_bore_can_pass_is_named(tmp_path):
 
 def test_the_winner_is_compared_with_the_studys_machine(tmp_path):
     study = search_study(machine=rating_study()["machine"])
-    output = run("optimize", study, tmp_path, trials=8)
+    output = searched(study, tmp_path, trials=8)
     saving = 1 - output["design"]["specific_power_J_kg"] / rate(rating_study())["design"]["specific_power_J_kg"]
     assert output["design"]["feasible"]
     assert f"{100 * saving:.1f} % less power per capacity" in output["baseline"]["text"]
@@ -334,7 +334,7 @@ def test_a_demanded_chance_holds_on_a_fresh_sample(tmp_path):
     )
     chances = {}
     for name, limits in (("plain", {}), ("robust", {"confidence": "95 %"})):
-        best = run("optimize", merged(study, {"limits": limits}), tmp_path / name, trials=4)["files"]["best"]
+        best = searched(merged(study, {"limits": limits}), tmp_path / name, trials=4)["files"]["best"]
         chances[name] = float(
             optimizer.sensitivity(best, out=tmp_path / f"{name} again", seed=7, workers=0)["chance_all_limits_hold"][0]
         )
@@ -368,7 +368,7 @@ def test_a_bare_study_gives_a_buildable_shape_and_says_what_is_odd(tmp_path):
 
 def test_a_free_design_pays_for_low_clearance_with_small_valves_and_rates_the_same_again(tmp_path):
     """A typed machine would be given 70 % of the standard area."""
-    output = run("optimize", search_study(search={"stages": 3, "clearance": "12 %"}), tmp_path, trials=4)
+    output = searched(search_study(search={"stages": 3, "clearance": "12 %"}), tmp_path, trials=4)
     design, again = output["design"], rate(output["files"]["best"])["design"]
     last = design["stages"][-1]["cylinders"][0]
     bore, stroke = last["bore_m"] / 0.0254, design["stroke_m"] / 0.0254
@@ -383,6 +383,6 @@ def test_no_objective_is_served_by_draining_the_gas(tmp_path, objective):
     duty = {"suction_pressure": "1.2 bara", "suction_temperature": "20 degC", "discharge_pressure": "18 bara"}
     study = {"gas": {"composition": {"C2": 10, "C3": 60, "nC4": 30}}, "limits": {"rod_load": "200 kN"}}
     study |= {"duty": duty | {"flow": "3 t/h", "cooler_temperature": "40 degC"}, "search": {"stages": [2, 3]}}
-    design = run("optimize", study | {"objectives": objective}, tmp_path, trials=8)["design"]
+    design = searched(study | {"objectives": objective}, tmp_path, trials=8)["design"]
     assert design["feasible"]
     assert design["delivered_flow_kg_s"] > 0.97 * design["mass_flow_kg_s"]

@@ -15,7 +15,7 @@ from optimizer.search.alone import search_alone
 from optimizer.search.free.trial import Trial
 from optimizer.search.problem import problem_of
 from optimizer.study.loading import load
-from support import AIR, DUTY, LBF, LEAN, cli, merged, rate, rating_study, run, search, search_study, write
+from support import AIR, DUTY, LBF, LEAN, cli_here, merged, rate, rating_study, run, search_study, searched, write
 
 HOTTEST = (290 + 459.67) / 1.8
 ANY_SPEED = {"preset": "field_gas", "pole_speeds": False}
@@ -77,7 +77,7 @@ def practised(tmp_path_factory):
 
 
 def test_the_optimum_is_what_no_practice_recommends_and_the_cost_is_their_difference(practised, tmp_path):
-    bare = run("optimize", TIGHT | {"practice": "none"}, tmp_path)["design"]
+    bare = searched(TIGHT | {"practice": "none"}, tmp_path)["design"]
     design, optimum = practised["design"], practised["optimum"]
     assert worst_load(design) <= 0.9 + 1e-6 < worst_load(optimum) <= 1
     assert optimum["specific_power_J_kg"] == pytest.approx(bare["specific_power_J_kg"], rel=1e-3)
@@ -96,7 +96,7 @@ def test_a_rule_that_nothing_meets_is_bent_least_and_the_others_are_kept(tmp_pat
     """One stage of an ideal gas: the temperature follows from the duty, whatever the machine."""
     duty = {"discharge_pressure": "160 psig", "flow": "1 MMSCFD"}
     study = search_study(gas=AIR, duty=duty, search={"stages": 1})
-    coolest = run("optimize", study | {"practice": "none", "objectives": "discharge_temperature"}, tmp_path / "a")
+    coolest = searched(study | {"practice": "none", "objectives": "discharge_temperature"}, tmp_path / "a")
     least = coolest["design"]["stages"][0]["discharge_temperature_K"]
     output = run("optimize", merged(study, {"limits": {"discharge_temperature": f"{least + 3} K"}}), tmp_path / "b")
     design = output["design"]
@@ -147,7 +147,7 @@ def test_a_fault_in_a_companys_file_names_that_file(tmp_path):
 
 @pytest.mark.parametrize("gas", [LEAN, {"H2": 100}, {"air": 100}])
 def test_the_template_holds_the_defaults(gas, tmp_path):
-    assert cli("init", "practice", cwd=tmp_path).returncode == 0
+    assert cli_here("init", "practice", cwd=tmp_path).returncode == 0
     study = search_study(gas={"composition": gas})
     named = load(write(tmp_path / "study.yaml", study | {"practice": "practice.yaml"})).practice
     assert vars(named) == {
@@ -157,7 +157,7 @@ def test_the_template_holds_the_defaults(gas, tmp_path):
 
 
 def test_a_gas_and_four_quantities_give_a_free_design_of_real_proportions(tmp_path):
-    design = run("optimize", {"gas": {"composition": LEAN}, "duty": DUTY}, tmp_path)["design"]
+    design = searched({"gas": {"composition": LEAN}, "duty": DUTY}, tmp_path)["design"]
     stroke, rod = design["stroke_m"], design["rod_diameter_m"]
     assert design["feasible"]
     assert all(rule["met"] for rule in design["practice"])
@@ -175,6 +175,6 @@ def test_a_task_that_fails_beside_the_search_is_warned_of(tmp_path, monkeypatch)
         return usual(trial, problem) if problem.practice.applies else 1 / 0
 
     monkeypatch.setattr(Trial, "run", fail_without_practice)
-    output = search(search_study(practice="field_gas"), tmp_path, trials=8)
+    output = searched(search_study(practice="field_gas"), tmp_path, trials=8)
     assert output["design"]["feasible"]
     assert any("may cost more than is stated: ZeroDivisionError" in warning for warning in output["warnings"])

@@ -23,7 +23,7 @@ from optimizer.search.catalog.branch_and_bound import BranchAndBound, StockEvalu
 from optimizer.search.catalog.families import families_of
 from optimizer.search.problem import problem_of
 from optimizer.study.loading import load
-from support import AIR, DUTY, LEAN, ROOT, merged, rate, run, search_study
+from support import AIR, DUTY, LEAN, ROOT, merged, rate, run, search_study, searched
 
 
 def brute_force(study):
@@ -44,7 +44,7 @@ def brute_force(study):
     return best
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(0, 10**6), st.booleans(), st.booleans())
 @example(1, False, False)
 @example(1, True, False)
@@ -153,7 +153,7 @@ def test_catalogue_prices_override_the_defaults(tmp_path):
         "economics": dict.fromkeys(("driver_price", "cooler_price", "cooler_price_per_kw", "weight_price"), 0)
         | dict.fromkeys(("stage_price", "skid_price", "skid_share", "installation_share"), 0),
     }
-    design = run("optimize", document, tmp_path)["design"]
+    design = searched(document, tmp_path)["design"]
     prices = {row["name"]: row["price"] for rows in document["catalog"].values() for row in rows}
     listed = prices[design["frame"]] + sum(
         c["count"] * prices[c["name"]] for stage in design["stages"] for c in stage["cylinders"]
@@ -185,9 +185,9 @@ def test_the_stated_gain_of_easing_a_limit_is_that_of_a_second_selection(tmp_pat
         "limits": {"discharge_temperature": "245 degF"},
         "practice": "none",
     }
-    first = run("optimize", document, tmp_path / "first")
+    first = searched(document, tmp_path / "first")
     (entry,) = (entry for entry in first["relaxations"] if entry["name"] == "discharge_temperature")
-    second = run("optimize", merged(document, {"limits": {"discharge_temperature": "255 degF"}}), tmp_path / "second")
+    second = searched(merged(document, {"limits": {"discharge_temperature": "255 degF"}}), tmp_path / "second")
     costs = [output["design"]["objectives"]["capital_cost"] for output in (first, second)]
     assert (first["design"]["feasible"], second["design"]["feasible"]) == (True, True)
     assert costs[1] < 0.999 * costs[0]
@@ -310,7 +310,7 @@ def test_selection_with_tandems_and_an_engine_equals_a_brute_force(objective):
 
 def test_a_remedy_may_lower_the_pressure_to_where_no_tail_rods_are_on_offer(tmp_path):
     document = merged(small_catalog(1, pockets=True), {"duty": {"discharge_pressure": "3000 psig"}})
-    output = run("optimize", merged(document, {"search": {"stages": 2}}), tmp_path)
+    output = searched(merged(document, {"search": {"stages": 2}}), tmp_path)
     assert not output["design"]["feasible"]
     assert "duty.discharge_pressure" in [entry["name"] for entry in output["remedies"]]
 

@@ -9,7 +9,7 @@ import optimizer
 from optimizer import InputError
 from optimizer.report.commands import content_of
 from optimizer.results.result import Result
-from support import HP, LBF, rate, rating_study, search, write
+from support import HP, LBF, rate, rating_study, searched, write
 
 RATED = {"frame": {"rod_compression": "22000 lbf", "rod_tension": "22000 lbf"}}
 OF_A_SERVICE = ("rod_load", "relief_rod_load", "discharge_temperature")
@@ -50,7 +50,7 @@ def test_a_loading_table_names_the_rule_that_holds_one_service_back():
 def test_new_cylinders_are_priced_and_compared_with_their_flow_in_view(tmp_path):
     keys = {"frame": "machine", "stages": 3, "cylinders_per_stage": 1}
     study = rating_study(duty={"flow": "8 MMSCFD"}, machine={"frame": {"throws": 4}}, search=keys, practice="none")
-    output = search(study, tmp_path, trials=1)
+    output = searched(study, tmp_path, trials=1)
     design, old = output["design"], output["baseline"]["design"]
     why = " ".join(content_of(optimizer.load(study), Result.from_json(output)).reasons[0].lines)
     price = design["capital_cost"]["cylinders"]

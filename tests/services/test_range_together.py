@@ -6,7 +6,7 @@ from two_services import two_services
 
 import optimizer
 from optimizer import InputError
-from support import AIR, HP, merged, rate, run, search
+from support import AIR, HP, merged, rate, run, searched
 
 R_AIR, K = 8.314462618 / 0.02897, 1.4
 SPEEDS = {"throws": 4, "min_speed": "600 rpm", "max_speed": "1000 rpm"}
@@ -139,13 +139,13 @@ def test_a_selection_takes_the_frame_that_holds_over_the_range(tmp_path):
     again = rate(output["files"]["best"])["design"]
     assert again["objectives"] == pytest.approx(design["objectives"], rel=1e-5)
     study["services"][1]["duty"]["suction_pressure"] = RANGE["design"]
-    assert search(study, tmp_path / "design")["design"]["frame"] == "Weak"
+    assert searched(study, tmp_path / "design")["design"]["frame"] == "Weak"
 
 
 def test_a_free_design_is_as_large_as_the_rod_allows_at_the_end_of_the_range(tmp_path):
     keys = ONE_FRAME | {"deactivate": False}
     study = ranged(machine=None, model=None, practice="none", search=keys, objectives="specific_power")
-    output = search(study | {"limits": {"rod_load": "80 kN"}}, tmp_path, trials=1)
+    output = searched(study | {"limits": {"rod_load": "80 kN"}}, tmp_path, trials=1)
     design = output["design"]
     assert design["feasible"]
     loads = [row["rod_load_N"] for row in design["services"][1]["loading"]]

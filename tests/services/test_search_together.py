@@ -21,7 +21,7 @@ from objectives.machine.records import VENTED
 from optimizer.errors import InputError
 from optimizer.runs.progress import Watcher
 from optimizer.study.loading import load
-from support import HP, INCH, PSI, merged, rate, run, search
+from support import HP, INCH, PSI, merged, rate, run, searched
 
 SPEEDS = np.arange(600, 1200.1, 0.25) / 60
 FREE = {"throws": 3, "stroke": {"min": "4 in", "max": "6 in"}, "rod_diameter": "2 in", "stages": [1, 2]}
@@ -164,7 +164,7 @@ def brute_force(document, objective, available):
 )
 def test_selection_equals_a_brute_force(tmp_path, seed, objective, power, practice):
     study = stock_study(seed, objectives=objective, limits={"power": f"{power} hp"} if power else {}, practice=practice)
-    output = search(study, tmp_path)
+    output = searched(study, tmp_path)
     expected = brute_force(study, objective, power * HP if power else math.inf)
     assert score_of(output["design"], objective) == pytest.approx(expected, rel=5e-4)
     if practice != "none":
@@ -183,7 +183,7 @@ def score_of(design, objective):
 def test_selection_for_an_engine_equals_a_brute_force(tmp_path):
     engine = {"power": "900 hp", "speed": "1200 rpm", "min_speed": "600 rpm", "derate": "0 %", "auxiliaries": "20 hp"}
     study = stock_study(2, objectives="specific_power", driver={"engine": engine}, practice="field_gas")
-    output = search(study, tmp_path)
+    output = searched(study, tmp_path)
     expected = brute_force(study, "specific_power", (900 * HP * SPEEDS / 20 - 20 * HP) / 1.03)
     assert expected > 1.002 * brute_force(study, "specific_power", math.inf)
     assert output["design"]["objectives"]["specific_power_J_kg"] == pytest.approx(expected, rel=5e-4)
@@ -215,9 +215,9 @@ def test_a_free_design_holds_a_combined_load_with_the_weights_that_the_other_ser
     keys = FREE | {"stroke": "6 in", "speed": "1200 rpm", "cylinders_per_stage": 1}
     study = two_services({"search": {"stages": 2}}, {"search": {"stages": 1}}, machine=None, search=keys)
     study["practice"] = "none"
-    free = search(study, tmp_path / "free", trials=1)["design"]
+    free = searched(study, tmp_path / "free", trials=1)["design"]
     limit = 0.97 * max(max(one["combined_compression_N"], one["combined_tension_N"]) for one in free["throws"])
-    output = search(study | {"limits": {"combined_rod_load": f"{limit} N"}}, tmp_path / "held", trials=1)
+    output = searched(study | {"limits": {"combined_rod_load": f"{limit} N"}}, tmp_path / "held", trials=1)
     assert_best_rates_the_same(output)
     loads = (one[f"combined_{way}_N"] for one in output["design"]["throws"] for way in ("compression", "tension"))
     assert max(loads) == pytest.approx(limit, rel=1e-4)
@@ -234,7 +234,7 @@ def assert_best_rates_the_same(output):
 
 
 def test_a_selection_that_is_cut_short_is_not_proven(tmp_path):
-    assert not search(stock_study(1), tmp_path, trials=2)["search"]["proven"]
+    assert not searched(stock_study(1), tmp_path, trials=2)["search"]["proven"]
 
 
 def test_too_little_power_for_both_gives_a_nearest_miss_that_says_so(tmp_path):
@@ -257,17 +257,17 @@ def test_a_selection_holds_in_every_case(tmp_path):
 def test_on_a_fixed_frame_each_service_gets_the_machine_that_it_would_get_alone(tmp_path):
     keys = FREE | {"stroke": "5 in", "speed": "900 rpm", "cylinders_per_stage": 1}
     study = two_services({"search": {"stages": 2}}, {"search": {"stages": 1}}, machine=None, search=keys)
-    output = search(study, tmp_path / "both", trials=2)
-    each = [search(alone(study, n), tmp_path / str(n), trials=2)["design"] for n in (0, 1)]
+    output = searched(study, tmp_path / "both", trials=2)
+    each = [searched(alone(study, n), tmp_path / str(n), trials=2)["design"] for n in (0, 1)]
     assert output["design"]["brake_power_W"] == pytest.approx(sum(own["brake_power_W"] for own in each), rel=2e-4)
     assert_best_rates_the_same(output)
 
 
 def test_a_free_design_keeps_the_sum_within_the_power_limit(tmp_path):
     study = two_services(machine=None, search=FREE, objectives="capital_cost", practice="none")
-    free = search(study, tmp_path / "free", trials=6)["design"]
+    free = searched(study, tmp_path / "free", trials=6)["design"]
     limit = 0.97 * free["brake_power_W"]
-    output = search(study | {"limits": {"power": f"{limit} W"}}, tmp_path / "held", trials=6)
+    output = searched(study | {"limits": {"power": f"{limit} W"}}, tmp_path / "held", trials=6)
     assert output["design"]["brake_power_W"] == pytest.approx(limit, rel=1e-4)
     assert output["design"]["objectives"]["capital_cost"] > free["objectives"]["capital_cost"]
     assert_best_rates_the_same(output)
@@ -285,7 +285,7 @@ class StopAfter(Watcher):
 @pytest.mark.parametrize("study", [stock_study(1), two_services(machine=None, search=FREE)], ids=["stock", "free"])
 def test_a_stopped_run_resumes_to_the_same_design(tmp_path, study):
     trials = None if "catalog" in study else 7
-    whole = search(study, tmp_path / "whole", trials=trials)
+    whole = searched(study, tmp_path / "whole", trials=trials)
     stopped = run("optimize", study, tmp_path / "run", trials=trials, watcher=StopAfter(1))
     assert (stopped["state"], stopped["search"]["proven"]) == ("stopped", False)
     dataset = optimizer.resume(tmp_path / "run", workers=0)

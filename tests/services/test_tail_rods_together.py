@@ -6,7 +6,7 @@ import itertools
 import pytest
 from two_services import two_services
 
-from support import merged, rate, search
+from support import merged, rate, searched
 
 HELIUM = {
     "name": "helium",
@@ -71,13 +71,13 @@ def winner_of(output):
 
 @pytest.mark.parametrize("practice", ["process", "none"])
 def test_a_tail_rod_is_added_where_no_machine_does_without(tmp_path, practice):
-    output = search(stock_study(SMALL | LARGE, practice=practice), tmp_path)
+    output = searched(stock_study(SMALL | LARGE, practice=practice), tmp_path)
     assert winner_of(output) == (True, least_cost(SMALL | LARGE, True))
     assert rate(output["files"]["best"])["design"]["feasible"]
 
 
 def test_a_tail_rod_that_is_forbidden_leaves_a_miss_on_reversal(tmp_path):
-    design = search(stock_study(SMALL | LARGE, search=SEARCH | {"tail_rod": False}), tmp_path)["design"]
+    design = searched(stock_study(SMALL | LARGE, search=SEARCH | {"tail_rod": False}), tmp_path)["design"]
     assert not design["feasible"]
     assert ("rod_reversal", "helium") in [
         (one["name"], one["service"]) for one in design["limits"] if one["margin"] < 0
@@ -94,5 +94,5 @@ def test_beside_a_plain_machine_a_tail_rod_wins_only_beyond_a_near_tie(
     prices = SMALL | LARGE | {ROOMY: price}
     plain, tailed = least_cost(prices, False), least_cost(prices, True)
     assert (tailed < plain, plain < 1.02 * tailed) == (True, is_a_near_tie)
-    output = search(stock_study(prices, practice=practice), tmp_path)
+    output = searched(stock_study(prices, practice=practice), tmp_path)
     assert winner_of(output) == (tail_rod, tailed if tail_rod else plain)

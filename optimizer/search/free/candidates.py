@@ -40,9 +40,17 @@ class Candidates:
         return layouts if len(self.listed) <= _FEW else sorted(layouts, key=lambda one: self._estimate(one)[objective])
 
     def _ranked(self, objective: int) -> list[Layout]:
-        """Each stage count's most promising layout, and then the others."""
+        """Each stage count's most promising layout, and then the others.
+
+        Without estimates, the likeliest stage count leads with its fullest frame and then its emptiest: more throws
+        ease the rods, but each takes power and costs money.
+        """
         ranked = self._sorted(self.listed, objective)
-        return list(dict.fromkeys([*first_of_each(ranked, lambda one: len(one.counts)), *ranked]))
+        firsts = first_of_each(ranked, lambda one: len(one.counts))
+        if 0 < len(ranked) <= _FEW:
+            alike = (one for one in ranked if len(one.counts) == len(ranked[0].counts))
+            firsts.insert(1, min(alike, key=lambda one: sum(one.counts)))
+        return list(dict.fromkeys([*firsts, *ranked]))
 
     def _by_size(self, objective: int) -> dict[tuple[int, int], list[Layout]]:
         found: dict[tuple[int, int], list[Layout]] = {}
