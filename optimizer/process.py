@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import signal
 import sys
 
@@ -32,6 +33,7 @@ def claim() -> None:
     global _is_claimed
     _is_claimed = True
     claim_process()
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # it would look through every installed package for them
     gc.set_threshold(_FIRST_COLLECTION)
     gc.callbacks.append(_after_first_collection)
     atexit.register(_exit_quickly)

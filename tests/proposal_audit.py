@@ -20,7 +20,8 @@ from proposal_rows import (
     throw_rows,
 )
 
-FIXED = ("Throws 1 and 2 oppose each other, as do 3 and 4, and so on.", "A proposed setting is 10 % over")
+LIFTING = r"The setting of stages? ([\d, and]+) is under the settle-out pressure"
+FIXED = ("Throws 1 and 2 oppose each other, as do 3 and 4, and so on.", "A proposed setting is 10 % over", LIFTING)
 
 
 def is_named(shown, name):
@@ -168,9 +169,15 @@ class Audit:
         for (_, heads, lines), (case, one) in zip(self.tables("coolers"), places, strict=True):
             assert heads == ["Inlet", *(f"After stage {n}" for n in range(1, len(heads)))]
             self.rows(lines, cooler_rows(one, case))
+        lifting = []
         for (_, heads, lines), one in zip(self.tables("relief"), self.services, strict=True):
             assert heads == [f"Stage {n + 1}" for n in range(len(heads))]
-            self.rows(lines, relief_rows(one, design.get("loading", []), self.ratings, self.atmosphere))
+            self.rows(lines, columns := relief_rows(one, design.get("loading", []), self.ratings, self.atmosphere))
+            for stage, column in enumerate(columns, start=1):
+                setting = column["Relief setting, as given"] or column["Relief setting, proposed"]
+                lifting += [str(stage)] if setting and setting < column["Settle-out pressure"] else []
+        named = re.findall(LIFTING, " ".join(self.body.unchecked()))
+        assert re.findall(r"\d+", " ".join(named)) == lifting
         (_, heads, lines), (_, _, balance) = self.tables("throws")
         assert heads == [f"Throw {throw['number']}" for throw in design["throws"]]
         throws, shaking = throw_rows(design, self.cases)

@@ -81,7 +81,7 @@ def path_from(
         end = isentrope(fluid, start, pressure, near, last_step)
         work = end.enthalpy - start.enthalpy
     else:
-        end = polytrope(fluid, start, pressure, exponent)
+        end = polytrope(fluid, start, pressure, exponent, last_step)
         work = polytropic_work(start.pressure / start.density, pressure / start.pressure, exponent)
     return Compression(start.density, end.density / start.density, end.temperature, work), end
 

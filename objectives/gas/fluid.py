@@ -73,18 +73,11 @@ _WALK = 0.15  # the longest step in density, as a share of the critical density:
 
 def _shifted(state: State, d_ln_temperature: float, d_ln_density: float, pressure: float) -> State:
     """`state` moved a tiny step along its tangents."""
-    entropy_rise = state.cv * d_ln_temperature - state.dp_dtemperature / state.density * d_ln_density
-    enthalpy_rise = state.temperature * entropy_rise + (pressure - state.pressure) / state.density
-    return State(
-        state.temperature * (1 + d_ln_temperature),
-        state.density * (1 + d_ln_density),
-        pressure,
-        state.enthalpy + enthalpy_rise,
-        state.entropy + entropy_rise,
-        state.cv,
-        state.dp_ddensity,
-        state.dp_dtemperature,
-    )
+    temperature, density, before, enthalpy, entropy, cv, dp_ddensity, dp_dtemperature = state
+    entropy_rise = cv * d_ln_temperature - dp_dtemperature / density * d_ln_density
+    enthalpy += temperature * entropy_rise + (pressure - before) / density
+    moved = temperature * (1 + d_ln_temperature), density * (1 + d_ln_density), pressure, enthalpy
+    return tuple.__new__(State, (*moved, entropy + entropy_rise, cv, dp_ddensity, dp_dtemperature))  # quicker
 
 
 def root_from(fluid: Fluid, pressure: float, temperature: float, density: float) -> State | None:
@@ -142,24 +135,22 @@ def _walk(
 ) -> State | None:
     """From `state` to `pressure` and no `entropy_miss`, by Newton's method in ln T and ln rho."""
     for _ in range(60):
-        if not (state.pressure > 0 and state.cv > 0):
+        temperature, density, reached, _, _, cv, dp_ddensity, dp_dtemperature = state
+        if not (reached > 0 and cv > 0):
             break
-        s_density = -state.dp_dtemperature / state.density
-        p_temperature = state.temperature * state.dp_dtemperature / state.pressure
-        p_density = state.density * state.dp_ddensity / state.pressure
-        determinant = state.cv * p_density - s_density * p_temperature
+        s_density = -dp_dtemperature / density
+        p_temperature, p_density = temperature * dp_dtemperature / reached, density * dp_ddensity / reached
+        determinant = cv * p_density - s_density * p_temperature
         if not determinant > 0:
             break
-        s_miss, p_miss = entropy_miss(state), math.log(pressure / state.pressure)
+        s_miss, p_miss = entropy_miss(state), math.log(pressure / reached)
         d_temperature = (s_miss * p_density - s_density * p_miss) / determinant
-        d_density = (state.cv * p_miss - p_temperature * s_miss) / determinant
+        d_density = (cv * p_miss - p_temperature * s_miss) / determinant
         size = max(abs(d_temperature), abs(d_density))
         if size < last_step:
             return _shifted(state, d_temperature, d_density, pressure)
-        share = min(1.0, math.log1p(2 * _WALK * fluid.critical_density / state.density) / size, 1.5 / size)
-        state = fluid.state(
-            state.temperature * math.exp(share * d_temperature), state.density * math.exp(share * d_density)
-        )
+        share = min(size, math.log1p(2 * _WALK * fluid.critical_density / density), 1.5) / size
+        state = fluid.state(temperature * math.exp(share * d_temperature), density * math.exp(share * d_density))
     return None
 
 
@@ -189,7 +180,7 @@ def state_at_enthalpy(fluid: Fluid, near: State, pressure: float, enthalpy: floa
     return end
 
 
-def polytrope(fluid: Fluid, start: State, pressure: float, exponent: float) -> State:
+def polytrope(fluid: Fluid, start: State, pressure: float, exponent: float, last_step: float = LAST_STEP) -> State:
     """The state at `pressure` in Pa on the path p v^n = constant through `start`, for n of 1 or more."""
     ratio = pressure / start.pressure
     density = start.density * ratio ** (1 / exponent)
@@ -199,7 +190,7 @@ def polytrope(fluid: Fluid, start: State, pressure: float, exponent: float) -> S
         if not (state.dp_dtemperature > 0 and state.dp_ddensity > 0):
             break
         step = (pressure - state.pressure) / (state.dp_dtemperature * temperature)
-        if abs(step) < LAST_STEP:
+        if abs(step) < last_step:
             return _shifted(state, step, 0.0, pressure)
         temperature *= 1 + max(-0.2, min(step, 0.2))
     raise PropertyError(f"the gas has no state on p v^{exponent:g} = constant at {pressure:.6g} Pa")

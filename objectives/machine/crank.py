@@ -129,12 +129,7 @@ def throw_card(head: Card, crank: Card, inertia: float, space_load: float) -> Ca
 
 
 @formula
-def _head_path(card: Card) -> Path:
-    return Path(card.suction, card.discharge, card.density_ratio, card.linear, card.quadratic)
-
-
-@formula
-def _pressure(card: Card, end: End, path: Path, share: Floats, pushing: Flags) -> Floats:
+def _pressure(card: Card, end: End, path: Path | Card, share: Floats, pushing: Flags) -> Floats:
     if end.kind == DEACTIVATED:  # the valve loss comes and goes with the square of the piston's speed
         loss = (card.flange - path.suction) * 4 * share * (1 - share)
         return card.flange + pick(pushing, loss, 0 - loss)
@@ -149,14 +144,14 @@ def _pressure(card: Card, end: End, path: Path, share: Floats, pushing: Flags) -
 @formula
 def end_pressure(card: Card, end: End, share: Floats, pushing: Flags) -> Floats:
     """The pressure in Pa in an end whose piston is `share` of a stroke from it, and moving towards it or away."""
-    return _pressure(card, end, _head_path(card), share, pushing)
+    return _pressure(card, end, card, share, pushing)
 
 
 @formula
 def gas_load(card: Card, cosine: Floats, outward: Flags) -> Floats:
     """The gas load in N, at this cosine of the crank angle, with the piston moving towards the head or away."""
     share = travel(cosine, card.connecting_rod)
-    head = end_pressure(card, card.head, share, outward) - card.atmosphere
+    head = _pressure(card, card.head, card, share, outward) - card.atmosphere
     crank = _pressure(card, card.crank, card.crank_path, 1 - share, negated(outward)) - card.atmosphere
     return head * card.head.area - crank * card.crank.area + card.space_load
 

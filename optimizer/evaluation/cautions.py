@@ -1,7 +1,7 @@
 """What an engineer must know before signing a design: warnings, and the assumptions behind the figures."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from objectives.constants import GAS_CONSTANT, ZERO_CELSIUS
 from objectives.gas.equations import describe
@@ -14,7 +14,7 @@ from optimizer.evaluation.hazards import hazards
 from optimizer.results.design import Design
 from optimizer.results.limits import Limit
 from optimizer.results.operation import Operation, RatedStage
-from optimizer.results.wording import OBJECTIVES, limit_text, listing, sentence
+from optimizer.results.wording import OBJECTIVES, limit_text, listing, preset_name, sentence, stages_named
 from optimizer.study.cases import DEFAULT_COOLER
 from optimizer.study.display import Display
 from optimizer.study.drivers import USUAL_AMBIENT
@@ -30,15 +30,9 @@ _NOTABLE_CONDENSATE = 5e-4  # share of the gas
 _ROUNDED = 6e-3  # how far an area of three digits can be from the fit that gave it
 
 
-def _named(indices: Iterable[int]) -> str:
-    """Such as `stages 1 and 3`, for stages counted from 0; empty for none."""
-    numbers = [str(index + 1) for index in sorted(set(indices))]
-    return f"{'stages' if len(numbers) > 1 else 'stage'} {listing(numbers)}" if numbers else ""
-
-
 def _stages(operation: Operation, test: Callable[[RatedStage], object]) -> str:
     """The stages that pass `test`, by name."""
-    return _named(index for index, stage in enumerate(operation.stages) if test(stage))
+    return stages_named(index for index, stage in enumerate(operation.stages) if test(stage))
 
 
 def _has_fitted_valves(cylinder: Cylinder, stroke: float) -> bool:
@@ -57,7 +51,7 @@ def _outside_the_fits(case: Case, machine: Machine, display: Display) -> Iterato
     if not (case.constants.has_valve_loss and fitted):
         return
     outside = []
-    if stages := _named(one.stage for one in fitted if not FITTED_BORES[0] <= one.bore <= FITTED_BORES[1]):
+    if stages := stages_named(one.stage for one in fitted if not FITTED_BORES[0] <= one.bore <= FITTED_BORES[1]):
         outside.append(f"the bore of {stages}")
     if not FITTED_STROKES[0] * (1 - 1e-9) <= stroke <= FITTED_STROKES[1] * (1 + 1e-9):
         outside.append("the stroke")
@@ -87,7 +81,7 @@ def _unlike_the_sheets(case: Case, machine: Machine) -> Iterator[str]:
     if kinds:
         yield f"The model has not been validated for {listing(kinds)}."
     largest = min(_ODD_STROKES * frame.stroke, _ODD_RODS * frame.rod_diameter or math.inf)
-    if stages := _named(cylinder.stage for cylinder in machine.cylinders if cylinder.bore > largest):
+    if stages := stages_named(cylinder.stage for cylinder in machine.cylinders if cylinder.bore > largest):
         yield f"The bore of {stages} is unusually large for this stroke and rod. Check that it can be bought."
 
 
@@ -180,12 +174,13 @@ def _about_the_machine(
         yield from _at_relief(operation, limit, display)
     unreversed = {one.stage for one in operation.limits if one.margin < 0 and one.field in EVENED_BY_A_TAIL_ROD}
     helped = (c.stage for c in machine.cylinders if c.stage + 1 in unreversed and suits_a_tail_rod(machine.frame, c))
-    if stages := _named(helped):
+    if stages := stages_named(helped):
         yield f"The rod takes much of the piston's area in {stages}. A tail rod would even out its load."
     if (settled := operation.settle_out) and settled.stages_over_mawp:
+        stages = stages_named(stage - 1 for stage in settled.stages_over_mawp)
         yield (
             f"After a stop the gas settles out at {display.text('pressure', settled.pressure)}, above the MAWP of "
-            f"{_named(stage - 1 for stage in settled.stages_over_mawp)}. Blow it down, or relieve the suction side."
+            f"{stages}. Blow it down, or relieve the suction side."
         )
     for stage, between in zip(operation.stages[1:], case.interstages, strict=False):
         found = stage.side_stream_moles * machine.units
@@ -280,7 +275,9 @@ def assumptions(study: Study, design: Design | None = None, searching: bool = Fa
     if searching and typed.objectives is None:
         found.append(f"The objective is the least {OBJECTIVES[study.objectives[0]]}, since none is given.")
     if searching and study.practice.applies and getattr(typed.practice, "preset", typed.practice) is None:
-        found.append(f"The practice is {study.practice.preset}, by the gas and the duty, since none is named.")
+        found.append(
+            f"The practice is {preset_name(study.practice.preset)}, by the gas and the duty, since none is named."
+        )
     if searching and typed.catalog == "generic":
         found.append("The catalogue is generic: its frames and cylinders are no maker's products.")
     if len(study.cases) > 1 and any(one.hours is None for one in (typed.duty, *typed.cases)):

@@ -11,7 +11,7 @@ from objectives.scores import Scorer, as_read
 from optimizer.results.design import Design
 from optimizer.results.practice import PracticeCost, PracticeRule, PriceChange
 from optimizer.results.search import RunnerUp
-from optimizer.results.wording import build_text, difference, listing, rule_text, sentence
+from optimizer.results.wording import build_text, difference, listing, preset_name, rule_text, sentence
 from optimizer.study.study import Study
 
 NEAR_TIE = "near_tie"
@@ -88,7 +88,8 @@ def bent_warning(study: Study, winner: Design) -> Iterator[str]:
     """That the recommendation does not meet practice."""
     if winner.bent:
         rules = "; ".join(rule_text(rule, study.display) for rule in winner.bent)
-        yield f"No design was found that meets {study.practice.preset} practice. This one bends it least: {rules}."
+        preset = preset_name(study.practice.preset)
+        yield f"No design was found that meets {preset} practice. This one bends it least: {rules}."
 
 
 def practice_assumptions(study: Study, practice: Practice, winner: Design | None) -> Iterator[str]:
@@ -109,7 +110,7 @@ def practice_cost(study: Study, winner: Design, optimum: Design | None, is_tie: 
     objective, display, preset = study.objectives[0], study.display, study.practice.preset
     cost = PracticeCost(preset=preset, cost=0.0, rules=[], bent=[rule.name for rule in winner.bent], text="")
     if optimum is None:
-        text = f"Practice ({preset}) costs nothing: no design within the limits does better."
+        text = f"Practice ({preset_name(preset)}) costs nothing: no design within the limits does better."
         return dataclasses.replace(cost, text=text) if known else dataclasses.replace(cost, cost=None)
     own = {rule.name: rule.margin for rule in winner.practice or ()}
     broken = [rule for rule in optimum.bent if rule.margin < min(own.get(rule.name, 0.0), 0.0)]
@@ -125,7 +126,7 @@ def practice_cost(study: Study, winner: Design, optimum: Design | None, is_tie: 
     reasons += ["a simpler machine wins a near tie"] * is_tie
     speed, gap = display.text("speed", optimum.design_case.speed / 60), difference(objective, best, score, display)
     cost.text = (
-        f"Without practice ({preset}), the optimum is {build_text(optimum)} at {speed}, with {gap}. "
+        f"Without practice ({preset_name(preset)}), the optimum is {build_text(optimum)} at {speed}, with {gap}. "
         f"But {'; '.join(reasons)}."
     ).removesuffix(" But .")
     return cost

@@ -1,5 +1,7 @@
 """Limits, objectives and failures in words, in the user's units."""
 
+from collections.abc import Iterable
+
 from objectives.limits import LimitKind
 from objectives.machine.records import Status
 from objectives.scores import FLOW, as_read
@@ -52,6 +54,17 @@ def sentence(text: str) -> str:
 def listing(items: list[str]) -> str:
     """Such as `a, b and c`."""
     return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def stages_named(indices: Iterable[int]) -> str:
+    """Such as `stages 1 and 3`, for stages counted from 0; empty for none."""
+    numbers = [str(index + 1) for index in sorted(set(indices))]
+    return f"{'stages' if len(numbers) > 1 else 'stage'} {listing(numbers)}" if numbers else ""
+
+
+def preset_name(preset: str) -> str:
+    """Such as `field gas`."""
+    return preset.replace("_", " ")
 
 
 def in_case(name: str | None) -> str:

@@ -17,9 +17,9 @@ from optimizer.results.offer import Offer
 from optimizer.results.operation import Operation
 from optimizer.results.result import RatingResult, Result, heading_of
 from optimizer.results.search import SearchResult, reported_designs
-from optimizer.results.wording import flow_shortfalls, listing, sentence, tightest_limits
+from optimizer.results.wording import flow_shortfalls, listing, preset_name, sentence, tightest_limits
 from optimizer.runs.storage.folder import RunFolder
-from optimizer.service.practice_views import margin_text, outside_practice, preset_name, rule_margin
+from optimizer.service.practice_views import margin_text, outside_practice, rule_margin
 from optimizer.study.display import Display
 from optimizer.study.io.files import Document
 from optimizer.study.machines import machine_keys

@@ -8,9 +8,8 @@ from optimizer.api.check import check
 from optimizer.evaluation.as_read import analysis_read
 from optimizer.results.codec import Json
 from optimizer.results.inputs import CheckResult
-from optimizer.results.wording import goal_text, sentence
+from optimizer.results.wording import goal_text, preset_name, sentence
 from optimizer.service.defaults import defaults_of
-from optimizer.service.practice_views import preset_name
 from optimizer.study.display import figure
 from optimizer.study.fields import validate
 from optimizer.study.gases import Stream

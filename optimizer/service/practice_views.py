@@ -10,18 +10,13 @@ from optimizer.results.codec import Json
 from optimizer.results.design import OBJECTIVE_FIGURES, Design
 from optimizer.results.practice import PracticeRule
 from optimizer.results.search import SearchResult
-from optimizer.results.wording import OBJECTIVES, listing, rule_values, sentence
+from optimizer.results.wording import OBJECTIVES, listing, preset_name, rule_values, sentence
 from optimizer.study.display import Display
 from optimizer.study.study import Study
 
 _BINDS = 0.005
 _WITHOUT_MARGIN = ("idle_throws", "driver_speed")  # they are met or not
 _COMPARED = ("Frame", "Cylinders by stage", "Stroke", "Speed", "Brake power")
-
-
-def preset_name(preset: str) -> str:
-    """Such as `field gas`."""
-    return preset.replace("_", " ")
 
 
 def _label(rule: PracticeRule) -> str:

@@ -24,7 +24,7 @@ from objectives.gas.lookup.scrubber import ScrubberTable
 from objectives.gas.reference import libraries
 from objectives.released import formerly
 
-_MOST_CACHED = 200  # sets of tables
+_MOST_CACHED = 500_000_000  # bytes; most sets of tables take one or two million
 
 
 @dataclass(frozen=True)
@@ -231,8 +231,10 @@ def _store(tables: Tables, file: Path) -> None:
         with tempfile.NamedTemporaryFile(dir=file.parent, suffix=".npz", delete=False) as draft:
             np.savez(draft, **tables._asdict())
         Path(draft.name).replace(file)
-        for old in sorted(file.parent.glob("*.npz"), key=os.path.getmtime)[:-_MOST_CACHED]:
-            old.unlink()
+        kept = 0
+        for one in sorted(os.scandir(file.parent), key=lambda one: -one.stat().st_mtime):
+            if (kept := kept + one.stat().st_size) > _MOST_CACHED:
+                Path(one).unlink()
 
 
 @functools.lru_cache(maxsize=16)

@@ -11,6 +11,7 @@ from optimizer.results.driver import RatedDriver
 from optimizer.results.figures import figures_of
 from optimizer.results.offer import Offer, OfferedService
 from optimizer.results.operation import Operation, RatedStage
+from optimizer.results.wording import stages_named
 from optimizer.study.display import Display, figure
 
 RELIEF_MARGIN = 0.1
@@ -235,9 +236,10 @@ def relief_table(offer: Offer, service: OfferedService) -> Sheet:
         notes.append("A setting that is marked lies over the MAWP, or under the discharge pressure.")
     if is_over:
         notes.append("At relief, a rod is over its rating.")
-    if any(setting < settled for setting in (*given, *proposed)):
+    if lifting := stages_named(n for settings in (given, proposed) for n, one in enumerate(settings) if one < settled):
         notes.append(
-            "A valve that is set under the settle-out pressure lifts after a stop, unless the unit is blown down."
+            f"The setting of {lifting} is under the settle-out pressure, so gas is relieved after a stop. "
+            "Blow the unit down, or choose a higher setting that the MAWP and the rods allow."
         )
     sheet.note = " ".join([*notes, "The valves are not sized here."])
     return sheet
