@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import importlib
 import os
 import signal
 import sys
@@ -40,12 +41,15 @@ def claim() -> None:
 
 
 def spare_dask_arrays() -> None:
-    """Let xarray find that there are no Dask arrays. It would import them and scipy, only to tell them from numpy's."""
-    if _is_claimed and "dask.array" not in sys.modules:
-        import xarray as xr
+    """Let xarray find that there are no Dask arrays. It would import them and scipy, only to tell them from numpy's.
 
-        sys.modules["dask.array"] = None  # type: ignore[assignment]
+    Called before xarray is imported, it spares it the rest of Dask too.
+    """
+    if _is_claimed and "dask.array" not in sys.modules:
+        hidden = ["dask.array", *([] if {"dask", "xarray"} & sys.modules.keys() else ["dask"])]
+        sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
         try:
-            xr.Variable("x", [0.0])
+            importlib.import_module("xarray").Variable("x", [0.0])
         finally:
-            del sys.modules["dask.array"]
+            for name in hidden:
+                del sys.modules[name]

@@ -8,6 +8,7 @@ from optimizer.api.options import Options
 from optimizer.errors import RunError
 from optimizer.evaluation.search import flow_tolerance, search_result
 from optimizer.evaluation.services_search import joint_search_result, winner_document
+from optimizer.process import spare_dask_arrays
 from optimizer.results.search import SearchEffort, SearchResult
 from optimizer.runs.execution.coordinator import Coordinator, carried_over
 from optimizer.runs.progress import Tracker
@@ -130,6 +131,7 @@ def run_search(study: Study, folder: RunFolder, tracker: Tracker, executor: Exec
         )
     if result.search.covered is False:
         result.warnings.append("Not every layout was tried, so a better one may exist. Allow more trials or time.")
+    spare_dask_arrays()
     from optimizer.runs.storage.datasets import provenance, write_designs
 
     attributes = provenance(study, "optimize", stored["seed"])

@@ -71,11 +71,12 @@ class ClusterOnDemand:
             self._is_compiled = is_compiled()
             return
         self._worked += seconds
-        if self._worked >= HEAD_START_AFTER and not self._has_head_start:
+        left = self.tracker.progress.seconds_left if self.tracker else None
+        worked = self._worked - (0.0 if left is None or left >= _WORTH_SHARING else LONG - START_AFTER)
+        if worked >= HEAD_START_AFTER and not self._has_head_start:
             self._has_head_start = True
             give_head_start()
-        left = self.tracker.progress.seconds_left if self.tracker else None
-        if not self._starting and self._worked >= (START_AFTER if left is None or left >= _WORTH_SHARING else LONG):
+        if not self._starting and worked >= START_AFTER:
             self._start().add_done_callback(self._tell_of_failure)
 
     def _tell_of_failure(self, start: "concurrent.futures.Future[Cluster]") -> None:
