@@ -25,6 +25,8 @@ def start(folder):
     report("`optimize`, gathering example, with an empty cache", "optimize", gathering, env=cold)
     report("The same, once compiled (median of 5)", "optimize", gathering, repeats=5, env=cold)
     report("`rate` (median of 5)", "rate", STUDIES / "operating_map.yaml", repeats=5, env=cold)
+    report("`sensitivity` (median of 3)", "sensitivity", STUDIES / "operating_map.yaml", repeats=3, env=cold)
+    report("`calibrate` (median of 3)", "calibrate", STUDIES / "field_readings.yaml", repeats=3, env=cold)
     report("`--help` (median of 5)", "--help", repeats=5)
 
 

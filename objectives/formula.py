@@ -6,6 +6,7 @@ The kernel compiles the same source, on numpy records with the same field names.
 
 import dataclasses
 import functools
+import itertools
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar, cast
@@ -39,7 +40,7 @@ def lane_by_lane(function: Function) -> Function:
 
     @functools.wraps(function)
     def in_turn(record: object, *lanes: NDArray[Any]) -> Floats:
-        return np.array([function(record, *lane) for lane in zip(*(one.tolist() for one in lanes), strict=True)])
+        return np.array([*map(function, itertools.repeat(record), *[one.tolist() for one in lanes])])
 
     LANE_FORMULAS[in_turn] = function
     return cast(Function, in_turn)

@@ -44,6 +44,11 @@ def negated(condition: Flags) -> Flags:
     return not condition if isinstance(condition, bool) else ~condition
 
 
+def is_plainly_false(condition: Flags) -> bool:
+    """Whether one lane, taken alone, may skip what only the others need. In the kernel none ever does."""
+    return isinstance(condition, bool) and not condition
+
+
 def larger(first: Size, second: Size | float) -> Size:
     """Lane by lane, the larger."""
     return (second if second > first else first) if isinstance(first, float) else np.maximum(first, second)

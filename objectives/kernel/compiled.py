@@ -24,7 +24,7 @@ from objectives.kernel import by_reference as by_reference_module
 from objectives.kernel import vectors
 from objectives.kernel.by_reference import by_reference
 from objectives.kernel.compiler import OPTIONS, compiled
-from objectives.lanes import negated
+from objectives.lanes import is_plainly_false, negated
 from objectives.machine.batch import Batch, Ratings, new_compositions, new_workspace
 from objectives.machine.interstage_solver import Workspace
 from objectives.machine.records import Constants, Cylinder, Duty, Frame
@@ -118,6 +118,7 @@ def register_formulas() -> None:
     for plain, function in LANE_FORMULAS.items():
         _replace(plain, function)
     _replace(negated, lambda condition: ~condition)
+    _replace(is_plainly_false, lambda condition: False)
     _replace(source.compress, look_up_compression)
     _replace(source.caloric, look_up_caloric)
     _replace(source.at_enthalpy, look_up_at_enthalpy)

@@ -15,7 +15,19 @@ import numpy as np
 
 from objectives.constants import Flags, Floats
 from objectives.formula import formula, lane_by_lane
-from objectives.lanes import highest, lanes_at, lanes_of, larger, log, lowest, negated, pick, rolled, smaller
+from objectives.lanes import (
+    highest,
+    is_plainly_false,
+    lanes_at,
+    lanes_of,
+    larger,
+    log,
+    lowest,
+    negated,
+    pick,
+    rolled,
+    smaller,
+)
 from objectives.machine.geometry import (
     acceleration,
     clearances,
@@ -209,12 +221,14 @@ def _load_before(card: Card, samples: _Samples, back: Floats) -> Floats:
     return combined_load(card, cosine, samples.angle - back > math.pi)
 
 
-@formula
-def _peaks(card: Card, samples: _Samples, loads: Floats) -> Floats:
+@lane_by_lane
+def _peaks(card: Card, angle: Floats, cosine: Floats, sine: Floats, load: Floats, rise: Floats, fall: Floats) -> Floats:
     """The loads at the tops of parabolas through the samples where the load turns; elsewhere, the samples'."""
-    rise, fall = loads - rolled(loads, 1), loads - rolled(loads, -1)
     turns = rise * fall > 0
-    return _load_before(card, samples, _STEP * (0.5 - pick(turns, rise, 0.5) / pick(turns, rise + fall, 1.0)))
+    if is_plainly_false(turns):
+        return load
+    back = _STEP * (0.5 - pick(turns, rise, 0.5) / pick(turns, rise + fall, 1.0))
+    return _load_before(card, _Samples(angle, cosine, sine), back)
 
 
 @lane_by_lane
@@ -269,7 +283,8 @@ def crank_loads(card: Card, demands: Demands) -> None:
     corners = _corner_loads(card, cosines, outward)
     samples = _Samples(lanes_at(_ANGLES, 0, _SAMPLES), lanes_at(_COSINES, 0, _SAMPLES), lanes_at(_SINES, 0, _SAMPLES))
     loads = combined_load(card, samples.cosine, samples.angle > math.pi)
-    peaks = _peaks(card, samples, loads)
+    rise, fall = loads - rolled(loads, 1), loads - rolled(loads, -1)
+    peaks = _peaks(card, samples.angle, samples.cosine, samples.sine, loads, rise, fall)
     compression = max(highest(corners), highest(larger(loads, peaks)))
     tension = -min(lowest(corners), lowest(smaller(loads, peaks)))
     demands.combined_compression, demands.combined_tension = compression, tension

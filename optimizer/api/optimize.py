@@ -75,6 +75,8 @@ def run_search(study: Study, folder: RunFolder, tracker: Tracker, executor: Exec
     problem, executor = start.problem, executor.sharing(start.problem)
     coordinator = Coordinator(search, folder, tracker, study.display, journal=not study.services)
     coordinator.replay()
+    if start.known and not tracker.progress.leading:
+        coordinator.announce(start.known)
     coordinator.run(executor, stored["patience"])
     progress, interrupted = tracker.progress, tracker.interrupted
     if progress.done - search.inherited == progress.failures and not tracker.watcher.stopped.is_set():

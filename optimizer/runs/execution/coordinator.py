@@ -60,6 +60,7 @@ class Coordinator:
         self._show = functools.partial(display.text, OBJECTIVE_FIGURES[self._objective].quantity)
         self._journal = Journal(folder / JOURNAL, search.problem) if journal else None
         self._since_improved, self._logs_trials = 0, search.kept is None
+        self._best: float | None = None
         tracker.progress.unit, tracker.progress.done = search.unit, search.inherited
         tracker.least_done = max(search.inherited + search.repeated, 1)
 
@@ -71,7 +72,8 @@ class Coordinator:
             self._tracker.failed(f"task {progress.done - 1}: {result.facts['failure']}")
         self._since_improved = 0 if improved or self.search.is_exploring else self._since_improved + 1
         leader = self.search.leader
-        if leader and (best := as_read(self._objective, leader.scores[self._objective])) != progress.best:
+        if leader and (best := as_read(self._objective, leader.scores[self._objective])) != self._best:
+            self._best = best
             self._tracker.improved(best, self._show)
             progress.leading = _in_a_line(leader, self._display)
         if self._logs_trials and self._journal:
@@ -85,6 +87,12 @@ class Coordinator:
                 raise RunError("The run's log is longer than its budget. Resume it with more --trials.")
             self._tell(result_of(entry))
             self._tracker.resume_from(entry["seconds"])
+
+    def announce(self, design: Outcome) -> None:
+        """Show the first acceptable design, at once."""
+        best, leading = as_read(self._objective, design.scores[self._objective]), _in_a_line(design, self._display)
+        self._tracker.watcher.say(f"A first design, while the search goes on: {leading}.")
+        self._tracker.tick(best=best, best_text=self._show(best), leading=leading)
 
     def run(self, executor: Executor, patience: int | None) -> None:
         """Go on until the search ends, is stopped, or has gone `patience` trials without improving."""
@@ -102,9 +110,8 @@ class Coordinator:
                 log.append(entry_of(result, tracker.progress.done, tracker.seconds))
                 is_first = not tracker.progress.leading
                 self._tell(result)
-                if is_first and tracker.progress.leading:
-                    tracker.watcher.say(f"A first design, while the search goes on: {tracker.progress.leading}.")
-                    tracker.tick(leading=tracker.progress.leading)
+                if is_first and (leader := self.search.leader):
+                    self.announce(leader)
                 tracker.tick()
                 if self._since_improved >= limit or tracker.watcher.stopped.is_set():
                     break
