@@ -15,7 +15,7 @@ from benchmarks.commands import many_cases
 from benchmarks.kernel import WET
 from benchmarks.running import RECIPOPT, STUDIES, example, header, row, written
 
-MOMENTS = (4, 12)  # seconds after the start: in the command's own process, and on its workers
+MOMENTS = (4, 12, 40)  # seconds after the start: in the command's own process, on its workers, and with much to report
 LARGE_MAP = {
     "duty.suction_pressure": {"min": "20 psig", "max": "100 psig", "points": 1000},
     "duty.discharge_pressure": {"min": "700 psig", "max": "1500 psig", "points": 200},

@@ -1,3 +1,4 @@
+import atexit
 import gc
 import os
 import shutil
@@ -9,12 +10,14 @@ from hypothesis import HealthCheck, settings
 
 from objectives.cache import is_compiled
 from objectives.gas.coolprop import claim_process
+from objectives.gas.reference import free_states
 
 COMPILE = (
     "from objectives.kernel.compiled import load; load(); from optimizer.search.catalog.sweeps import load; load()"
 )
 
 claim_process()
+atexit.register(free_states)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONUNBUFFERED", None)  # commands must buffer their output as they do for users
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # and not compile every module at each start

@@ -31,6 +31,8 @@ from optimizer.study.criteria import rod_from_limits
 from optimizer.study.io.files import write_yaml
 from optimizer.study.study import Study
 
+_HURRIED = 1.0  # s for rating the designs beside the winner, after a stop
+
 
 def check_search(study: Study, options: Options) -> None:
     """Refuse a study that cannot be searched."""
@@ -104,8 +106,10 @@ def run_search(study: Study, folder: RunFolder, tracker: Tracker, executor: Exec
             conclusion = conclude(search, executor, step, rod_follows, not interrupted, start)
             result = search_result(study, problem, executor, conclusion)
         except StoppedError:  # the workers may be busy, or may have been told to stop too
+            if isinstance(search, Selection):
+                search.hurry()
             conclusion = conclude(search, InProcess(problem), step, rod_follows, False, start)
-            result = search_result(study, problem, InProcess(problem), conclusion)
+            result = search_result(study, problem, InProcess(problem), conclusion, _HURRIED)
         winner = conclusion.winner
     if study.typed.bids:
         result.bids = [bid for bid, _ in bids.compare_bids(study)]

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+import time
 
 from objectives.limits import LimitKind
 from objectives.machine.performance import RatingError
@@ -16,7 +17,7 @@ from optimizer.results.design import Design
 from optimizer.results.limits import CONFIDENCE, FLOW_TOO_HIGH, FLOW_TOO_LOW, INTERSTAGE_PRESSURE, SIDE_STREAM, Limit
 from optimizer.results.result import heading_of
 from optimizer.results.search import Baseline, SearchResult, Shortlisted, StageCount, reported_designs
-from optimizer.results.wording import FAILURES, listing
+from optimizer.results.wording import FAILURES, listing, plural
 from optimizer.search.executor import Executor
 from optimizer.search.explain.conclusion import Conclusion
 from optimizer.search.free.refine import terms_of
@@ -74,23 +75,30 @@ def _add_chance(design: Design, chance: float, wanted: float) -> None:
         design.design_case.limits.append(limit)
 
 
-def _designs(study: Study, problem: Problem, executor: Executor, conclusion: Conclusion) -> dict[int, Design]:
-    """Every design that is reported and has a rating, by the identity of its outcome."""
-    listed = (conclusion.winner, *conclusion.alternatives, *conclusion.by_stages.values(), conclusion.runner_up)
+def _designs(
+    study: Study, problem: Problem, executor: Executor, conclusion: Conclusion, seconds: float
+) -> tuple[dict[int, Design], int]:
+    """Every design that is reported and has a rating, by the identity of its outcome; and how many had no time."""
+    others = conclusion.alternatives
+    others = [others[place] for place in sorted(range(len(others)), key=lambda place: f"{place:b}"[::-1])]  # far apart
+    listed = (conclusion.winner, *conclusion.by_stages.values(), *others, conclusion.runner_up)
     unique = {id(one): one for one in (*listed, *(one for _, one in conclusion.shortlist)) if one and one.machines}
     bare = conclusion.optimum and unique.setdefault(id(conclusion.optimum), conclusion.optimum)
     tasks = [
         Describe(one.machines, flow_tolerance(problem, one), one is conclusion.winner, one is bare and not one.rules)
         for one in unique.values()
     ]
-    designs = {key: design for key, design in zip(unique, executor.map(tasks), strict=True) if design}
+    found, deadline = executor.map(tasks if math.isinf(seconds) else tasks[:1]), time.monotonic() + seconds
+    while len(found) < len(tasks) and time.monotonic() < deadline:
+        found += executor.map([tasks[len(found)]])
+    designs = {key: design for key, design in zip(unique, found, strict=False) if design}
     for key, design in designs.items():
         design.machine, design.settings = machine_keys(unique[key].machines, study.display, study.design_case.constants)
         if wanted := problem.requirements.confidence:
             _add_chance(design, unique[key].scores[CHANCE], wanted)
         if not unique[key].feasible:
             add_duty_misses(problem, unique[key], design)
-    return designs
+    return designs, len(tasks) - len(found)
 
 
 def _baseline(study: Study, problem: Problem, winner: Design | None) -> Baseline | None:
@@ -105,9 +113,11 @@ def _baseline(study: Study, problem: Problem, winner: Design | None) -> Baseline
     return Baseline(design=design, text=explanation.baseline_text(study, design, winner))
 
 
-def search_result(study: Study, problem: Problem, executor: Executor, conclusion: Conclusion) -> SearchResult:
-    """All of a search's result but its effort and its files."""
-    designs, winner = _designs(study, problem, executor, conclusion), conclusion.winner
+def search_result(
+    study: Study, problem: Problem, executor: Executor, conclusion: Conclusion, seconds: float = math.inf
+) -> SearchResult:
+    """All of a search's result but its effort and its files. Designs beside the winner get about `seconds` in all."""
+    (designs, left_out), winner = _designs(study, problem, executor, conclusion, seconds), conclusion.winner
     # What the search found feasible must still be so, with every scrubber flashed afresh.
     sound = {key: design for key, design in designs.items() if design.feasible}
     best, feasible = designs.get(id(winner)), sound.get(id(winner))
@@ -122,9 +132,13 @@ def search_result(study: Study, problem: Problem, executor: Executor, conclusion
         warnings.append(
             f"The {subject} sits on a bound of the search: {listed}. A wider range may hold {hope} machine."
         )
+    if left_out:
+        warnings.append(f"To stop quickly, {plural(left_out, 'more design')} went into the dataset alone.")
     stage_counts = []
     for stages, outcome in conclusion.by_stages.items():
         design = designs.get(id(outcome))
+        if design is None and math.isfinite(seconds):  # a stopped search has no verdict on it
+            continue
         reason = explanation.stage_count_reason(
             study, stages, outcome, design, feasible, conclusion.stage_bounds.get(stages, math.inf)
         )

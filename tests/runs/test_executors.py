@@ -151,3 +151,18 @@ def test_a_stop_during_the_curves_gives_the_report_without_them(tmp_path, monkey
     assert output["design"]["feasible"]
     assert any("curves against suction pressure" in text for text in output["warnings"])
     assert (tmp_path / "proposal.html").exists()
+
+
+def test_a_stopped_search_leaves_designs_that_it_has_no_time_to_rate_to_the_dataset(tmp_path, monkeypatch):
+    class Stopping(Watcher):
+        def update(self, progress):
+            if progress.done == 12:
+                self.stopped.set()
+
+    monkeypatch.setattr("optimizer.api.optimize._HURRIED", 0.0)
+    study = search_study(objectives=["specific_power", "displacement"])
+    output = run("optimize", study, tmp_path, watcher=Stopping(), trials=14)
+    assert (output["state"], output["design"]["feasible"], output["alternatives"]) == ("stopped", True, [])
+    assert any("went into the dataset alone" in warning for warning in output["warnings"])
+    assert [one["stages"] for one in output["stage_counts"]] == [len(output["design"]["stages"])]
+    assert run("optimize", study, tmp_path / "whole", trials=12)["alternatives"]

@@ -365,6 +365,10 @@ class Selection:
             found += [miss for stages, miss in known.misses.items() if stages not in known.by_stages]
         return found
 
+    def hurry(self) -> None:
+        """Leave `finish` only the winner or the front to confirm."""
+        self._side_goals = False
+
     def finish(self, workers: Executor) -> None:
         """Confirm on the exact path whatever may be reported, until all of it has been."""
         confirmed: set[str] = set()
