@@ -223,3 +223,15 @@ def test_a_held_pressure_finds_the_side_flow_that_gives_that_pressure():
         assert second["side_stream_mol_s"] == pytest.approx(sign * 100 / 3.6, rel=1e-6)
         assert (second["composition"]["nitrogen"] > 0.2) == (sign > 0)
         assert imbalance(first) < 1e-7
+
+
+def test_tables_hold_gas_that_its_valves_cool_below_a_cooler_much_warmer_than_the_inlet():
+    duty = {"suction_pressure": "40 bara", "suction_temperature": "20 degC", "discharge_pressure": "170 bara"}
+    cylinders = [{"stage": n, "bore": bore, "clearance": "20 %"} for n, bore in ((1, "150 mm"), (2, "90 mm"))]
+    machine = {"stroke": "150 mm", "speed": "600 rpm", "rod_diameter": "40 mm", "cylinders": cylinders}
+    gas = {"composition": {"CO2": 95, "N2": 5}}
+    study = load({"gas": gas, "duty": duty | {"cooler_temperature": "54 degC"}, "machine": machine})
+    case, batch = study.cases[0], study.cases[0].batch(study.machines[0])
+    exact, fast = ExactRater(case.path).rate(batch), TableRater(tables_for(table_plan(case, 2)), False).rate(batch)
+    assert exact.results["internal_suction_temperature"][0, 1] < 327.15
+    assert fast.stages["brake_power"] == pytest.approx(exact.stages["brake_power"], rel=2e-4)

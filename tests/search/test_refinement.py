@@ -62,3 +62,16 @@ def test_the_local_solver_agrees_with_slsqp_on_problem_71_of_hock_and_schittkows
     assert x == pytest.approx(
         minimize(lambda x: parts(x)[0], start, bounds=[(1, 5)] * 4, constraints=constraints).x, abs=1e-3
     )
+
+
+def test_a_dive_that_ends_without_a_rating_is_not_the_layouts_answer():
+    """This start stops just short of its rows, and its nearest allowed speed and bores lie outside the tables."""
+    duty = {"suction_pressure": "4.20 bara", "discharge_pressure": "166.4 bara", "flow": "2550 Nm3/h"}
+    duty |= {"suction_temperature": "30 degC", "cooler_temperature": "45 degC"}
+    search = {"stages": {"min": 2, "max": 5}, "bore": {"min": "70 mm", "max": "700 mm", "step": "5 mm"}}
+    search |= {"stroke": ["100 mm", "150 mm", "200 mm"], "speed": ["495 rpm", "742 rpm", "990 rpm"], "tail_rod": True}
+    study = {"gas": {"composition": {"ethylene": 100}}, "duty": duty, "limits": {"rod_load": "260 kN"}}
+    problem = problem_of(load(study | {"search": search, "practice": "none"}), 1)
+    layout, aim = Layout((1, 1, 1), ("double",) * 3), Scalarization(("capital_cost",))
+    refiner = Refiner(problem, layout, aim, np.random.default_rng([1, 14]))
+    assert refiner.outcome(refiner.settle(refiner.relax(None), math.inf), exact=True).feasible

@@ -99,8 +99,9 @@ def _to_halve(axes: list[Floats], nodes: Floats, reach: Reach, tolerance: float)
     exists = np.isfinite(nodes[:, anchor, 0, 0])
     edges = np.flatnonzero(exists[1:] != exists[:-1])  # close in on where the gas ends
     beside = np.unique(np.clip(np.concatenate([edges - 1, edges, edges + 1]), 0, len(exists) - 2))
-    # Throttled gas is just colder than the anchor, so close in on that too, where the node below has no gas.
-    below = [anchor - 1] if reach.throttled and (exists & np.isnan(nodes[:, anchor - 1, 0, 0])).any() else []
+    # Throttled gas is just colder than the anchor, where a look-up reads two nodes below. Close in until both have gas.
+    is_missing = np.isnan(nodes[:, max(anchor - 2, 0) : anchor, 0, 0]).any(axis=1)
+    below = [anchor - 1] if reach.throttled and (exists & is_missing).any() else []
     usual = max(int(np.searchsorted(axes[1], (1 - _USUAL_COOLING) * reach.anchor_temperature)) - 1, 0)
     for coldest, room in (
         (0, _MAX_NODES),

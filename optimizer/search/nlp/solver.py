@@ -19,6 +19,7 @@ _RELATIVE_SIZE = 20.0  # an objective is typically this many times the span of i
 _TIE_BREAK = 1e-4  # the weight of power where the aim is something else
 _RESERVE_ROUNDS = 5
 _GAP = 2e-5  # a branch that promises less than this is not followed
+_ALL_BUT_FEASIBLE = 1e-4  # a solve may stop this short of its rows, where its branches reach them
 _STEP, _LONGEST_CORRECTION, _CORRECTIONS = 1e-6, 0.01, 4
 _BRANCH_FIRST = ("rod_diameter", "stroke", "speed", "pressure", "pocket_open", "bore", "clearance")
 
@@ -166,10 +167,12 @@ class Solver:
             nodes -= node is not None
 
     def _is_worthwhile(self, rank: tuple[float, float], best: Point | None, cutoff: float) -> bool:
-        if best is None:
-            return True
+        if best is None or math.isinf(best.hard):  # a dive can end where there is no rating
+            return best is None or math.isfinite(rank[0])
         bar = min(best.value if best.feasible else math.inf, cutoff)
-        return rank[0] == 0 and (bar == math.inf or rank[1] < bar - _GAP * (1 if self.aim.is_relative else abs(bar)))
+        return rank[0] < _ALL_BUT_FEASIBLE and (
+            bar == math.inf or rank[1] < bar - _GAP * (1 if self.aim.is_relative else abs(bar))
+        )
 
     def confirm(self, point: Point) -> Point:
         """Move the continuous variables until the rows hold on the exact path, with the real valve law."""
