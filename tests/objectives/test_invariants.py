@@ -226,11 +226,11 @@ def test_a_held_pressure_finds_the_side_flow_that_gives_that_pressure():
 
 
 def test_tables_hold_gas_that_its_valves_cool_below_a_cooler_much_warmer_than_the_inlet():
-    duty = {"suction_pressure": "40 bara", "suction_temperature": "20 degC", "discharge_pressure": "170 bara"}
-    cylinders = [{"stage": n, "bore": bore, "clearance": "20 %"} for n, bore in ((1, "150 mm"), (2, "90 mm"))]
-    machine = {"stroke": "150 mm", "speed": "600 rpm", "rod_diameter": "40 mm", "cylinders": cylinders}
-    gas = {"composition": {"CO2": 95, "N2": 5}}
-    study = load({"gas": gas, "duty": duty | {"cooler_temperature": "54 degC"}, "machine": machine})
+    duty = {"suction_pressure": "5 bara", "suction_temperature": "38 degC", "discharge_pressure": "70 bara"}
+    cylinders = [{"stage": n, "bore": bore, "clearance": "20 %"} for n, bore in ((1, "300 mm"), (2, "115 mm"))]
+    machine = {"stroke": "150 mm", "speed": "900 rpm", "rod_diameter": "40 mm", "cylinders": cylinders}
+    study = {"gas": {"composition": {"C1": 95, "N2": 5}}, "model": {"fixed_heating": "0 K", "suction_heating": "0 %"}}
+    study = load(study | {"duty": duty | {"cooler_temperature": "54 degC"}, "machine": machine})
     case, batch = study.cases[0], study.cases[0].batch(study.machines[0])
     exact, fast = ExactRater(case.path).rate(batch), TableRater(tables_for(table_plan(case, 2)), False).rate(batch)
     assert exact.results["internal_suction_temperature"][0, 1] < 327.15
