@@ -153,9 +153,10 @@ class Refiner:
             first = self._solver.relaxed(usable[self._random.integers(len(usable)) if anywhere else 0].x)
             if first.feasible and first.value > hopeless:
                 return first
-            found = [first, self._solver.relaxed(starts.mirrored(self._solver.program, first.x), keep_curvature=True)]
+            mirror = starts.mirrored(self._solver.program, first.x)
+            found = [first, self._solver.relaxed(mirror, keep_curvature=True)]
             if first.feasible and not found[1].feasible:  # the curvature of one optimum may have misled it at the other
-                found.append(self._solver.relaxed(starts.mirrored(self._solver.program, first.x)))
+                found.append(self._solver.relaxed(mirror))
         best = min(found, key=lambda point: point.rank)
         best = self._under_the_valve_law(found) if self._spares_valves(best) else best
         return self._with_ends_deactivated(best) if len(self._requirements.cases) > 1 else best
