@@ -75,3 +75,18 @@ def test_a_dive_that_ends_without_a_rating_is_not_the_layouts_answer():
     layout, aim = Layout((1, 1, 1), ("double",) * 3), Scalarization(("capital_cost",))
     refiner = Refiner(problem, layout, aim, np.random.default_rng([1, 14]))
     assert refiner.outcome(refiner.settle(refiner.relax(None), math.inf), exact=True).feasible
+
+
+def test_an_optimum_on_a_dew_point_is_kept_when_its_stroke_is_settled():
+    """It has a listed stroke already, so settling can cost nothing. The aim has a kink there, which stalls a solver."""
+    gas = {"composition": {"C1": 66, "C2": 13, "C3": 11, "iC4": 2, "nC4": 4, "nC5": 2, "C6": 1, "CO2": 1}}
+    study = load(ROOT / "studies" / "gas_gathering.yaml").document | {"gas": gas | {"water": "saturated"}}
+    search = {"clearance": {"min": "10 %", "max": "60 %"}} | study["search"] | {"bore": {"min": "3 in", "max": "24 in"}}
+    problem = problem_of(load(study | {"search": search, "practice": "none"}), 0)
+    for seed in range(3):
+        random = np.random.default_rng([seed, 0])
+        refiner = Refiner(problem, Layout((1,) * 4, ("double",) * 4), Scalarization(("specific_power",)), random)
+        root = refiner.relax(None)
+        settled = refiner.settle(root, math.inf)
+        assert settled.feasible
+        assert settled.value == pytest.approx(root.value, rel=1e-4)

@@ -157,8 +157,9 @@ class Trial:
         if is_repeat and leader and leader.layout == str(layout) and root.value < known * (1 + _SAME_OPTIMUM):
             return Result((leader,), spent + refiner.evaluations)  # the very optimum that the leader was settled from
         point = refiner.settle(root, -math.inf if is_repeat else cutoff)
-        outcome = refiner.outcome(point, exact=False)
-        if outcome.machines:
+        is_first = point.feasible and not len(rivals)
+        outcome = refiner.outcome(point, exact=is_first)
+        if outcome.machines and not is_first:
             if point.feasible:
                 error = _TABLE_ERROR[any(tables.varies for tables in problem.requirements.tables)]
                 matters = not covers(rivals, np.array([outcome.values(problem.objectives)]), -error)[0]

@@ -5,14 +5,13 @@ import itertools
 import math
 from typing import NamedTuple
 
-import daqp
 import numpy as np
 
 from objectives.constants import Floats
 from optimizer.search.nlp.chance import aimed_chance, chance_of, reserves_for
 from optimizer.search.nlp.program import BACK_OFF, NonlinearProgram
 from optimizer.search.nlp.scalarization import LEAST_POWER, ROOMIEST, Scalarization
-from optimizer.search.nlp.sqp import PRICES, Shape, levels_of, minimise
+from optimizer.search.nlp.sqp import PRICES, Shape, levels_of, minimise, shortest_step
 
 _GAIN = 10.0  # makes the curvature of a relative objective about 1, which the solver assumes at first
 _RELATIVE_SIZE = 20.0  # an objective is typically this many times the span of its front
@@ -20,7 +19,7 @@ _TIE_BREAK = 1e-4  # the weight of power where the aim is something else
 _RESERVE_ROUNDS = 5
 _GAP = 2e-5  # a branch that promises less than this is not followed
 _ALL_BUT_FEASIBLE = 1e-4  # a solve may stop this short of its rows, where its branches reach them
-_STEP, _LONGEST_CORRECTION, _CORRECTIONS = 1e-6, 0.01, 4
+_STEP, _CORRECTIONS = 1e-6, 4
 _BRANCH_FIRST = ("rod_diameter", "stroke", "speed", "pressure", "pocket_open", "bore", "clearance")
 
 
@@ -211,18 +210,8 @@ class Solver:
             rows = program.rows(program.rate(values), values)
             slopes = (rows[1:] - rows[0]).T / _STEP
             known = np.isfinite(exact) & np.isfinite(slopes).all(axis=1)
-            down, up = (
-                np.clip((end - x)[free], -_LONGEST_CORRECTION, _LONGEST_CORRECTION)
-                for end in (program.lower, program.upper)
-            )
-            least, most = (
-                np.append(down, (program.back_off(len(exact)) - exact)[known]),
-                np.append(up, np.full(known.sum(), 1e30)),
-            )
-            step, _, flag, _ = daqp.solve(
-                np.eye(len(free)), np.zeros(len(free)), slopes[known], most, least, primal_tol=1e-10
-            )
-            if flag <= 0:
+            room = (program.lower - x)[free], (program.upper - x)[free]
+            if (step := shortest_step((exact - program.back_off(len(exact)))[known], slopes[known], room)) is None:
                 break
             x[free] += step
         return point

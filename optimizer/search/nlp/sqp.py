@@ -20,6 +20,11 @@ _TOLERANCE = 3e-7
 _MOST_STEPS, _MOST_HALVINGS, _MEMORY = 80, 10, 3
 _LONGEST, _SHORTEST = 0.6, 1e-4  # of the bound on a step
 _MOST_SHRINKING = 0.5
+# An optimum on a kink, such as a scrubber's dew point, is circled and never reached: so many steps, so short, that
+# gain so little in all, end the search.
+_CIRCLING_STEPS, _CIRCLING_RADIUS, _CIRCLING_GAIN = 3, 1e-3, 2e-5
+_NEAR_MISSES = (3e-7, 1e-4)  # a search that ends so far short of its rows is moved onto them, whatever the aim says
+_LONGEST_CORRECTION = 0.01
 
 
 class Shape(NamedTuple):
@@ -60,6 +65,16 @@ def _update(hessian: Floats, step: Floats, change: Floats) -> None:
     hessian += change[:, None] * (change / seen) - pushed[:, None] * (pushed / curvature)
 
 
+def shortest_step(rows: Floats, slopes: Floats, room: tuple[Floats, Floats]) -> Floats | None:
+    """The shortest step after which no row is negative, within `room` below and above. None if no short one does it."""
+    count, (down, up) = slopes.shape[1], np.clip(room, -_LONGEST_CORRECTION, _LONGEST_CORRECTION)
+    least, most = np.append(down, -rows), np.append(up, np.full(len(rows), 1e30))
+    step, _, flag, _ = daqp.solve(
+        np.eye(count), np.zeros(count), np.ascontiguousarray(slopes), most, least, primal_tol=1e-10
+    )
+    return step if flag > 0 else None
+
+
 def minimise(
     table: Callable[[Floats], Floats], start: Floats, bounds: tuple[Floats, Floats], shape: Shape, curvature: Floats
 ) -> tuple[Floats, Floats]:
@@ -91,7 +106,7 @@ def minimise(
     least, most = np.zeros(count + 3 + len(kinds)), np.full(count + 3 + len(kinds), 1e30)
     levels, prices, recent = levels_of(row, shape), np.array([1.0, 0.0, 0.0]), list[tuple[float, Floats]]()
     best, was_reset = (row[0] + full_prices @ levels, x, row), False
-    radius = _LONGEST
+    radius, circling = _LONGEST, list[float]()
     for _ in range(_MOST_STEPS):
         # The extra unknowns are the changes in the three levels, so their own small curvature fades at the end.
         quadratic[:count, :count], linear[:count], matrix[:, :count] = hessian, slopes[0], slopes[1:]
@@ -128,6 +143,17 @@ def minimise(
         x, (row, slopes), levels = taken
         if (merit := row[0] + full_prices @ levels) < best[0]:
             best = merit, x, row
+        circling = [*circling[-_CIRCLING_STEPS:], best[0]] if radius < _CIRCLING_RADIUS else []
+        if len(circling) > _CIRCLING_STEPS and max(circling[0], merit) - best[0] < _CIRCLING_GAIN:
+            break
     if np.count_nonzero(curvature) == np.count_nonzero(curvature.diagonal()):
         curvature[free[:, None], free] = hessian
-    return (x, row) if row[0] + full_prices @ levels <= best[0] + 1e-4 else best[1:]
+    x, row = (x, row) if row[0] + full_prices @ levels <= best[0] + 1e-4 else best[1:]
+    rows = slice(1 + shape.terms, None)
+    if _NEAR_MISSES[0] < -row[rows].min(initial=0.0) < _NEAR_MISSES[1]:  # on a kink, no step may have been accepted
+        if (step := shortest_step(row[rows], sample(x)[1][rows], (lower - x[free], upper - x[free]))) is not None:
+            trial = x.copy()
+            trial[free] = np.clip(x[free] + step, lower, upper)
+            if (moved := table(trial[None])[0])[rows].min() > row[rows].min():
+                return trial, moved
+    return x, row
