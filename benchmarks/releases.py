@@ -25,7 +25,7 @@ from benchmarks.running import RECIPOPT, STUDIES, header, row, written
 
 RELEASE = "c442cbb"
 GOOD = 0.02  # a recommendation is good within this share of the final objective
-POLL_SECONDS = 0.05
+POLL_SECONDS = 0.02
 
 
 class Job(NamedTuple):

@@ -1,12 +1,13 @@
 """How long each command takes to end after Ctrl-C, and what it keeps. For POSIX systems.
 
-python -m benchmarks.stopping
+python -m benchmarks.stopping [LABEL ...]
 """
 
 import json
 import os
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -21,9 +22,13 @@ LARGE_MAP = {
     "duty.discharge_pressure": {"min": "700 psig", "max": "1500 psig", "points": 200},
     "machine.speed": {"min": "700 rpm", "max": "1200 rpm", "points": 100},
 }
+RANGED = example("two_services")["services"]
+RANGED[1]["duty"]["suction_pressure"] = {"min": "25 psig", "design": "40 psig", "max": "60 psig"}
 JOBS = {
     "A free design": ("optimize", STUDIES / "robust_search.yaml", "--time", "1h"),
     "Thirty cases": ("optimize", many_cases(30)),
+    "Two services over a range": ("optimize", example("two_services", services=RANGED, catalog=None), "--time", "1h"),
+    "The same from stock": ("optimize", example("two_services", services=RANGED)),
     "A fleet": ("optimize", STUDIES / "overnight.yaml"),
     "A map": ("sweep", example("operating_map", sweep=LARGE_MAP)),
     "`sensitivity`, a wet gas": ("sensitivity", example("operating_map", gas=WET), "--trials", "131072"),
@@ -49,5 +54,5 @@ def stopped(moment, command, study, *options):
 
 if __name__ == "__main__":
     header("Command", *(text for moment in MOMENTS for text in (f"Stopped at {moment} s, it ends in", "and keeps")))
-    for label, job in JOBS.items():
-        row(label, *(cell for moment in MOMENTS for cell in stopped(moment, *job)))
+    for label in sys.argv[1:] or JOBS:
+        row(label, *(cell for moment in MOMENTS for cell in stopped(moment, *JOBS[label])))

@@ -73,7 +73,7 @@ _MODULES = {
     "search.quick": _now("search.explain.short_search"),
     "search.reasons": _now("search.explain.reasons"),
     "search.refine": _now("search.free.refine"),
-    "search.sampling": _now("search.free.sampling", Lesson="Observation"),
+    "search.sampling": _now("search.free.sampling", "search.free.parameters", Lesson="Observation"),
     "search.settings": _now("search.nlp.capacity_control", Setter="CapacityControl"),
     "search.solver": _now("search.nlp.solver"),
     "search.sqp": _now("search.nlp.sqp"),

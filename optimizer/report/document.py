@@ -12,6 +12,7 @@ from optimizer.runs.storage.formats import Manifest
 from optimizer.study.study import Study
 
 ASSETS = Path(__file__).parent / "assets"
+_PLOTLY = b"<!-- plotly.js -->"  # its 5 MB are copied in as they are, and never made into text
 _KINDS = {
     "optimize": "Compressor selection",
     "rate": "Performance rating",
@@ -42,6 +43,9 @@ def write_report(
         figures={chart.name: chart.figure() for chart in charts},
         inputs=input_sheets(study, result.inputs) if result.inputs else [],
         manifest=manifest,
-        plotly=plotly_script().read_text(encoding="utf-8") if charts else "",
     )
-    path.write_text(page, encoding="utf-8")
+    before, *after = page.encode().split(_PLOTLY, 1)
+    with path.open("wb") as file:
+        file.writelines(
+            [before, b"<script>", plotly_script().read_bytes(), b"</script>", *after] if after else [before]
+        )

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from objectives.machine.records import Status
 from objectives.scores import as_read
@@ -12,7 +13,6 @@ from optimizer.results.design import OBJECTIVE_FIGURES
 from optimizer.results.wording import plural
 from optimizer.runs.progress import Tracker
 from optimizer.runs.storage.folder import JOURNAL, TASKS, RunFolder
-from optimizer.runs.storage.journal import Journal
 from optimizer.runs.storage.task_log import TaskLog, entry_of, result_of
 from optimizer.search.driving import result_from
 from optimizer.search.executor import Executor
@@ -20,6 +20,9 @@ from optimizer.search.front import Front
 from optimizer.search.outcome import Outcome, Result, without_design
 from optimizer.search.strategy import Carried, Strategy
 from optimizer.study.display import Display
+
+if TYPE_CHECKING:
+    from optimizer.runs.storage.journal import Journal
 
 _FAILED = without_design(0, "", Status.UNCONVERGED)  # stands for a trial whose task failed
 
@@ -58,11 +61,17 @@ class Coordinator:
         self.search, self._folder, self._tracker, self._display = search, folder, tracker, display
         self._objective = tracker.progress.objective = search.problem.objectives[0]
         self._show = functools.partial(display.text, OBJECTIVE_FIGURES[self._objective].quantity)
-        self._journal = Journal(folder / JOURNAL, search.problem) if journal else None
+        self._has_journal = journal
         self._since_improved, self._logs_trials = 0, search.kept is None
         self._best: float | None = None
         tracker.progress.unit, tracker.progress.done = search.unit, search.inherited
         tracker.least_done = max(search.inherited + search.repeated, 1)
+
+    @functools.cached_property
+    def _journal(self) -> "Journal | None":
+        from optimizer.runs.storage.journal import Journal  # late: a first design does not wait for Optuna
+
+        return Journal(self._folder / JOURNAL, self.search.problem) if self._has_journal else None
 
     def _tell(self, result: Result) -> None:
         progress, improved = self._tracker.progress, self.search.tell(result)
@@ -118,8 +127,8 @@ class Coordinator:
 
     def close(self) -> None:
         """Complete the Optuna study. A selection's designs are known only once they have been confirmed."""
-        for outcome in self.search.kept or ():
-            if self._journal:
+        if self._journal:
+            for outcome in self.search.kept or ():
                 self._journal.add(outcome, outcome.exact)
 
     def outcomes(self) -> Iterator[Outcome]:

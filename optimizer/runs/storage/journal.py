@@ -1,6 +1,8 @@
 """The run's Optuna study, which plain Optuna and optuna-dashboard can open."""
 
+import json
 from pathlib import Path
+from typing import Any
 
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
@@ -12,7 +14,8 @@ from objectives.constants import MAX_STAGES
 from objectives.machine.records import Status
 from objectives.scores import FLOW, as_read
 from optimizer.runs.storage.held_files import cleared, patiently, remove
-from optimizer.search.free.sampling import Observation, distributions, finished_trial
+from optimizer.search.free.parameters import Observation
+from optimizer.search.free.sampling import distributions, finished_trial
 from optimizer.search.outcome import Outcome, Params
 from optimizer.search.problem import Problem
 from optimizer.study.schema.common import MAX_THROWS
@@ -43,6 +46,22 @@ def _stock_params(outcome: Outcome) -> Params:
     return params
 
 
+class _UnsyncedFile(JournalFileBackend):
+    """Optuna's own waits for the disk after each trial. This file can be made again, so it need not."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._guard = path, JournalFileOpenLock(str(path))
+        super().__init__(str(path), self._guard)
+
+    def append_logs(self, logs: list[dict[str, Any]]) -> None:
+        self._guard.acquire()
+        try:
+            with self._path.open("ab") as file:
+                file.write("".join(json.dumps(log, separators=(",", ":")) + "\n" for log in logs).encode())
+        finally:
+            self._guard.release()
+
+
 class Journal:
     """Written afresh by each process that takes up the run, from the task log, so that a torn write cannot harm it."""
 
@@ -50,7 +69,7 @@ class Journal:
         path = cleared(path)
         remove(path.with_name(path.name + ".lock"))
         optuna.logging.set_verbosity(optuna.logging.ERROR)
-        storage = JournalStorage(JournalFileBackend(str(path), JournalFileOpenLock(str(path))))
+        storage = JournalStorage(_UnsyncedFile(path))
         directions = [
             StudyDirection.MAXIMIZE if name == FLOW else StudyDirection.MINIMIZE for name in problem.objectives
         ]

@@ -12,13 +12,11 @@ from optuna.study import Study, StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from optimizer.search.free.candidates import candidates_of
+from optimizer.search.free.finding import FRONT
 from optimizer.search.free.proposals import ForOneObjective, ForTheFront
 from optimizer.search.free.sampling import distributions
 from optimizer.search.layouts import Layout
 from optimizer.search.problem import Problem
-
-FRONT = "front"
-"""The aim of a trial that is to fill a gap in the Pareto front. The other aims are the objectives."""
 
 
 def layout_distributions(problem: Problem) -> dict[str, BaseDistribution]:

@@ -1,17 +1,15 @@
 """Designs as Optuna's parameters, and asking Optuna's TPE sampler for the next one."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from objectives.constants import MAX_STAGES
-from objectives.machine.stage import first_flange, last_flange
+from optimizer.search.free.parameters import Observation, ranges_of
 from optimizer.search.free.starts import Start
 from optimizer.search.layouts import Layout, all_layouts
-from optimizer.search.outcome import Outcome, Params
 from optimizer.search.problem import Problem
 from optimizer.study.space import Domain
 
@@ -19,56 +17,14 @@ CONSTRAINT = "violation"
 """The name of the one constraint of every trial, which is zero for a feasible design."""
 
 
-class Observation(NamedTuple):
-    """What the sampler learns from one refined design."""
-
-    params: Params
-    values: tuple[float, ...]
-    violation: float
-
-
-def _between(domain: Domain, scale: float = 1.0) -> FloatDistribution:
-    return FloatDistribution(scale * domain.low, scale * domain.high, log=domain.low > 0)
-
-
 def distributions(problem: Problem) -> dict[str, BaseDistribution]:
-    """Every parameter of a free design: SI, but speed in rpm. Those of a stage end in its number."""
-    space, duty = problem.space, problem.requirements.design_case.duty
-    found: dict[str, BaseDistribution] = {
-        "stages": CategoricalDistribution(space.stage_counts),
-        "parallel_units": CategoricalDistribution(space.units),
-        "stroke": _between(space.stroke),
-        "speed": _between(space.speed, 60),
-        "rod_diameter": _between(space.rod_diameter),
+    """Every parameter of a free design."""
+    return {
+        name: FloatDistribution(own.low, own.high, log=own.low > 0)
+        if isinstance(own, Domain)
+        else CategoricalDistribution(own)
+        for name, own in ranges_of(problem).items()
     }
-    for number, stage in enumerate(space.stages, start=1):
-        found[f"cylinders_{number}"] = CategoricalDistribution(stage.counts)
-        halves = ("crank", "head") if space.tandems else ()
-        found[f"action_{number}"] = CategoricalDistribution([*dict.fromkeys((*stage.actions, *halves))])
-        found[f"bore_{number}"], found[f"clearance_{number}"] = _between(stage.bore), _between(stage.clearance)
-        if number < MAX_STAGES:
-            whole = Domain(first_flange(duty), last_flange(duty))
-            found[f"interstage_pressure_{number}"] = _between(space.interstage_pressures[number - 1] or whole)
-    return found
-
-
-def params_of(problem: Problem, outcome: Outcome) -> Params:
-    """A rated design as parameters."""
-    layout, start = Layout.of(outcome.machines[0]), Start.of(outcome)
-    params: Params = {"stages": outcome.stages, "parallel_units": layout.units, "stroke": start.stroke}
-    params |= {"speed": 60 * start.speed, "rod_diameter": start.rod_diameter}
-    by_stage: dict[str, Sequence[float | str]] = {
-        "cylinders": layout.counts,
-        "action": layout.actions,
-        "bore": start.bores,
-        "clearance": start.clearances,
-        "interstage_pressure": start.interstage_pressures,
-    }
-    params |= {f"{name}_{n}": value for name, values in by_stage.items() for n, value in enumerate(values, start=1)}
-    for name, distribution in distributions(problem).items():
-        if name in params and isinstance(distribution, FloatDistribution):
-            params[name] = min(max(params[name], distribution.low), distribution.high)
-    return params
 
 
 def finished_trial(observation: Observation, known: dict[str, BaseDistribution], **attributes: Any) -> FrozenTrial:

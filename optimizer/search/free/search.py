@@ -10,7 +10,7 @@ import functools
 import heapq
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,8 @@ from objectives.constants import Floats
 from optimizer.results.search import SAMPLING, SearchEffort
 from optimizer.search.executor import Executor
 from optimizer.search.free.candidates import MOST_RANKED, candidates_of
+from optimizer.search.free.finding import Finding
 from optimizer.search.free.starts import Start
-from optimizer.search.free.suggestions import Finding, Suggestions
 from optimizer.search.free.trial import SearchSnapshot, Trial
 from optimizer.search.front import Front, Standings, spread_out
 from optimizer.search.layouts import Layout
@@ -27,6 +27,9 @@ from optimizer.search.nlp.scalarization import Scalarization
 from optimizer.search.outcome import Outcome, Result
 from optimizer.search.problem import Problem
 from optimizer.search.strategy import Carried
+
+if TYPE_CHECKING:
+    from optimizer.search.free.suggestions import Suggestions
 
 MOST_COVERED = 600
 """A space of more layouts is left to the sampler from the start, and its hopeless trials are pruned."""
@@ -97,7 +100,9 @@ class FreeSearch:
         self._generations = collections.deque([_Generation(self._last_boundary, SearchSnapshot(), [])])
 
     @functools.cached_property
-    def _suggestions(self) -> Suggestions:
+    def _suggestions(self) -> "Suggestions":
+        from optimizer.search.free.suggestions import Suggestions  # late: a first design does not wait for Optuna
+
         return Suggestions(self.problem, self._given)
 
     def _take_over(self, carried: Carried) -> None:

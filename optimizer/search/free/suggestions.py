@@ -1,14 +1,12 @@
 """From the sampler's suggestions to trials, and from their outcomes back to the sampler."""
 
-import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import optuna
 from optuna.trial import TrialState
 
+from optimizer.search.free.finding import FRONT, Finding
 from optimizer.search.free.layout_sampler import (
-    FRONT,
     LayoutSampler,
     layout_distributions,
     layout_params,
@@ -20,36 +18,9 @@ from optimizer.search.free.starts import Start
 from optimizer.search.free.trial import NEAR_MISS, SearchSnapshot, Trial
 from optimizer.search.layouts import Layout
 from optimizer.search.nlp.scalarization import Scalarization
-from optimizer.search.outcome import Outcome
 from optimizer.search.problem import Problem
 
 _STUDY_SIZE = 64  # trials; the sampler remembers those before, so the cost of a suggestion stays flat
-
-
-class Finding(NamedTuple):
-    """What a trial has shown about its layout. It has no `values` if no machine had a rating."""
-
-    layout: Layout
-    aim: str
-    values: tuple[float, ...] = ()
-    miss: float = math.inf
-    start: Start | None = None
-
-    @classmethod
-    def of(cls, trial: Trial, outcome: Outcome, objectives: tuple[str, ...]) -> "Finding | None":
-        """With one objective, a layout is judged before its stepped variables are settled, as a pruned one is."""
-        layout = trial.layout or (Layout.of(outcome.machines[0]) if outcome.machines else None)
-        if layout is None:
-            return None
-        layout = layout._replace(tail_rods=())
-        aim = trial.aim.objectives[0] if trial.aim and not trial.aim.is_relative else FRONT
-        if outcome.verdict == "pruned":
-            return cls(layout, aim, (outcome.relaxed,), outcome.miss)
-        if not outcome.machines:
-            return cls(layout, aim)
-        is_relaxed = len(objectives) == 1 and outcome.relaxed < math.inf
-        values = (outcome.relaxed,) if is_relaxed else outcome.values(objectives)
-        return cls(layout, aim, values, outcome.miss, Start.of(outcome))
 
 
 class Suggestions:

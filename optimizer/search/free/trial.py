@@ -4,13 +4,14 @@ import dataclasses
 import math
 import threading
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from objectives.constants import Floats
 from optimizer.search.free.neighbours import neighbours
+from optimizer.search.free.parameters import Observation, params_of
 from optimizer.search.free.refine import Refiner
-from optimizer.search.free.sampling import Observation, Sampler, params_of
 from optimizer.search.free.starts import Start
 from optimizer.search.front import covers
 from optimizer.search.layouts import Layout
@@ -18,6 +19,9 @@ from optimizer.search.nlp.scalarization import Scalarization
 from optimizer.search.nlp.solver import Point
 from optimizer.search.outcome import Outcome, Result
 from optimizer.search.problem import Problem
+
+if TYPE_CHECKING:
+    from optimizer.search.free.sampling import Sampler
 
 _SAME_OPTIMUM = 3e-6  # relative
 _TABLE_ERROR = {False: 2e-4, True: 3e-3}  # at most, by whether the gas changes along the machine
@@ -67,8 +71,10 @@ class SearchSnapshot:
         return max(nearest, NEAR_MISS) < max(root.soft, root.hard) < math.inf
 
 
-def _sampler(problem: Problem, snapshot: SearchSnapshot) -> Sampler:
+def _sampler(problem: Problem, snapshot: SearchSnapshot) -> "Sampler":
     """A generation's trials share one sampler on each worker."""
+    from optimizer.search.free.sampling import Sampler  # late: a first design does not wait for Optuna
+
     if getattr(_last, "token", None) != snapshot.token or _last.problem is not problem:
         _last.token, _last.problem, _last.sampler = snapshot.token, problem, Sampler(problem, snapshot.history)
     sampler: Sampler = _last.sampler

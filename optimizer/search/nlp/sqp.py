@@ -23,7 +23,8 @@ _MOST_SHRINKING = 0.5
 # An optimum on a kink, such as a scrubber's dew point, is circled and never reached: so many steps, so short, that
 # gain so little in all, end the search.
 _CIRCLING_STEPS, _CIRCLING_RADIUS, _CIRCLING_GAIN = 3, 1e-3, 2e-5
-_NEAR_MISSES = (3e-7, 1e-4)  # a search that ends so far short of its rows is moved onto them, whatever the aim says
+# On a kink it may also accept no step at all. If it then misses its rows by this much, it is moved onto them.
+_NEAR_MISSES = (3e-7, 1e-4)
 _LONGEST_CORRECTION = 0.01
 
 
@@ -150,10 +151,12 @@ def minimise(
         curvature[free[:, None], free] = hessian
     x, row = (x, row) if row[0] + full_prices @ levels <= best[0] + 1e-4 else best[1:]
     rows = slice(1 + shape.terms, None)
-    if _NEAR_MISSES[0] < -row[rows].min(initial=0.0) < _NEAR_MISSES[1]:  # on a kink, no step may have been accepted
-        if (step := shortest_step(row[rows], sample(x)[1][rows], (lower - x[free], upper - x[free]))) is not None:
-            trial = x.copy()
-            trial[free] = np.clip(x[free] + step, lower, upper)
-            if (moved := table(trial[None])[0])[rows].min() > row[rows].min():
-                return trial, moved
-    return x, row
+    if not _NEAR_MISSES[0] < -row[rows].min(initial=0.0) < _NEAR_MISSES[1]:
+        return x, row
+    step = shortest_step(row[rows], sample(x)[1][rows], (lower - x[free], upper - x[free]))
+    if step is None:
+        return x, row
+    trial = x.copy()
+    trial[free] = np.clip(x[free] + step, lower, upper)
+    moved = table(trial[None])[0]
+    return (trial, moved) if moved[rows].min() > row[rows].min() else (x, row)
