@@ -1,5 +1,7 @@
 """What follows a search: its reasons, its result and its files."""
 
+import time
+
 from objectives.constants import RANKINE
 from optimizer.api import bids
 from optimizer.evaluation.search import flow_tolerance, search_result
@@ -54,7 +56,10 @@ def _concluded_with_services(
         optimum = bare_optimum(search, executor) if in_full else None
     except StoppedError:
         optimum, in_full = None, False
-    return joint_search_result(study, search, optimum, in_full)
+    deadline, stopped = time.monotonic() + _HURRIED, executor.cancelled
+    return joint_search_result(
+        study, search, optimum, in_full, lambda: not stopped.is_set() or time.monotonic() < deadline
+    )
 
 
 def _write_winner(study: Study, problem: Problem, winner: Outcome | None, folder: RunFolder) -> dict[str, str | None]:

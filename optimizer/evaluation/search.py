@@ -5,6 +5,8 @@ import itertools
 import math
 import time
 
+import numpy as np
+
 from objectives.limits import LimitKind
 from objectives.machine.performance import RatingError
 from optimizer.errors import RunError
@@ -21,6 +23,7 @@ from optimizer.results.wording import FAILURES, listing, plural
 from optimizer.search.executor import Executor
 from optimizer.search.explain.conclusion import Conclusion
 from optimizer.search.free.refine import terms_of
+from optimizer.search.front import farthest_first
 from optimizer.search.nlp.program import EXACT_BAND
 from optimizer.search.outcome import CHANCE, Outcome
 from optimizer.search.problem import Problem
@@ -80,8 +83,9 @@ def _designs(
 ) -> tuple[dict[int, Design], int]:
     """Every design that is reported and has a rating, by the identity of its outcome; and how many had no time."""
     others = conclusion.alternatives
-    others = [others[place] for place in sorted(range(len(others)), key=lambda place: f"{place:b}"[::-1])]  # far apart
-    listed = (conclusion.winner, *conclusion.by_stages.values(), *others, conclusion.runner_up)
+    values = np.array([one.values(problem.objectives) for one in others])
+    apart = [others[place] for place in farthest_first(values, len(others))] if others else []
+    listed = (conclusion.winner, *conclusion.by_stages.values(), *apart, *others, conclusion.runner_up)
     unique = {id(one): one for one in (*listed, *(one for _, one in conclusion.shortlist)) if one and one.machines}
     bare = conclusion.optimum and unique.setdefault(id(conclusion.optimum), conclusion.optimum)
     tasks = [
@@ -99,6 +103,11 @@ def _designs(
         if not unique[key].feasible:
             add_duty_misses(problem, unique[key], design)
     return designs, len(tasks) - len(found)
+
+
+def left_out_warning(designs: int) -> str:
+    """For the designs that a stopped search had no time to rate."""
+    return f"To stop quickly, {plural(designs, 'more design')} went into the dataset alone."
 
 
 def _baseline(study: Study, problem: Problem, winner: Design | None) -> Baseline | None:
@@ -133,7 +142,7 @@ def search_result(
             f"The {subject} sits on a bound of the search: {listed}. A wider range may hold {hope} machine."
         )
     if left_out:
-        warnings.append(f"To stop quickly, {plural(left_out, 'more design')} went into the dataset alone.")
+        warnings.append(left_out_warning(left_out))
     stage_counts = []
     for stages, outcome in conclusion.by_stages.items():
         design = designs.get(id(outcome))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from objectives.machine.design import Machine
 from objectives.machine.performance import RatingError
@@ -11,7 +11,7 @@ from optimizer.errors import RunError
 from optimizer.evaluation import explanation
 from optimizer.evaluation.design import describe
 from optimizer.evaluation.practice import bent_warning, practice_assumptions
-from optimizer.evaluation.search import add_comparisons, add_duty_misses, flow_tolerance
+from optimizer.evaluation.search import add_comparisons, add_duty_misses, flow_tolerance, left_out_warning
 from optimizer.evaluation.services import joint_assumptions, joint_warnings
 from optimizer.evaluation.services_range import join_and_load, own_joint_loading
 from optimizer.results.design import Design
@@ -119,9 +119,16 @@ def _bounds(study: Study, problem: JointProblem, winner: Outcome) -> list[tuple[
 
 
 def joint_search_result(
-    study: Study, search: JointSelection | JointFreeSearch, optimum: Outcome | None = None, in_full: bool = False
+    study: Study,
+    search: JointSelection | JointFreeSearch,
+    optimum: Outcome | None = None,
+    in_full: bool = False,
+    has_time: Callable[[], bool] = lambda: True,
 ) -> tuple[SearchResult, Outcome | None]:
-    """All of the result but its effort and its files, and the winner or else the nearest miss."""
+    """All of the result but its effort and its files, and the winner or else the nearest miss.
+
+    The designs beside the winner are rated for as long as it `has_time`.
+    """
     problem, standings = search.problem, search.standings
     assert isinstance(problem, JointProblem)
     winner = standings.best or standings.nearest_miss
@@ -141,7 +148,9 @@ def joint_search_result(
         warnings.append(f"The {subject} sits on a bound of the search: {listed}. A wider range may do better.")
     rivals = [one for one in standings.by_size.values() if one is not winner]
     rivals.sort(key=lambda one: one.values(problem.objectives))
-    designs = (_design(study, problem, one) for one in rivals[:_MOST_ALTERNATIVES])
+    designs = [_design(study, problem, one) for one in rivals[:_MOST_ALTERNATIVES] if has_time()]
+    if left_out := len(rivals[:_MOST_ALTERNATIVES]) - len(designs):
+        warnings.append(left_out_warning(left_out))
     alternatives = [design for design in designs if design and design.feasible]
     shortlist = [Shortlisted(roles=["recommended"], design=best)] if best and best.feasible else []
     result = SearchResult(

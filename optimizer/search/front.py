@@ -19,7 +19,7 @@ def covers(values: Floats, others: Floats, slack: float = 0.0) -> NDArray[np.boo
     return np.asarray(np.any((values[None] <= lenient[:, None]).all(axis=2), axis=1))
 
 
-def spread_out(values: Floats, count: int) -> list[int]:
+def farthest_first(values: Floats, count: int) -> list[int]:
     """Up to `count` rows that span the set: the best in each column, then always the farthest from those taken."""
     scaled = (values - values.min(axis=0)) / np.maximum(np.ptp(values, axis=0), 1e-300)
     taken = list(dict.fromkeys(scaled.argmin(axis=0).tolist()))
@@ -27,7 +27,12 @@ def spread_out(values: Floats, count: int) -> list[int]:
     while len(taken) < min(count, len(values)):
         taken.append(int(distances.argmax()))
         distances = np.minimum(distances, np.linalg.norm(scaled - scaled[taken[-1]], axis=1))
-    return sorted(set(taken))
+    return list(dict.fromkeys(taken))
+
+
+def spread_out(values: Floats, count: int) -> list[int]:
+    """The same rows, in their own order."""
+    return sorted(farthest_first(values, count))
 
 
 def runner_up(winner: Outcome, designs: Iterable[Outcome], objective: str) -> Outcome | None:
