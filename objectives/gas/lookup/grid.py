@@ -1,6 +1,7 @@
 """Computing one stage's grid of compression paths, with nodes added where the fields bend."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from objectives.gas.lookup.interpolation import FIELD_COUNT, HeatFields
 _TOLERANCE = 4e-5  # the estimated relative error along one axis at which an interval is halved
 _UNTRUSTED = 4e-4  # and at which, after all halving, its nodes are given up
 _LOOSER = 4.0  # on both, where the gas varies: the correction for its composition is no more accurate than that
+_SMOOTH, _FAIR = 2e-6, 1e-3  # below these errors, interpolation gives a new node, or the start of the search for it
 _HALVINGS = 5
 _MAX_NODES = 150_000
 _STEPS = (0.25, 0.04, 0.2)  # the first steps in ln p, in T as a share of the anchor, and in ln r
@@ -66,20 +68,20 @@ def _uniform(anchor: float, low: float, high: float, step: float) -> Floats:
 def _interval_errors(nodes: Floats, axis: Floats, along: int) -> Floats:
     """The relative error of cubic interpolation in the middle of each interval, from fourth divided differences.
 
-    The result has the intervals on its first axis, and the largest error among the fields.
+    The result has the intervals on its first axis, and the largest error among the fields; NaN where nodes are missing.
     """
     values = np.moveaxis(nodes, along, 0)
     differences = values
     for order in range(1, 5):
         differences = np.diff(differences, axis=0) / (axis[order:] - axis[:-order])[:, None, None, None]
     size = np.maximum(np.abs(values[2:-2]), [0.0, 0.0, 0.1, 0.0])
-    bend = np.abs(differences / size).max(axis=-1)
+    bend = functools.reduce(np.maximum, np.moveaxis(np.abs(differences / size), -1, 0))  # quicker than `max`
     intervals = np.arange(len(axis) - 1)
     first = np.clip(intervals - 1, 0, len(axis) - 4)
     middles = (axis[1:] + axis[:-1]) / 2
     spread = np.abs(np.prod([middles - axis[first + m] for m in range(4)], axis=0))
     left, right = bend[np.maximum(first - 1, 0)], bend[np.minimum(first, len(bend) - 1)]
-    errors: Floats = np.nan_to_num(np.fmax(left, right)) * spread[:, None, None]
+    errors: Floats = np.fmax(left, right) * spread[:, None, None]
     return errors
 
 
@@ -87,7 +89,21 @@ def _errors(nodes: Floats, axes: list[Floats], anchor: int) -> list[Floats]:
     """`_interval_errors` along each axis. Above the temperature node `anchor`, look-ups read no node below it."""
     errors = [_interval_errors(nodes, axis, along) for along, axis in enumerate(axes)]
     errors[1][anchor:] = _interval_errors(nodes[:, anchor:], axes[1][anchor:], 1)
-    return errors
+    return [*map(np.nan_to_num, errors)]
+
+
+def _middles(nodes: Floats, axis: Floats, along: int, intervals: Indices) -> Floats:
+    """The nodes in the middle of `intervals`: by Lagrange's cubic, or else marked for `GridBuilder._fill_line`.
+
+    An interval is halved right across the grid, though most of that is far from whatever made it rough.
+    """
+    stencils = np.clip(intervals - 1, 0, len(axis) - 4)[:, None] + np.arange(4)
+    offsets = axis[stencils] - (axis[intervals] + axis[intervals + 1])[:, None] / 2
+    weights = np.linalg.inv(offsets[:, :, None] ** np.arange(4))[:, 0]
+    found: Floats = np.einsum("in,in...->i...", weights, np.moveaxis(nodes, along, 0)[stencils])
+    errors = _interval_errors(nodes, axis, along)[intervals]
+    found[~(errors < _SMOOTH), 0] = found[~(errors < _FAIR)] = math.inf
+    return np.moveaxis(found, 0, along)
 
 
 def _to_halve(axes: list[Floats], nodes: Floats, reach: Reach, tolerance: float) -> list[Indices]:
@@ -125,12 +141,18 @@ class GridBuilder:
         self._coldest_throttled = reach.anchor_temperature - 1.001 * self._cooling
         self._starts: dict[tuple[float, float], State | None] = {}
 
-    def _fields(self, fluid: Fluid, start: State, ln_ratios: list[float]) -> Iterator[tuple[float, ...]]:
-        """`Fields` at rising ratios, as far as the path can be followed. Each search begins where the last ended."""
+    def _fields(self, fluid: Fluid, start: State, ln_ratios: Floats, guesses: Floats) -> Iterator[tuple[float, ...]]:
+        """`Fields` at rising ratios, as far as the path can be followed.
+
+        Each search begins at its guess of them, or without one where the last ended.
+        """
         end, compressibility, exponent = start, start.compressibility, self._reach.exponent
         with contextlib.suppress(PropertyError):
-            for ln_ratio in ln_ratios:
+            for ln_ratio, (_, swelling, heating, _) in zip(ln_ratios.tolist(), guesses.tolist(), strict=True):
                 pressure = start.pressure * math.exp(ln_ratio)
+                if exponent is None and swelling < math.inf:
+                    hot, dense = start.temperature * (1 + heating * ln_ratio), start.density * (1 + swelling * ln_ratio)
+                    end = fluid.state(hot, dense)
                 (_, swell, temperature, work), end = path_from(fluid, start, pressure, exponent, end, _LAST_STEP)
                 if temperature > _HOTTEST:
                     return
@@ -160,14 +182,14 @@ class GridBuilder:
         return self._starts[ln_pressure, temperature]
 
     def _fill_line(self, fluid: Fluid, start: State | None, ln_pressure: float, ratios: Floats, line: Floats) -> None:
-        """Compute the nodes of `line` that are marked infinite; those without an answer become NaN."""
-        wanted = np.flatnonzero(np.isinf(line[:, 0]))
+        """Compute the nodes of `line` whose first field is infinite; those without an answer become NaN."""
+        wanted, guesses = np.flatnonzero(np.isinf(line[:, 0])), line.copy()
         line[wanted] = math.nan
         # Interpolation just below the highest pressure reads up to three nodes beyond it, on either axis.
         last = max(math.log(self._reach.highest_pressure) - ln_pressure + 3 * _STEPS[0], 0.0) + 3 * _STEPS[2]
         if start is not None:
             wanted = wanted[ratios[wanted] <= last]
-            if found := list(self._fields(fluid, start, np.maximum(ratios[wanted], _LEAST_LN_RATIO).tolist())):
+            if found := list(self._fields(fluid, start, np.maximum(ratios[wanted], _LEAST_LN_RATIO), guesses[wanted])):
                 line[wanted[: len(found)]] = found
 
     def _heat(self, fluid: Fluid, state: State | None, temperature: float) -> HeatFields:
@@ -199,9 +221,11 @@ class GridBuilder:
         return slopes
 
     def _fill(self, axes: list[Floats], nodes: Floats) -> None:
-        for i, ln_pressure in enumerate(axes[0].tolist()):
+        wanted = np.isinf(nodes[..., 0])
+        for i in np.flatnonzero(wanted.any(axis=(1, 2))):
+            ln_pressure = float(axes[0][i])
             fluid = self._equation(self._composition(math.exp(ln_pressure)))
-            for j in np.flatnonzero(np.isinf(nodes[i, :, :, 0]).any(axis=1)):
+            for j in np.flatnonzero(wanted[i].any(axis=1)):
                 start = self._usual_start(fluid, ln_pressure, float(axes[1][j]))
                 self._fill_line(fluid, start, ln_pressure, axes[2], nodes[i, j])
 
@@ -239,10 +263,11 @@ class GridBuilder:
             if not any(map(len, rough)):
                 break
             for along, intervals in enumerate(rough):
-                axis = axes[along]
-                axes[along] = np.insert(axis, intervals + 1, (axis[intervals] + axis[intervals + 1]) / 2)
-                nodes = np.insert(nodes, intervals + 1, math.inf, axis=along)
-            self._fill(axes, nodes)
+                if len(intervals):
+                    axis = axes[along]
+                    nodes = np.insert(nodes, intervals + 1, _middles(nodes, axis, along, intervals), axis=along)
+                    axes[along] = np.insert(axis, intervals + 1, (axis[intervals] + axis[intervals + 1]) / 2)
+                    self._fill(axes, nodes)
         untrusted = np.zeros(nodes.shape[:3], dtype=bool)
         anchor = int(np.searchsorted(axes[1], reach.anchor_temperature))
         for along, errors in enumerate(_errors(nodes, axes, anchor)):
