@@ -50,8 +50,9 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.fixture(scope="session")
 def browser():
-    """Headless Chromium: the one named in RECIPOPT_CHROMIUM, or one on the PATH."""
-    names = (os.environ.get("RECIPOPT_CHROMIUM", "chromium"), "chromium-browser", "google-chrome", "msedge")
+    """Headless Chromium: the one named in RECIPOPT_CHROMIUM, or one on the PATH. Its bare shell is the quickest."""
+    names = [*filter(None, [os.environ.get("RECIPOPT_CHROMIUM")]), "chromium-headless-shell", "chromium"]
+    names += ["chromium-browser", "google-chrome", "msedge"]
     path = next(filter(None, map(shutil.which, names)), None)
     if path is None:
         message = "no Chromium on the PATH, so the browser tests did not run"

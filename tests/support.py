@@ -18,6 +18,7 @@ from optimizer.api import jobs
 from optimizer.api import rate as rating
 from optimizer.api.options import Options
 from optimizer.cli.commands import app
+from optimizer.search.explain.conclusion import conclude
 from optimizer.study.loading import load
 
 ROOT = Path(__file__).parent.parent
@@ -108,6 +109,16 @@ def searched(document, folder, **options):
         mock.patch("optimizer.runs.storage.datasets.write_designs"),
     ):
         return run("optimize", document, folder, **options)
+
+
+def recommended(document, folder, **options):
+    """The design that `searched` recommends, without the further searches behind its reasons."""
+
+    def plainly(search, workers, step, rod_follows, _reasons, start):
+        return conclude(search, workers, step, rod_follows, False, start)
+
+    with mock.patch("optimizer.api.search_ending.conclude", plainly):
+        return searched(document, folder, **options)["design"]
 
 
 def write(path, document):

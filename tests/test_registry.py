@@ -25,7 +25,7 @@ WET = {
 def test_a_figure_is_added_as_the_manual_says(tmp_path):
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     file, *lines = re.search(r"```diff\n--- (.*?)```", page, re.DOTALL)[1].splitlines()
-    shutil.copytree(ROOT / "optimizer", tmp_path / "optimizer", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(ROOT / "optimizer", tmp_path / "optimizer")
     before = "".join(line[1:] + "\n" for line in lines if not line.startswith("+"))
     source = (tmp_path / file).read_text(encoding="utf-8")
     assert source.count(before) == 1

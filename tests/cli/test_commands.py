@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 
@@ -11,6 +12,7 @@ import pytest
 from objectives import cache
 from objectives.gas.lookup import builder as table_builder
 from objectives.kernel.coverage import table_plan
+from optimizer.search.catalog import sweeps
 from optimizer.study.loading import load
 from support import AIR, cli, cli_here, rating_study, search_study, write
 
@@ -191,17 +193,15 @@ def test_damaged_tables_in_the_cache_are_made_again(tmp_path, monkeypatch):
 
 def test_damaged_compiled_code_is_made_again(tmp_path):
     script = "from optimizer.search.catalog import sweeps; print(len(sweeps.load().signatures))"
-    for _ in range(2):
-        done = subprocess.run(
-            [sys.executable, "-c", script],
-            env=os.environ | {"RECIPOPT_CACHE": str(tmp_path)},
-            capture_output=True,
-            text=True,
-            check=False,
-        )
-        assert done.stdout == "1\n", done.stderr
-        (file,) = tmp_path.rglob("*.nbc")
+    sweeps.load()
+    compiled = cache.cache_folder("compiled")
+    shutil.copytree(compiled, tmp_path / compiled.parent.name / compiled.name, ignore=shutil.ignore_patterns("_run-*"))
+    for file in (files := list(tmp_path.rglob("*.nbc"))):
         file.write_bytes(file.read_bytes()[:500])
+    environment = os.environ | {"RECIPOPT_CACHE": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=False)
+    assert done.stdout == "1\n", done.stderr
+    assert any(file.stat().st_size > 500 for file in files)
 
 
 def test_a_cache_that_cannot_be_written_falls_back_on_a_temporary_one(tmp_path, monkeypatch):

@@ -18,7 +18,20 @@ from objectives.limits import margins
 from optimizer.report.content import no_design_message
 from optimizer.results.result import Result
 from optimizer.study.loading import load
-from support import AIR, INCH, PSI, ROOT, imbalance, merged, rate, rating_study, run, search_study, searched
+from support import (
+    AIR,
+    INCH,
+    PSI,
+    ROOT,
+    imbalance,
+    merged,
+    rate,
+    rating_study,
+    recommended,
+    run,
+    search_study,
+    searched,
+)
 
 BARE = {"practice": "none"}
 TEXTBOOK_SEARCH = {
@@ -92,7 +105,7 @@ def test_least_work_is_at_equal_ratios(tmp_path):
     duty |= {"suction_temperature": "288 K", "cooler_temperature": "288 K"}
     search = TEXTBOOK_SEARCH | {"stages": 3, "stroke": "200 mm", "speed": "500 rpm", "clearance": 0}
     study = {"gas": AIR, "duty": duty, "search": search, "model": {"preset": "textbook", "polytropic_exponent": 1.2}}
-    design = searched(study, tmp_path, trials=2)["design"]
+    design = recommended(study, tmp_path, trials=2)
     assert [stage["discharge_pressure_Pa"] for stage in design["stages"]] == pytest.approx(
         [4.157e5, 17.06e5, 70e5], rel=3e-3
     )
@@ -126,7 +139,7 @@ def test_no_independent_method_finds_less_power(tmp_path):
     peer = differential_evolution(
         penalised, bounds, rng=1, tol=1e-7, vectorized=True, updating="deferred", polish=False
     )
-    design = searched(document, tmp_path, trials=6)["design"]
+    design = recommended(document, tmp_path, trials=6)
     assert design["feasible"]
     assert design["specific_power_J_kg"] == pytest.approx(peer.fun, rel=5e-5)
     assert any(limit["binds"] for limit in design["limits"])
@@ -155,7 +168,7 @@ def test_stepped_bores_equal_brute_force(tmp_path):
     flow = found.totals["mass_flow"] / case.mass_flow
     holds = ~(margins(found.demands, study.limits.allowed(one, case.molar_mass)) < 0).any(axis=(1, 2))
     best = np.min((found.totals["brake_power"] / found.totals["mass_flow"])[holds & (flow >= 1) & (flow <= 1.05)])
-    design = searched(document, tmp_path, trials=4)["design"]
+    design = recommended(document, tmp_path, trials=4)
     assert design["feasible"]
     assert design["specific_power_J_kg"] == pytest.approx(best, rel=5e-5)
 
@@ -182,7 +195,7 @@ def test_pressures_can_be_bounded_pinned_and_listed(tmp_path, step):
 
 def test_liquids_and_a_side_stream_inside_the_search(tmp_path):
     study = load(ROOT / "studies" / "vapour_recovery.yaml")
-    design = searched(merged(study.document, {"search": {"stages": 3}}), tmp_path, trials=3)["design"]
+    design = recommended(merged(study.document, {"search": {"stages": 3}}), tmp_path, trials=3)
     second, third = design["stages"][1:]
     assert design["feasible"]
     assert third["water_removed_kg_s"] > 0 < third["hydrocarbon_removed_kg_s"]
@@ -196,7 +209,7 @@ def test_the_search_stops_short_of_a_liquid_interstage(tmp_path):
     duty = {"suction_pressure": "2.8 bara", "suction_temperature": "0 degC", "discharge_pressure": "22 bara"}
     duty |= {"cooler_temperature": "15 degC", "flow": "0.5 kg/s"}
     study = search_study(gas={"composition": {"NH3": 100}}, duty=duty, search={"stages": 2})
-    design = searched(study, tmp_path, trials=4)["design"]
+    design = recommended(study, tmp_path, trials=4)
     assert design["feasible"]
     assert 7.1e5 < design["stages"][1]["suction_pressure_Pa"] < 7.285e5
 
@@ -218,7 +231,7 @@ def test_two_objectives_give_a_front_between_the_two_optima(tmp_path):
 
 def test_least_peak_temperature_makes_the_stages_equally_hot(tmp_path):
     study = search_study(objectives=["discharge_temperature"], search={"stages": 3})
-    design = searched(study, tmp_path, trials=4)["design"]
+    design = recommended(study, tmp_path, trials=4)
     assert (design["feasible"], len(design["stages"])) == (True, 3)
     assert np.ptp([stage["discharge_temperature_K"] for stage in design["stages"]]) < 0.01
 
@@ -383,6 +396,6 @@ def test_no_objective_is_served_by_draining_the_gas(tmp_path, objective):
     duty = {"suction_pressure": "1.2 bara", "suction_temperature": "20 degC", "discharge_pressure": "18 bara"}
     study = {"gas": {"composition": {"C2": 10, "C3": 60, "nC4": 30}}, "limits": {"rod_load": "200 kN"}}
     study |= {"duty": duty | {"flow": "3 t/h", "cooler_temperature": "40 degC"}, "search": {"stages": [2, 3]}}
-    design = searched(study | {"objectives": objective}, tmp_path, trials=8)["design"]
+    design = recommended(study | {"objectives": objective}, tmp_path, trials=8)
     assert design["feasible"]
     assert design["delivered_flow_kg_s"] > 0.97 * design["mass_flow_kg_s"]

@@ -15,7 +15,21 @@ from optimizer.search.alone import search_alone
 from optimizer.search.free.trial import Trial
 from optimizer.search.problem import problem_of
 from optimizer.study.loading import load
-from support import AIR, DUTY, LBF, LEAN, cli_here, merged, rate, rating_study, run, search_study, searched, write
+from support import (
+    AIR,
+    DUTY,
+    LBF,
+    LEAN,
+    cli_here,
+    merged,
+    rate,
+    rating_study,
+    recommended,
+    run,
+    search_study,
+    searched,
+    write,
+)
 
 HOTTEST = (290 + 459.67) / 1.8
 ANY_SPEED = {"preset": "field_gas", "pole_speeds": False}
@@ -77,7 +91,7 @@ def practised(tmp_path_factory):
 
 
 def test_the_optimum_is_what_no_practice_recommends_and_the_cost_is_their_difference(practised, tmp_path):
-    bare = searched(TIGHT | {"practice": "none"}, tmp_path)["design"]
+    bare = recommended(TIGHT | {"practice": "none"}, tmp_path)
     design, optimum = practised["design"], practised["optimum"]
     assert worst_load(design) <= 0.9 + 1e-6 < worst_load(optimum) <= 1
     assert optimum["specific_power_J_kg"] == pytest.approx(bare["specific_power_J_kg"], rel=1e-3)
@@ -157,7 +171,7 @@ def test_the_template_holds_the_defaults(gas, tmp_path):
 
 
 def test_a_gas_and_four_quantities_give_a_free_design_of_real_proportions(tmp_path):
-    design = searched({"gas": {"composition": LEAN}, "duty": DUTY}, tmp_path)["design"]
+    design = recommended({"gas": {"composition": LEAN}, "duty": DUTY}, tmp_path)
     stroke, rod = design["stroke_m"], design["rod_diameter_m"]
     assert design["feasible"]
     assert all(rule["met"] for rule in design["practice"])

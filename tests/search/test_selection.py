@@ -12,6 +12,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from small_catalogs import every_machine, in_two_sizes, small_catalog, with_dry_rings
 
+from objectives.formula import repeated
 from objectives.gas.lookup.builder import tables_for
 from objectives.kernel.coverage import table_plan
 from objectives.kernel.rater import TableRater
@@ -292,7 +293,11 @@ def test_selection_with_tandems_and_an_engine_equals_a_brute_force(objective):
         kernel = TableRater(tables_for(table_plan(case, 3)), True, 1e-9)
         for machine in every_two_throw_machine(study):
             batch = case.batch(machine)
-            batch = batch._replace(frames=np.repeat(batch.frames, 400))
+            batch.frames["speed"] = 20
+            most = kernel.rate(batch).totals["mass_flow"][0]  # and at half that speed, about half
+            if 1.1 * most < (case.mass_flow or 1 / best) or 0.4 * most > (case.mass_flow or math.inf):
+                continue
+            batch = batch._replace(frames=repeated(batch.frames, 400))
             batch.frames["speed"] = np.linspace(10, 20, 400)
             found = kernel.rate(batch)
             flow, power = found.totals["mass_flow"], found.totals["brake_power"]

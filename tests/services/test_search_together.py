@@ -293,6 +293,15 @@ def test_a_stopped_run_resumes_to_the_same_design(tmp_path, study):
     assert list(dataset["service"].values) == ["sales gas", "vapour"]
 
 
+def test_a_stopped_search_rates_no_alternatives_once_its_time_is_up(tmp_path, monkeypatch):
+    study = two_services(machine=None, search=FREE | {"throws": 4})
+    assert searched(study, tmp_path / "whole", trials=4)["alternatives"]
+    monkeypatch.setattr("optimizer.api.search_ending._HURRIED", 0.0)
+    stopped = searched(study, tmp_path / "run", trials=7, watcher=StopAfter(4))
+    assert (stopped["state"], stopped["design"]["feasible"], stopped["alternatives"]) == ("stopped", True, [])
+    assert any("went into the dataset alone" in warning for warning in stopped["warnings"])
+
+
 @pytest.mark.parametrize(
     ("changes", "key"),
     [
