@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -52,7 +53,8 @@ def test_a_stored_run_opens_whole_and_its_report_shows_its_own_figures(tmp_path,
     xr.testing.assert_identical(dataset.drop_attrs().load(), stored_dataset(stored).drop_attrs())
     summary = dict(leaves(optimizer.summary(dataset)))
     for path, value in leaves(before | {"files": None}):
-        assert path == "/files" or summary[path] == value, path
+        moved = value.replace(f"runs/{stored.name}", str(folder)) if isinstance(value, str) else value
+        assert path == "/files" or summary[path] == value or Path(summary[path]) == Path(moved), path
     assert optimizer.status(folder)["state"] == "done"
 
     change_the_model()
@@ -64,7 +66,10 @@ def test_a_stored_run_opens_whole_and_its_report_shows_its_own_figures(tmp_path,
     if "cards" in charts:
         highest = design["stages"][0]["cylinders"][0]["internal_discharge_pressure_Pa"]
         assert max(charts["cards"].data[0].y) * 6894.757293168 == pytest.approx(highest, rel=1e-5)
-    assert ("cards" in charts) == (before["command"] in ("rate", "optimize"))
+    if stored.name == "services":
+        assert sum(name.startswith("cards") for name in charts) == len(design["services"])
+    else:
+        assert ("cards" in charts) == (before["command"] in ("rate", "optimize") and stored.name != "fleet")
 
 
 @every_stored_run
@@ -80,8 +85,12 @@ def test_a_stored_run_resumes_with_todays_figures(tmp_path, stored):
         assert after["design"]["brake_power_W"] == pytest.approx(today["brake_power_W"], rel=1e-7)
     else:
         trials = read(stored / "run.json")["options"]["trials"]
-        fresh = optimizer.sweep(study, out=tmp_path / "fresh", workers=0, trials=trials)
-        assert dataset["brake_power"].to_numpy() == pytest.approx(fresh["brake_power"].to_numpy(), rel=1e-5)
+        if stored.name == "calibration":
+            name, fresh = "power_fitted", optimizer.calibrate(study, out=tmp_path / "fresh")
+        else:
+            verb = optimizer.optimize if stored.name == "fleet" else optimizer.sweep
+            name, fresh = "brake_power", verb(study, out=tmp_path / "fresh", workers=0, trials=trials)
+        assert dataset[name].to_numpy() == pytest.approx(fresh[name].to_numpy(), rel=1e-5)
     if (stored / "tasks.jsonl").exists():
         assert (folder / "tasks.jsonl").read_bytes().startswith((stored / "tasks.jsonl").read_bytes())
     assert optimizer.summary(optimizer.open_run(folder)) == after
