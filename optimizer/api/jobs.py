@@ -23,7 +23,7 @@ from optimizer.study.study import Study
 
 _TAKE_SERVICES = ("optimize", "sweep", "sensitivity", "rate")
 _MOST_CHANGES_NAMED = 4
-_CURVES_GRACE = 1.0  # s
+_CURVES_GRACE = 0.3  # s
 _FIRST_REPORT = "report-as-stored.html"
 
 

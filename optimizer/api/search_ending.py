@@ -28,7 +28,7 @@ from optimizer.study.criteria import rod_from_limits
 from optimizer.study.io.files import write_yaml
 from optimizer.study.study import Study
 
-_HURRIED = 1.0  # s for rating the designs beside the winner, after a stop
+_HURRIED = 1.0  # s after a stop, within which the winner and as many other designs as fit are rated
 
 
 def _concluded(

@@ -92,8 +92,9 @@ def _designs(
         Describe(one.machines, flow_tolerance(problem, one), one is conclusion.winner, one is bare and not one.rules)
         for one in unique.values()
     ]
-    found, deadline = executor.map(tasks if math.isinf(seconds) else tasks[:1]), time.monotonic() + seconds
-    while len(found) < len(tasks) and time.monotonic() < deadline:
+    began = time.monotonic()
+    found = executor.map(tasks if math.isinf(seconds) else tasks[:1])
+    while len(found) < len(tasks) and (time.monotonic() - began) * (1 + 1 / len(found)) < seconds:
         found += executor.map([tasks[len(found)]])
     designs = {key: design for key, design in zip(unique, found, strict=False) if design}
     for key, design in designs.items():
@@ -125,7 +126,7 @@ def _baseline(study: Study, problem: Problem, winner: Design | None) -> Baseline
 def search_result(
     study: Study, problem: Problem, executor: Executor, conclusion: Conclusion, seconds: float = math.inf
 ) -> SearchResult:
-    """All of a search's result but its effort and its files. Designs beside the winner get about `seconds` in all."""
+    """All of a search's result but its effort and its files. Beside the winner, it rates what fits in `seconds`."""
     (designs, left_out), winner = _designs(study, problem, executor, conclusion, seconds), conclusion.winner
     # What the search found feasible must still be so, with every scrubber flashed afresh.
     sound = {key: design for key, design in designs.items() if design.feasible}
