@@ -14,7 +14,7 @@ from optimizer.api.enquiries import answers_of
 from optimizer.api.enquiry_files import Issue, WithFiles
 from optimizer.errors import RunError
 from optimizer.fleet.candidates import SelectForGroup, distinct, groups_of, most_unlike_first, package_of
-from optimizer.fleet.choice import NONE, Choose, assignment
+from optimizer.fleet.choice import NONE, Choice, Choose, assignment, never_worse
 from optimizer.fleet.grid import Grid
 from optimizer.fleet.rating import Fit, Fits, RateAtSite, SetPackage
 from optimizer.fleet.selection import Answer, without_design
@@ -99,15 +99,11 @@ class FleetRun:
 
     def _grid(self, sites: list[Site], machines: list[Machine]) -> Grid:
         """Of the machines that have been rated at all these sites."""
-
-        def keep(found: Fits) -> Json:
-            return found._asdict()
-
         batches = _batches(len(machines))
         places = [(site, batch) for batch in batches for site in sites]
         tasks = [RateAtSite(site, self._condensed[site.number], tuple(machines[batch])) for site, batch in places]
         news = f"Rating {plural(len(machines), 'machine')} at {plural(len(sites), 'site')}."
-        done = self._steps.run("grid", tasks, self._executor, keep, self._after_the_grid, news)
+        done = self._steps.run("grid", tasks, self._executor, Fits._asdict, self._after_the_grid, news)
         fits = np.full((len(self._sites), len(machines), len(Fit._fields)), np.nan)
         for (site, batch), entry in zip(places, self._steps.entries("grid"), strict=False):
             for index, fit in enumerate(entry.get("fits", ()), start=batch.start):
@@ -115,18 +111,17 @@ class FleetRun:
         rated = max((batch.stop for batch in batches[: done // max(len(sites), 1)]), default=0)
         return Grid(self._study, [site.name for site in self._sites], machines[:rated], fits[:, :rated])
 
-    def _choices(self, grid: Grid) -> list[list[int]] | None:
-        def keep(chosen: list[int]) -> Json:
-            return {"chosen": chosen}
-
+    def _choices(self, grid: Grid) -> list[Choice] | None:
         step, tasks = f"choice of {len(grid.machines)}", [Choose(count) for count in self._counts]
         news = f"Choosing among {plural(len(grid.candidates), 'candidate')}."
-        if self._steps.run(step, tasks, self._executor.sharing(grid.costs), keep, len(self._sites), news) < len(tasks):
+        executor = self._executor.sharing(grid.costs)
+        if self._steps.run(step, tasks, executor, Choice._asdict, len(self._sites), news) < len(tasks):
             return None
         entries = list(self._steps.entries(step))
         if failure := next((entry["failure"] for entry in entries if "failure" in entry), None):
             raise RunError(f"No packages could be chosen: {failure}. Start a run with fewer fleet.machines.")
-        return [entry["chosen"] for entry in entries]
+        found = [Choice(**{name: entry[name] for name in Choice._fields if name in entry}) for entry in entries]
+        return never_worse(grid.costs, found)
 
     def _unserved(self, site: Site, own: Answer, grid: Grid) -> Answer:
         enquiry = own.enquiry
@@ -178,6 +173,7 @@ class FleetRun:
         self._steps.tracker.lift_time_limit()
         if (choices := self._choices(grid)) is None:
             return None
-        answers = self._set_packages(grid, grid.ranked(choices[self._asked.packages - 1]), own_best())
+        answers = self._set_packages(grid, grid.ranked(choices[self._asked.packages - 1].chosen), own_best())
         is_final = len(grid.machines) == len(machines) and all(one.enquiry.status != "pending" for one in answers)
-        return Chosen(grid.fleet(choices, self._asked.packages, len(found)), grid, choices, answers, is_final)
+        fleet = grid.fleet(choices, self._asked.packages, len(found))
+        return Chosen(fleet, grid, [choice.chosen for choice in choices], answers, is_final)

@@ -3,19 +3,28 @@
 It is the p-median problem, in two steps: the most sites that can be served, and then the least cost for that many.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from objectives.constants import Floats
+from optimizer.fleet.p_median import medians
 
 NONE = -1
 """In place of a candidate, for a site that has none."""
+_ALMOST_ONE = 0.999  # site
+
+
+class Choice(NamedTuple):
+    """Some candidates. Unless proven the best, others may serve so many more sites, or as many for this share less."""
+
+    chosen: list[int]
+    more_served: int = 0
+    saving: float = 0.0
 
 
 def undominated(costs: Floats) -> list[int]:
@@ -31,45 +40,6 @@ def undominated(costs: Floats) -> list[int]:
     return sorted(kept)
 
 
-def _solve(objective: Floats, candidates: int, most: int, constraints: list[Any]) -> Floats:
-    """The first variables say whether each candidate is chosen. The others come out whole by themselves."""
-    is_candidate = (np.arange(len(objective)) < candidates).astype(float)
-    constraints = [*constraints, LinearConstraint(is_candidate[None], ub=most)]
-    found = milp(
-        objective, integrality=is_candidate, bounds=Bounds(0, 1), constraints=constraints, options={"mip_rel_gap": 0}
-    )
-    if found.status != 0:
-        raise ArithmeticError(f"the MILP was not solved: {found.message}")
-    values: Floats = found.x
-    return values
-
-
-def _most_served(serves: NDArray[np.bool_], most: int) -> int:
-    sites, candidates = serves.shape
-    covered = sparse.hstack([-sparse.csr_array(serves.astype(float)), sparse.eye_array(sites)])
-    found = _solve(np.r_[np.zeros(candidates), -np.ones(sites)], candidates, most, [LinearConstraint(covered, ub=0)])
-    return int(serves[:, found[:candidates] > 0.5].any(axis=1).sum())
-
-
-def _cheapest(costs: Floats, most: int, served: int) -> list[int]:
-    """With a variable for each site and candidate that serves it."""
-    (sites, candidates), (site, candidate) = costs.shape, np.nonzero(np.isfinite(costs))
-    pairs, ones = np.arange(len(site)), np.ones(len(site))
-    size = candidates + len(pairs)
-
-    def matrix(rows: Any, columns: Any, height: int) -> Any:
-        return sparse.csr_array((ones, (rows, columns)), shape=(height, size))
-
-    once = matrix(site, candidates + pairs, sites)
-    only_chosen = matrix(pairs, candidates + pairs, len(pairs)) - matrix(pairs, candidate, len(pairs))
-    constraints = [LinearConstraint(once, float(served == sites), 1), LinearConstraint(only_chosen, ub=0)]
-    if served < sites:
-        constraints.append(LinearConstraint(matrix(0 * site, candidates + pairs, 1), lb=served))
-    prices = costs[site, candidate]
-    found = _solve(np.r_[np.zeros(candidates), 1e3 * prices / (prices.mean() or 1.0)], candidates, most, constraints)
-    return [int(index) for index in np.flatnonzero(found[:candidates] > 0.5)]
-
-
 def assignment(costs: Floats, chosen: Sequence[int]) -> NDArray[np.int_]:
     """Each site's cheapest of the chosen candidates, or `NONE`."""
     own = np.column_stack([np.full(len(costs), np.inf), costs[:, list(chosen)]])
@@ -82,13 +52,40 @@ def in_use(costs: Floats, chosen: Sequence[int]) -> list[int]:
     return sorted(set(assignment(costs, chosen).tolist()) - {NONE})
 
 
-def choose(costs: Floats, most: int) -> list[int]:
+def standing(costs: Floats, chosen: Sequence[int]) -> tuple[int, float]:
+    """The sites that are left out, and the cost of the others."""
+    each = costs[:, list(chosen)].min(axis=1, initial=np.inf)
+    return int(np.isinf(each).sum()), float(each[np.isfinite(each)].sum())
+
+
+def choose(costs: Floats, most: int) -> Choice:
     """At most so many candidates, which serve the most sites, and of all that do, cost least."""
     kept = undominated(costs)
     if len(unlimited := in_use(costs, kept)) <= most:
-        return unlimited
+        return Choice(unlimited)
     own = costs[np.isfinite(costs).any(axis=1)][:, kept]
-    return in_use(costs, [kept[index] for index in _cheapest(own, most, _most_served(np.isfinite(own), most))])
+    widest = undominated(np.where(np.isfinite(own), 0.0, np.inf))
+    covering = medians(np.isinf(own[:, widest]).astype(float), most, [0], len(own), _ALMOST_ONE)
+    columns = [widest[index] for index in covering.columns]
+    left_out, before = standing(own, columns)[0], None
+    fewest = left_out - int(covering.gap + 1 - _ALMOST_ONE)
+    while left_out != before:  # unless `covering` was proven, a cheaper choice may happen to serve more
+        columns, gap = medians(own, most, columns, len(own) - left_out)
+        before, (left_out, cost) = left_out, standing(own, columns)
+    return Choice(in_use(costs, [kept[index] for index in columns]), left_out - fewest, gap and gap / cost)
+
+
+def never_worse(costs: Floats, choices: Sequence[Choice]) -> list[Choice]:
+    """The choices of one package, of two and so on. One that is not proven may do better with the one before's."""
+
+    def better(before: Choice, own: Choice) -> Choice:
+        now, earlier = standing(costs, own.chosen), standing(costs, before.chosen)
+        if now <= earlier or not (own.more_served or own.saving):
+            return own
+        gained = now[0] - earlier[0]
+        return Choice(before.chosen, own.more_served - gained, 1.0 if gained else own.saving)  # no bound is known then
+
+    return list(itertools.accumulate(choices, better))
 
 
 @dataclass(frozen=True)
@@ -97,6 +94,6 @@ class Choose:
 
     most: int
 
-    def run(self, costs: Floats) -> list[int]:
+    def run(self, costs: Floats) -> Choice:
         """The chosen candidates."""
         return choose(costs, self.most)

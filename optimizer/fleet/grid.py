@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from objectives.constants import Floats
 from objectives.machine.design import Machine
-from optimizer.fleet.choice import NONE, assignment, in_use
+from optimizer.fleet.choice import NONE, Choice, assignment, in_use, standing
 from optimizer.fleet.rating import REFERENCE_DRIVER, Fit, driver_price
 from optimizer.results.enquiries import Fleet, FleetCost, Package
 from optimizer.search.layouts import Layout
@@ -56,13 +56,15 @@ class Grid:
         """The chosen candidates as they are numbered: the smallest driver first."""
         return sorted(chosen, key=lambda candidate: self.candidates[candidate][::-1])
 
-    def _cost_of(self, taken: NDArray[np.int_], sites: NDArray[np.bool_]) -> float:
-        return float(self.costs[sites, taken[sites]].sum())
-
-    def _total(self, most: int, chosen: Sequence[int]) -> FleetCost:
-        taken = assignment(self.costs, chosen)
-        served = taken != NONE
-        return FleetCost(packages=most, served=int(served.sum()), life_cycle_cost=self._cost_of(taken, served))
+    def _total(self, most: int, choice: Choice) -> FleetCost:
+        left_out, cost = standing(self.costs, choice.chosen)
+        return FleetCost(
+            packages=most,
+            served=len(self.names) - left_out,
+            life_cycle_cost=cost,
+            more_served_at_most=choice.more_served or None,
+            saving_at_most=choice.saving or None,
+        )
 
     def _package(self, candidate: int, taken: NDArray[np.int_]) -> Package:
         (index, size), sites, study = self.candidates[candidate], taken == candidate, self.study
@@ -79,19 +81,20 @@ class Grid:
             driver=driver_keys(study.table.first, size),
             serves=[name for name, is_served in zip(self.names, sites, strict=True) if is_served],
             units=int(self.field("units")[sites, index].sum()),
-            life_cycle_cost=self._cost_of(taken, sites),
+            life_cycle_cost=float(self.costs[sites, candidate].sum()),
         )
 
-    def fleet(self, choices: Sequence[Sequence[int]], most: int, machines_found: int) -> Fleet:
+    def fleet(self, choices: Sequence[Choice], most: int, machines_found: int) -> Fleet:
         """The fleet of at `most` so many packages. `choices` are the best for one package, for two, and so on."""
-        chosen = self.ranked(choices[most - 1])
+        chosen = self.ranked(choices[most - 1].chosen)
         taken, everything = assignment(self.costs, chosen), in_use(self.costs, range(len(self.candidates)))
+        by_packages = [self._total(count, own) for count, own in enumerate(choices, start=1)]
         return Fleet(
             packages=[self._package(candidate, taken) for candidate in chosen],
             unserved=[name for name, candidate in zip(self.names, taken, strict=True) if candidate == NONE],
-            life_cycle_cost=self._total(most, chosen).life_cycle_cost,
-            by_packages=[self._total(count, own) for count, own in enumerate(choices, start=1)],
-            unlimited=self._total(len(everything), everything),
+            life_cycle_cost=by_packages[most - 1].life_cycle_cost,
+            by_packages=by_packages,
+            unlimited=self._total(len(everything), Choice(everything)),
             machines_found=machines_found,
             machines_rated=len(self.machines),
             candidates=len(self.candidates),

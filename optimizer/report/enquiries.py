@@ -47,12 +47,13 @@ def _next_package(fleet: Fleet, most: int) -> list[str]:
         return [f"One more package would serve {plural(more.served - now.served, 'more site')}."]
     if more.life_cycle_cost < now.life_cycle_cost:
         return [f"One more package would save {100 * (1 - more.life_cycle_cost / now.life_cycle_cost):.2g} %."]
-    return ["One more package would save nothing."]
+    return [] if more.doubt else ["One more package would save nothing."]
 
 
 def _reasons(study: Study, result: EnquiriesResult) -> list[Notes]:
     if result.fleet and study.typed.fleet:
-        why = [result.fleet.scope, *_next_package(result.fleet, study.typed.fleet.packages)]
+        most = study.typed.fleet.packages
+        why = [result.fleet.scope(most), *_next_package(result.fleet, most)]
     else:
         why = [f"Each is what 'optimize' recommends for its row alone, for the {goal_text(result.objectives)}."]
     names: dict[str, list[str]] = {}

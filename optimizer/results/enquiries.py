@@ -1,6 +1,7 @@
 """The result of `optimize` on a study with enquiries, and perhaps a fleet."""
 
 import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
@@ -86,6 +87,17 @@ class FleetCost(Record):
     packages: int
     served: int
     life_cycle_cost: float = figure("Life-cycle cost", "money")
+    more_served_at_most: int | None = optional()
+    saving_at_most: float | None = optional()
+    """Where the choice is not proven: the sites that another could add, or the share of the cost for as many."""
+
+    @property
+    def doubt(self) -> str:
+        """What a better choice could gain; nothing if this one is proven."""
+        gains = [f"serve up to {plural(self.more_served_at_most, 'more site')}"] if self.more_served_at_most else []
+        if self.saving_at_most:
+            gains.append(f"cost up to {math.ceil(1e4 * self.saving_at_most) / 100:g} % less")
+        return f"may {', or '.join(gains)}" if gains else ""
 
 
 @dataclass(kw_only=True)
@@ -108,14 +120,15 @@ class Fleet(Record):
         """The number of sites that have a package."""
         return sum(len(package.serves) for package in self.packages)
 
-    @property
-    def scope(self) -> str:
-        """Over which candidates the choice is optimal."""
+    def scope(self, most: int) -> str:
+        """Over which candidates the choice of at most so many packages is optimal, or how far it may be from that."""
+        doubt, candidates = self.by_packages[most - 1].doubt, plural(self.candidates, "candidate")
+        claim = f"not proven. Another {doubt}, among {candidates}" if doubt else f"optimal over {candidates}"
         rated, found = plural(self.machines_rated, "machine"), self.machines_found
         of = "" if self.machines_rated == found else f" of the {found:,} found"
         return (
-            f"The choice is optimal over {plural(self.candidates, 'candidate')}: {rated}{of}, selected for single "
-            "sites or for groups of them, with each size of driver. The catalogue's other machines were not rated."
+            f"The choice is {claim}: {rated}{of}, selected for single sites or for groups of them, with each "
+            "size of driver. The catalogue's other machines were not rated."
         )
 
 

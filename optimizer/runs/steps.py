@@ -45,7 +45,8 @@ class Steps:
         will follow, and `news` is said if there is anything to do.
         """
         tracker, left = self.tracker, tasks[self._done[step] :]
-        tracker.tick(total=tracker.progress.done + len(left) + later)
+        if left or not later:  # else `done` may count tasks of later steps
+            tracker.tick(total=tracker.progress.done + len(left) + later)
         if not left or tracker.watcher.stopped.is_set():
             return self._done[step]
         if news:

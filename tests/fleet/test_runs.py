@@ -15,7 +15,7 @@ from sites import CATALOG, SITES, enquiries_study
 
 import optimizer
 from optimizer import InputError
-from optimizer.fleet import selection
+from optimizer.fleet import choice, selection
 from optimizer.runs.progress import Watcher
 from support import HP, cli, merged, rate, run, searched, write
 
@@ -157,6 +157,23 @@ def test_the_fleet_equals_a_brute_force_on_plain_ratings(fleet):
         assert (one["served"], one["life_cycle_cost"]) == (len(SITES) - left, pytest.approx(least, rel=1e-4))
     totals = [one["life_cycle_cost"] for one in fleet["fleet"]["by_packages"]]
     assert totals[0] > totals[1] == fleet["fleet"]["life_cycle_cost"] >= totals[2] >= totals[3]
+
+
+def test_a_choice_that_is_not_proven_says_so(fleet, tmp_path, monkeypatch):
+    assert "choice is optimal over" in Path(fleet["files"]["report"]).read_text(encoding="utf-8")
+    folder, choose = shutil.copytree(fleet["files"]["run"], tmp_path / "run"), choice.choose
+    log = (folder / "tasks.jsonl").read_text(encoding="utf-8")
+    (folder / "tasks.jsonl").write_text(log[: log.rindex("\n", 0, log.index('"choice of')) + 1], encoding="utf-8")
+    monkeypatch.setattr(
+        choice, "choose", lambda costs, most: choose(costs, most)._replace(more_served=most % 2, saving=0.01231)
+    )
+    output = optimizer.summary(optimizer.resume(folder, workers=0))
+    one, two, *_ = output["fleet"]["by_packages"]
+    assert (one["more_served_at_most"], "more_served_at_most" in two, two["saving_at_most"]) == (1, False, 0.01231)
+    report = Path(output["files"]["report"]).read_text(encoding="utf-8")
+    assert "choice is optimal" not in report
+    assert "not proven. Another may cost up to 1.24 % less" in report
+    assert "Not proven for 1: another choice may serve up to 1 more site, or cost up to 1.24 % less." in report
 
 
 def test_a_fleet_that_is_stopped_in_every_step_ends_as_one_that_was_not(fleet, tmp_path):

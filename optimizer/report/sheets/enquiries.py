@@ -151,6 +151,8 @@ def costs_sheet(display: Display, fleet: Fleet) -> Sheet:
         excess = sheet.cell("share", one.life_cycle_cost / best.life_cycle_cost - 1) if is_alike else Cell()
         cells = (Cell(f"{one.served:,}", one.served), sheet.cell("money", one.life_cycle_cost), excess)
         sheet.rows.append(Row(f"{one.packages} or more" if one is best else str(one.packages), "", cells))
+    notes = [f"Not proven for {one.packages}: another choice {one.doubt}." for one in fleet.by_packages if one.doubt]
     if any(one.served < best.served for one in fleet.by_packages):
-        sheet.note = "A cost is that of the sites that are served."
+        notes.insert(0, "A cost is that of the sites that are served.")
+    sheet.note = " ".join(notes)
     return sheet
