@@ -17,7 +17,7 @@ from optimizer.results.inputs import CheckResult
 from optimizer.results.result import Effort, heading_of
 from optimizer.runs.progress import Tracker
 from optimizer.runs.steps import Steps
-from optimizer.runs.storage.folder import DATASET, RunFolder, replacing
+from optimizer.runs.storage.folder import DATASET, RunFolder
 from optimizer.search.executor import Executor
 from optimizer.search.problem import check_searchable
 from optimizer.study.enquiries import Site, Table
@@ -78,7 +78,7 @@ def answers_of(sites: Sequence[Site], entries: Iterator[Json]) -> Iterator[Answe
 def run_enquiries(study: Study, folder: RunFolder, tracker: Tracker, executor: Executor) -> EnquiriesResult:
     """Select for each enquiry that has no answer in `folder` yet, and choose a fleet if the study has one."""
     from optimizer.api.fleet import FleetRun
-    from optimizer.runs.storage.datasets import provenance
+    from optimizer.runs.storage.datasets import keep_dataset, provenance
     from optimizer.runs.storage.enquiry_datasets import enquiries_dataset, with_fleet
 
     table = study.table
@@ -113,8 +113,7 @@ def run_enquiries(study: Study, folder: RunFolder, tracker: Tracker, executor: E
         warnings.append(
             f"{progress.failures} of the tasks failed and were passed over, first {progress.failure_reasons[0]}."
         )
-    with replacing(folder / DATASET) as draft:
-        dataset.assign_attrs(provenance(study, "optimize", stored["seed"])).to_netcdf(draft, engine="h5netcdf")
+    keep_dataset(folder, dataset.assign_attrs(provenance(study, "optimize", stored["seed"])))
     result = EnquiriesResult(
         **heading_of(study),
         state="done" if (chosen.is_final if chosen else is_whole and not run) else "stopped",

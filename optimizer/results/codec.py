@@ -73,6 +73,8 @@ def _fields(kind: Any) -> list[_Field]:
 
 def strict(data: Any) -> Any:
     """Plain Python data with None for every number that is not finite."""
+    if type(data) is float:  # as most are
+        return data if math.isfinite(data) else None
     if isinstance(data, Record):
         return data.to_json()
     if isinstance(data, dict):

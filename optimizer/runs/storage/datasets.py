@@ -1,12 +1,10 @@
 """Designs as a labelled xarray dataset, and in a netCDF file."""
 
-import contextlib
 import itertools
 import json
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import h5netcdf
 import numpy as np
 import xarray as xr
 
@@ -20,8 +18,8 @@ from optimizer.results.operation import Operation, RatedStage
 from optimizer.results.stored import MACHINE_FIGURES, MARGIN, STAGE_FIGURES
 from optimizer.runs.storage.folder import DATASET, RunFolder, replacing, versions
 from optimizer.runs.storage.formats import FORMAT_VERSION
-from optimizer.runs.storage.held_files import patiently
 from optimizer.runs.storage.model import model_of
+from optimizer.runs.storage.netcdf import write_netcdf
 from optimizer.search.outcome import Outcome, Verdict
 from optimizer.study.study import Study
 
@@ -128,14 +126,6 @@ def design_dataset(study: Study, design: Design) -> xr.Dataset:
     return dataset.assign_attrs(provenance(study, "rate", 0))
 
 
-def write_netcdf(
-    dataset: xr.Dataset, path: Path, encoding: Mapping[Hashable, object] | None = None, growing: Sequence[str] = ()
-) -> None:
-    """As `to_netcdf` does, which would import Dask's cluster only to ask for its lock. Nothing else writes here."""
-    with contextlib.closing(xr.backends.H5NetCDFStore.open(str(path), mode="w", lock=False)) as store:
-        dataset.dump_to_store(store, encoding=encoding, unlimited_dims=growing)
-
-
 def keep_dataset(folder: RunFolder, dataset: xr.Dataset) -> None:
     """Store a run's dataset."""
     with replacing(folder / DATASET) as draft:
@@ -148,20 +138,15 @@ def write_designs(
 ) -> xr.Dataset | None:
     """Write any number of designs, a block at a time. Returns their dataset if one block held them all."""
     waiting = iter(outcomes)
+
+    def block_from(first: int) -> xr.Dataset:
+        return designs_dataset(list(itertools.islice(waiting, _BLOCK)), study, stages, first)
+
+    block = block_from(0).assign_attrs(attrs)
+    grows = block.sizes["design"] == _BLOCK
+    more = itertools.takewhile(lambda one: one.sizes["design"], map(block_from, itertools.count(_BLOCK, _BLOCK)))
     with replacing(path) as draft:
-        block = designs_dataset(list(itertools.islice(waiting, _BLOCK)), study, stages).assign_attrs(attrs)
-        written = block.sizes["design"]
-        grows = written == _BLOCK
-        encoding = {name: {"chunksizes": one.shape, "zlib": one.dtype != object} for name, one in block.items()}
-        write_netcdf(block, draft, encoding if grows else None, ["design"] if grows else [])
-        while more := list(itertools.islice(waiting, _BLOCK)):
-            block = designs_dataset(more, study, stages, written)
-            with patiently(h5netcdf.File, draft, "a") as file:
-                file.resize_dimension("design", written + len(more))
-                for name in ("design", *block.data_vars):
-                    values = block[name].to_numpy()
-                    file[name][written:] = values.astype("i1") if values.dtype == bool else values
-            written += len(more)
+        write_netcdf(block, draft, "design" if grows else None, more if grows else ())
     return None if grows else block
 
 
