@@ -69,6 +69,7 @@ class Fluid(Protocol):
 LAST_STEP = 1e-7
 """A Newton step this small is taken along the tangent, with an error of its square."""
 _WALK = 0.15  # the longest step in density, as a share of the critical density: too short to jump the spinodal
+_STIFF = 2.0  # of the critical density. Above it an isotherm is convex, so Newton's steps down it pass no root
 
 
 def _shifted(state: State, d_ln_temperature: float, d_ln_density: float, pressure: float) -> State:
@@ -80,33 +81,40 @@ def _shifted(state: State, d_ln_temperature: float, d_ln_density: float, pressur
     return tuple.__new__(State, (*moved, entropy + entropy_rise, cv, dp_ddensity, dp_dtemperature))  # quicker
 
 
-def root_from(fluid: Fluid, pressure: float, temperature: float, density: float) -> State | None:
+def root_from(
+    fluid: Fluid, pressure: float, temperature: float, density: float, last_step: float = LAST_STEP
+) -> State | None:
     """Walk along the isotherm from `density` to `pressure`. None if the branch turns unstable on the way."""
     low, high = 0.0, math.inf
-    longest = _WALK * fluid.critical_density
+    longest, stiff = _WALK * fluid.critical_density, _STIFF * fluid.critical_density
     for _ in range(200):
         state = fluid.state(temperature, density)
         if not state.dp_ddensity > 0:
             return None
         step = (pressure - state.pressure) / state.dp_ddensity
-        if abs(step) < LAST_STEP * density:
+        if abs(step) < last_step * density:
             return _shifted(state, 0.0, step / density, pressure)
         low, high = (density, high) if step > 0 else (low, density)
-        density += max(-longest, min(step, longest))
+        density += max(-max(longest, density - stiff), min(step, longest))
         if not low < density < high:
             density = (low + high) / 2
     return None
 
 
-def vapour_root(fluid: Fluid, pressure: float, temperature: float) -> State | None:
+def is_plainly(fluid: Fluid, density: float, liquid: bool) -> bool:
+    """Whether a stable state of this density can only be on the liquid's branch, or else on the vapour's."""
+    return density > _STIFF * fluid.critical_density if liquid else density < _WALK * fluid.critical_density
+
+
+def vapour_root(fluid: Fluid, pressure: float, temperature: float, last_step: float = LAST_STEP) -> State | None:
     """The state reached from the ideal gas, metastable or not."""
     start = min(pressure / (GAS_CONSTANT * temperature), _WALK * fluid.critical_density)
-    return root_from(fluid, pressure, temperature, start)
+    return root_from(fluid, pressure, temperature, start, last_step)
 
 
-def liquid_root(fluid: Fluid, pressure: float, temperature: float) -> State | None:
+def liquid_root(fluid: Fluid, pressure: float, temperature: float, last_step: float = LAST_STEP) -> State | None:
     """The state reached from the compressed liquid, metastable or not."""
-    return root_from(fluid, pressure, temperature, fluid.liquid_density)
+    return root_from(fluid, pressure, temperature, fluid.liquid_density, last_step)
 
 
 def gas_state(fluid: Fluid, pressure: float, temperature: float) -> State:

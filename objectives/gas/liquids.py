@@ -11,7 +11,7 @@ not mix, above the freezing point; gas dissolved in the water is left out. A den
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -20,15 +20,26 @@ from objectives.gas import coolprop
 from objectives.gas.components import COMPONENTS, WATER
 from objectives.gas.cubic import DILUTE
 from objectives.gas.dense import COLDEST_DENSE, warms_without_boiling
-from objectives.gas.fluid import PropertyError, State, liquid_root, root_from, stable_state, vapour_root
+from objectives.gas.fluid import (
+    LAST_STEP,
+    PropertyError,
+    State,
+    is_plainly,
+    liquid_root,
+    root_from,
+    stable_state,
+    vapour_root,
+)
 from objectives.gas.mixture import Gas
 from objectives.gas.raoult import is_far_from_dew
 from objectives.gas.reference import CoolPropGerg, Helmholtz, HelmholtzFluid, is_gerg_mixture
 from objectives.gas.split import split
 
 _TOLERANCE = 1e-10  # on ln K
+_ROUGH_STEP = 3e-3  # the longest last step to a root, while the affinities still move by more
 _COLDEST_WATER = 245.0  # K; below this, the fugacity of supercooled water is extrapolated
 _SURELY_DRY = 0.25  # of saturation by Raoult's law, which real gases exceed
+_SATURATED = 1 - 1e-6
 _ALL_LIQUID = 2.0  # an affinity that leaves no gas
 # Our margins for a dew point on GERG-2008 in place of the reference equations.
 _EQUATIONS_DIFFER, _NEAR_DEW = 2.0, 0.95  # K, and of saturation
@@ -56,13 +67,20 @@ class Flash(NamedTuple):
         return share if share > 1e-13 else 0.0
 
 
-def _phase(fluid: HelmholtzFluid, pressure: float, temperature: float, liquid: bool, guess: float) -> State:
+def _plain(values: Floats) -> Floats:
+    """The same memory, whose numbers are Python's: a loop over them is quicker."""
+    return cast(Floats, values.data)
+
+
+def _phase(
+    fluid: HelmholtzFluid, pressure: float, temperature: float, liquid: bool, guess: float, last_step: float = LAST_STEP
+) -> State:
     """The liquid or the vapour root, or the other where that one does not exist."""
-    state = root_from(fluid, pressure, temperature, guess) if guess else None
-    if state is not None and abs(state.density - guess) < 0.05 * guess:
+    state = root_from(fluid, pressure, temperature, guess, last_step) if guess else None
+    if state is not None and (abs(state.density - guess) < 0.05 * guess or is_plainly(fluid, state.density, liquid)):
         return state
     for root in (liquid_root, vapour_root) if liquid else (vapour_root, liquid_root):
-        if (state := root(fluid, pressure, temperature)) is not None:
+        if (state := root(fluid, pressure, temperature, last_step)) is not None:
             return state
     raise FlashError(f"no phase exists at {pressure:.6g} Pa and {temperature:.5g} K")
 
@@ -158,21 +176,24 @@ class Liquids:
         """
         affinity, vapour = start.affinity.copy(), np.empty(len(feed))
         gas_density, liquid_density = start.densities
-        previous, known_gas = np.zeros(len(self._dry)), b""
+        previous, known_gas, size = np.zeros(len(self._dry)), b"", _ROUGH_STEP
+        is_gas_exact = False
         for iteration in range(150 if damping == 1 else 1500):
-            share, _ = split(feed, affinity, self.water, start.water_limit, vapour)
-            if (dry := self._dry_part(vapour)).tobytes() != known_gas:  # until a liquid forms, the gas is the feed
-                gas, known_gas = self._dry_equation(dry), dry.tobytes()
-                gas_state = _phase(gas, pressure, temperature, False, gas_density)
+            share, _ = split(_plain(feed), _plain(affinity), self.water, start.water_limit, _plain(vapour))
+            last_step = min(max(size, LAST_STEP), _ROUGH_STEP)  # a root is then out by about its square
+            is_same = (dry := self._dry_part(vapour)).tobytes() == known_gas  # as it is until a liquid forms
+            if not (is_same and is_gas_exact):
+                gas, known_gas, is_gas_exact = self._dry_equation(dry), dry.tobytes(), is_same
+                gas_state = _phase(gas, pressure, temperature, False, gas_density, LAST_STEP if is_same else last_step)
                 gas_density, gas_factors = gas_state.density, gas.fugacity_factors(gas_state)
             liquid = self._dry_equation(self._dry_part(vapour * affinity))
-            liquid_state = _phase(liquid, pressure, temperature, True, liquid_density)
+            liquid_state = _phase(liquid, pressure, temperature, True, liquid_density, last_step)
             liquid_density = liquid_state.density
             with np.errstate(all="ignore"):
                 target = np.log(gas_factors / liquid.fugacity_factors(liquid_state))
-            if not np.abs(target).max() < 200:
+            if not (largest := float(np.abs(target).max())) < 200:
                 break
-            if np.abs(target).max() < 0.01 and abs(liquid_density / gas_density - 1) < 0.02:
+            if largest < 0.01 and abs(liquid_density / gas_density - 1) < 0.02:
                 return None
             step = target - np.log(affinity[self._dry])
             size = float(np.abs(step).max())
@@ -344,10 +365,11 @@ class Liquids:
         def water(cooling: float) -> float:
             return float(vapour[self.water]) / self.water_limit(vapour, pressure, temperature - cooling)
 
+        is_wet = self.water >= 0 and vapour[self.water] > 0
+        if is_wet and water(0.0) >= _SATURATED:  # as is usual, and quick to see
+            return 0.0
         margin = _first_crossing(hydrocarbon, reach)
-        if self.water >= 0 and vapour[self.water] > 0:
-            margin = min(margin, _first_crossing(water, min(margin, reach)))
-        return margin
+        return min(margin, _first_crossing(water, min(margin, reach))) if is_wet else margin
 
 
 def _first_crossing(saturation: Callable[[float], float], reach: float) -> float:
@@ -355,7 +377,7 @@ def _first_crossing(saturation: Callable[[float], float], reach: float) -> float
     if 0 < saturation(reach) < 1:  # still a gas, with its liquid in sight; zero could be a dense phase beyond it
         return math.inf
     low, at_low = 0.0, saturation(0.0)
-    if at_low >= 1 - 1e-6:
+    if at_low >= _SATURATED:
         return 0.0
     high = min(20.0, reach)
     while (at_high := saturation(high)) < 1:
