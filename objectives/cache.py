@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -42,7 +43,8 @@ def _private_folder() -> tempfile.TemporaryDirectory[str]:
 
 def is_compiled() -> bool:
     """Whether the cache holds a compiled kernel, so that loading it will be quick."""
-    return any(cache_folder("compiled").glob("_run-*/**/*.nbc"))
+    pattern = f"_run-{installed_version('numba')}-*/{sys.implementation.cache_tag}/*.nbc"
+    return any(cache_folder("compiled").glob(pattern))
 
 
 def cache_folder(kind: str) -> Path:

@@ -1,12 +1,14 @@
 """Compiling with numba, into the user's cache."""
 
 import shutil
+import sys
 import threading
 from collections.abc import Callable
 from typing import Any
 
 import filelock
 import numba
+from numba.core.caching import UserProvidedCacheLocator
 
 from objectives.cache import cache_folder
 
@@ -15,6 +17,17 @@ FAST_MATH = {"contract", "arcp", "nsz"}
 OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy", "fastmath": FAST_MATH}
 """No reference counting, so compiled code must not allocate."""
 _LOCK = threading.Lock()
+
+
+class ByDigest(UserProvidedCacheLocator):  # type: ignore[misc]
+    """The folder's name says what was compiled, so it serves any install of that source, wherever and whenever made."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return sys.implementation.cache_tag
+
+    def get_source_stamp(self) -> None:
+        return None
 
 
 def _from_cache(dispatcher: Any, signature: tuple[Any, ...]) -> Callable[..., None] | None:
@@ -38,7 +51,8 @@ def compiled(function: Callable[..., None], arguments: tuple[Any, ...], digest: 
     compiler = numba.njit(signature, **options)
     folder = cache_folder("compiled") / f"{function.__name__}-{numba.__version__}-{digest}"
     with _LOCK, filelock.FileLock(f"{folder}.lock"):
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        usual = numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES
+        numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES = str(folder), f"{__name__}.{ByDigest.__name__}"
         try:
             try:
                 kernel = _from_cache(numba.njit(**options)(function), signature) or compiler(function)
@@ -46,5 +60,5 @@ def compiled(function: Callable[..., None], arguments: tuple[Any, ...], digest: 
                 shutil.rmtree(folder, ignore_errors=True)
                 kernel = compiler(function)
         finally:
-            numba.config.CACHE_DIR = usual
+            numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES = usual
     return kernel

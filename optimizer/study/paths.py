@@ -44,6 +44,15 @@ def _sections_in(annotation: Any) -> Iterator[type[Section]]:
         yield from _sections_in(argument)
 
 
+@functools.cache
+def _keys_of(section: type[Section]) -> list[tuple[str, bool, list[type[Section]]]]:
+    """Each key's name, whether it takes a list, and the sections that it may hold."""
+    return [
+        (name, "list[" in str(field.annotation).split("Range")[0][:30], list(_sections_in(field.annotation)))
+        for name, field in section.model_fields.items()
+    ]
+
+
 def _paths(sections: list[type[Section]], data: Any, prefix: Path) -> Iterator[Path]:
     """Every path under `prefix`: the keys that the schema knows, and the entries of the lists that the study has."""
     if isinstance(data, list):
@@ -53,9 +62,8 @@ def _paths(sections: list[type[Section]], data: Any, prefix: Path) -> Iterator[P
     elif prefix[-1:] == ("composition",):
         yield from ((*prefix, name) for name in data or ())
     elif data is None or isinstance(data, dict):
-        for name, field in (item for section in sections for item in section.model_fields.items()):
+        for name, is_list, inner in (key for section in sections for key in _keys_of(section)):
             child = (data or {}).get(name)
-            is_absent_list = child is None and "list[" in str(field.annotation).split("Range")[0][:30]
             if (
                 name not in ("file", "column")
                 and not name.endswith("source")
@@ -63,8 +71,8 @@ def _paths(sections: list[type[Section]], data: Any, prefix: Path) -> Iterator[P
                 and not (child is None and name in ("machine", "gas", "control"))
             ):
                 yield (*prefix, name)
-                if not is_absent_list:
-                    yield from _paths(list(_sections_in(field.annotation)), child, (*prefix, name))
+                if not (child is None and is_list):
+                    yield from _paths(inner, child, (*prefix, name))
 
 
 def resolve(text: str, document: Document, key: str) -> Path:

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -16,7 +17,7 @@ from objectives.gas.liquids import Liquids
 from objectives.gas.mixture import Gas
 from objectives.gas.reference import CoolPropGerg, Gerg, Helmholtz
 from objectives.kernel import compiled
-from support import LEAN, RICH, rate, rating_study
+from support import LEAN, RICH, ROOT, rate, rating_study, write
 
 GERG = tuple(name for name, component in COMPONENTS.items() if component.gerg)
 
@@ -77,6 +78,21 @@ print(json.dumps([rate(recipopt.load(json.loads(sys.argv[1]))).to_json(), has_fl
     assert numbers(result["design"]) == pytest.approx(numbers(rate(study)["design"]), rel=1e-9, abs=1e-9)
 
 
+def test_the_fluids_load_in_silence_beside_the_imports_for_a_wet_gas_alone(tmp_path):
+    """CoolProp prints a line as it loads, so the output shows whether that was left until after the block."""
+    script = """import pathlib
+from optimizer import process
+from objectives.gas.coolprop import extension
+process.claim()
+with process.importing_for(pathlib.Path(json.loads(sys.argv[1]))):
+    pass
+print(json.dumps(extension().PropsSI("Tcrit", "Methane")))"""
+    wet = write(tmp_path / "wet.yaml", rating_study(gas={"composition": LEAN, "water": "saturated"}))
+    assert in_a_new_process(script, str(wet)) == pytest.approx(190.564)
+    with pytest.raises(json.JSONDecodeError):
+        in_a_new_process(script, str(write(tmp_path / "lean.yaml", rating_study())))
+
+
 def test_a_users_own_coolprop_gives_the_same_after_a_rating():
     script = """import os
 before = dict(os.environ)
@@ -132,10 +148,15 @@ def test_a_gas_that_is_clearly_dry_does_not_condense(monkeypatch):
     assert near > 15
 
 
-def test_a_cached_kernel_loads_without_numbas_compiler():
+def test_a_cached_kernel_loads_without_numbas_compiler_even_in_another_install(tmp_path):
     """If a new numba breaks the quick way, the usual one still works, and only this shows it."""
     compiled.load()
-    script = """from objectives.kernel import compiled
+    shutil.copytree(ROOT / "objectives", tmp_path / "objectives", copy_function=shutil.copyfile)
+    script = """sys.path.insert(0, json.loads(sys.argv[1]))
+from objectives.cache import is_compiled
+from objectives.kernel import compiled
+before = is_compiled()
 compiled.load()
-print(json.dumps(["numba" in sys.modules, "numba.np.linalg" in sys.modules]))"""
-    assert in_a_new_process(script) == [True, False]
+print(json.dumps([compiled.__file__, before, "numba" in sys.modules, "numba.np.linalg" in sys.modules]))"""
+    moved = tmp_path / "objectives" / "kernel" / "compiled.py"
+    assert in_a_new_process(script, str(tmp_path)) == [str(moved), True, True, False]
