@@ -114,7 +114,7 @@ def searched(document, folder, **options):
 def recommended(document, folder, **options):
     """The design that `searched` recommends, without the further searches behind its reasons."""
 
-    def plainly(search, workers, step, rod_follows, _reasons, start):
+    def plainly(search, workers, step, rod_follows, _reasons, start, _is_early):
         return conclude(search, workers, step, rod_follows, False, start)
 
     with mock.patch("optimizer.api.search_ending.conclude", plainly):

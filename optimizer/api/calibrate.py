@@ -6,7 +6,7 @@ import xarray as xr
 from optimizer.api.options import Options
 from optimizer.calibration.calibrated import calibrated_document
 from optimizer.calibration.fit import NoFitError, check_enough, fit_study
-from optimizer.errors import InputError, RunError
+from optimizer.errors import InputError
 from optimizer.evaluation.calibration import calibration_of, display_of, fit_assumptions, fit_warnings
 from optimizer.evaluation.cautions import bases
 from optimizer.evaluation.fitted import fitted_warnings
@@ -17,7 +17,7 @@ from optimizer.results.wording import FAILURES, sentence
 from optimizer.runs.progress import Tracker
 from optimizer.runs.storage.datasets import attributes, keep_dataset, provenance
 from optimizer.runs.storage.folder import CALIBRATED, DATASET, RunFolder, replacing
-from optimizer.search.executor import Executor
+from optimizer.search.executor import Executor, StoppedError
 from optimizer.study.io.files import write_yaml
 from optimizer.study.study import Study
 
@@ -54,7 +54,7 @@ def run_calibration(study: Study, folder: RunFolder, tracker: Tracker, executor:
 
     def count_a_rating() -> None:
         if tracker.watcher.stopped.is_set():
-            raise RunError(f'The fit was stopped before it had results. To make it: recipopt resume "{folder.path}"')
+            raise StoppedError("The fit was stopped before it had results.")
         progress.done, progress.evaluations = progress.done + 1, progress.evaluations + 1
         tracker.tick()
 

@@ -183,8 +183,8 @@ def execute(folder: RunFolder, study: Study, options: Options, changes: StoredOp
         except Exception as error:
             with contextlib.suppress(OSError):
                 tracker.tick(state="stopped" if tracker.interrupted else "failed", message=str(error))
-            if isinstance(error, RunError) and tracker.progress.done:
-                raise RunError(
+            if isinstance(error, RunError) and (tracker.progress.done or isinstance(error, StoppedError)):
+                raise (StoppedError if isinstance(error, StoppedError) else RunError)(
                     f'{error} What was stored is intact. To go on: recipopt resume "{folder.path}"'
                 ) from error
             raise

@@ -12,7 +12,6 @@ from optimizer.runs.execution.coordinator import Coordinator
 from optimizer.runs.progress import Tracker
 from optimizer.runs.storage.folder import BEST, DATASET, JOURNAL, MISS, RunFolder, replacing
 from optimizer.runs.storage.held_files import remove
-from optimizer.search.alone import fall_back
 from optimizer.search.bending import Settled
 from optimizer.search.catalog.selection import Selection
 from optimizer.search.executor import Executor, InProcess, StoppedError
@@ -32,14 +31,14 @@ _HURRIED = 1.0  # s after a stop, within which the winner and as many other desi
 
 
 def _concluded(
-    study: Study, search: FreeSearch | Selection, start: Settled, executor: Executor, in_full: bool
+    study: Study, search: FreeSearch | Selection, start: Settled, executor: Executor, in_full: bool, is_early: bool
 ) -> tuple[SearchResult, Outcome | None]:
     problem, step = start.problem, 10 * RANKINE if study.display.field else 5.0
     rod_follows = (
         study.typed.search.rod_diameter is None and study.catalog is None and bool(rod_from_limits(study.limits))
     )
     try:
-        conclusion = conclude(search, executor, step, rod_follows, in_full, start)
+        conclusion = conclude(search, executor, step, rod_follows, in_full, start, is_early)
         return search_result(study, problem, executor, conclusion), conclusion.winner
     except StoppedError:  # the workers may be busy, or may have been told to stop too
         if isinstance(search, Selection):
@@ -51,7 +50,7 @@ def _concluded(
 def _concluded_with_services(
     study: Study, search: JointFreeSearch | JointSelection, start: Settled, executor: Executor, in_full: bool
 ) -> tuple[SearchResult, Outcome | None]:
-    fall_back(search, start)
+    search.finish(executor, start.known)
     try:
         optimum = bare_optimum(search, executor) if in_full else None
     except StoppedError:
@@ -107,15 +106,17 @@ def end_search(
     search, seed, interrupted = coordinator.search, folder.manifest["options"]["seed"], tracker.interrupted
     if interrupted or tracker.out_of_time:
         tracker.watcher.say("Stopping, with a report of the best so far.")
+    is_unfinished = not search.has_ended if isinstance(search, Selection | JointSelection) else search.is_exploring
+    is_early = tracker.out_of_time and not interrupted and is_unfinished
     tracker.lift_time_limit()
     executor.cancelled = tracker.watcher.stopped
     if not interrupted:
         tracker.watcher.say("The search has ended. Working out the reasons.")
     if isinstance(search, JointFreeSearch | JointSelection):
-        result, winner = _concluded_with_services(study, search, start, executor, not interrupted)
+        result, winner = _concluded_with_services(study, search, start, executor, not (interrupted or is_early))
     else:
         assert isinstance(search, FreeSearch | Selection)
-        result, winner = _concluded(study, search, start, executor, not interrupted)
+        result, winner = _concluded(study, search, start, executor, not interrupted, is_early)
     if study.typed.bids:
         result.bids = [bid for bid, _ in bids.compare_bids(study)]
         result.assumptions.append(bids.ASSUMPTION)
@@ -125,6 +126,11 @@ def end_search(
         result.add_files(optuna=str(folder / JOURNAL))
     result.warnings += dict.fromkeys(executor.notices)
     _add_effort(result, search, tracker, seed)
+    if is_early:
+        result.warnings.append(
+            "The time ran out early in the search, so a better machine may well exist. "
+            f'To go on: recipopt resume "{folder.path}" --time 10min'
+        )
     spare_dask_arrays()
     from optimizer.runs.storage.datasets import provenance, write_designs
 

@@ -117,7 +117,7 @@ class Session:
             if self._as_json or not sys.stdout.isatty():
                 advice = [entry.text for entry in result.remedies]
                 print(" ".join([content_of(study, result).verdict, *advice]), file=sys.stderr)
-            raise typer.Exit(NO_DESIGN if result.state == "done" else FAILED)
+            raise typer.Exit(NO_DESIGN if result.state == "done" and not result.is_cut_short else FAILED)
 
     def show_result(self, study: "Study", result: "Result") -> None:
         """Print a result: as JSON, whole, or on one screen."""

@@ -93,6 +93,8 @@ def _frames(study: Study, search: JointSelection, winner: Outcome | None) -> Ite
         best = min(own, key=lambda outcome: (outcome.miss, outcome.scores[study.objectives[0]]), default=None)
         best = winner if winner and family.has(winner.machines[0]) else best
         bound = min((root for (at, _), root in search.roots.items() if at == index), default=math.inf)
+        if family.speeds and not (best or search.has_ended or any(at == index for at, _ in search.roots)):
+            continue  # it has not been tried yet
         verdict = FrameVerdict(
             family.name, best, bound, "limits" if family.speeds else "speed" if study.practice.applies else "excluded"
         )

@@ -67,12 +67,16 @@ def cautions(result: Result) -> list[Notes]:
 def no_design_message(study: Study, result: SearchResult) -> str:
     """That nothing is feasible, with the nearest miss and the limit in the way."""
     design = result.design
+    if result.is_cut_short:
+        return "The search was stopped before it found a feasible design. One may still exist: resume the run."
     if study.services:
         nearest = "No set of cylinders meets every service's flow at one speed within the limits."
         if design and design.limits:
             nearest = f"The nearest miss is laid out {design.layout}: {miss_text(design, study.display)}."
     elif design and design.limits:
         nearest = f"The nearest miss has {plural(len(design.stages), 'stage')}: {miss_text(design, study.display)}."
+    elif not result.stage_counts:
+        nearest = "No machine that was tried has a rating."
     else:
         most = max(result.stage_counts, key=lambda entry: entry.stages)
         nearest = f"With {plural(most.stages, 'stage')}, {most.text}."
@@ -84,7 +88,8 @@ def _method(result: SearchResult) -> str:
     assert search is not None
     goal = goal_text(result.objectives) + (" within practice" if result.practice else "")
     if search.method == ENUMERATION:
-        tried = f"{plural(search.machines_tried or 0, 'machine')} were set and rated"
+        count = max(search.machines_tried or 0, search.trials)  # the first design may come before any task
+        tried = f"{plural(count, 'machine')} {'was' if count == 1 else 'were'} set and rated"
         if search.proven:
             return f"It is the proven best in the catalogue for the {goal}: {tried}, and bounds rule out all others."
         return f"It is the best found for the {goal}, not a proven best: {tried}, and others may remain."
@@ -153,12 +158,15 @@ def _why(study: Study, result: SearchResult, winner: Design) -> Iterator[str]:
     yield from _governing(study, winner)
     yield from _margins(study, winner)
     yield from _units(study, winner)
+    if is_unproven := bool(result.search and result.search.method == ENUMERATION and not result.search.proven):
+        yield _method(result)  # here, where a full screen does not cut it
     yield from (one.text for one in (result.runner_up, result.practice) if one and one.text)
     yield from (change.text for change in (result.price_changes or ())[:1])
     if len(result.objectives) > 1:
         first, tie = OBJECTIVES[result.objectives[0]], ", near ties aside" if study.practice.near_tie else ""
         yield f"Of {plural(len(result.alternatives) + 1, 'design')} on the front, it has the least {first}{tie}."
-    yield _method(result)
+    if not is_unproven:
+        yield _method(result)
     if [name.lower() for name in frame_names(study.typed)] == [OWN]:
         price = study.display.text("money", winner.capital_cost.parts["cylinders"])
         yield f"Its new cylinders cost about {price}. The capital cost is that of the whole package as if new."

@@ -24,7 +24,8 @@ class SearchEffort(Effort):
     """Of a free design: whether every layout was tried."""
     machines_tried: int | None = optional()
     tasks: int | None = optional()
-    """A selection has these two, and its `trials` are the designs that it kept."""
+    finished: bool | None = optional()
+    """A selection has these three, and its `trials` are the designs that it kept. A stop or `--time` leaves tasks."""
 
 
 @dataclass(kw_only=True)
@@ -134,6 +135,12 @@ class SearchResult(Result):
     def winner(self) -> Design | None:
         """The design, if it is feasible."""
         return self.design if self.design and self.design.feasible else None
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether the search was ended too soon for it to say that no design exists."""
+        search = self.search
+        return bool(search and (search.finished is False or (self.state == "stopped" and search.covered is False)))
 
     @property
     def charted_design(self) -> Design | None:

@@ -11,7 +11,7 @@ from typing import Any
 
 from optimizer.results.codec import Json, Record
 from optimizer.runs.storage.folder import STATUS, RunFolder, write_json
-from optimizer.search.executor import Answer, StoppedError, Watchdog
+from optimizer.search.executor import Answer, Watchdog
 
 _WRITE_SECONDS, _SOON = 1.0, 0.05
 _RATE_SECONDS = 60.0
@@ -110,11 +110,8 @@ class Tracker:
 
     def unless_interrupted(self, function: Callable[..., Answer], *arguments: Any) -> Answer:
         """Make a call that leaves nothing to keep if it is cut short, such as building tables."""
-        try:
-            with Watchdog(lambda: self.interrupted, grace=_PREPARING_GRACE) as watchdog:
-                return watchdog.call(function, *arguments)
-        except StoppedError as error:
-            raise StoppedError(f'{error} To go on: recipopt resume "{self._folder.path}"') from None
+        with Watchdog(lambda: self.interrupted, grace=_PREPARING_GRACE) as watchdog:
+            return watchdog.call(function, *arguments)
 
     def improved(self, best: float, show: Callable[[float], str]) -> None:
         """Record a new best, which a tick soon writes."""

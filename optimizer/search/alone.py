@@ -5,18 +5,12 @@ from optimizer.search.driving import drive, strategy_for
 from optimizer.search.executor import InProcess
 from optimizer.search.outcome import Result
 from optimizer.search.problem import Problem
-from optimizer.search.strategy import Carried, Strategy
+from optimizer.search.strategy import Carried
 
 
 def carried_from(start: Settled) -> Carried | None:
     """Practice that has been bent leaves little room, so a search starts from the design that is known to fit."""
     return Carried([start.known]) if start.known and start.problem.practice.bends else None
-
-
-def fall_back(search: Strategy, start: Settled) -> None:
-    """Give a finished search that has found nothing the design that settled its practice."""
-    if start.known and not search.standings.best:
-        search.standings.add(start.known)
 
 
 def search_from(start: Settled, trials: int | None, sampled: int | None = None) -> Result:
@@ -26,8 +20,7 @@ def search_from(start: Settled, trials: int | None, sampled: int | None = None) 
         InProcess(start.problem),
     )
     evaluations = drive(search, executor)
-    search.finish(executor)
-    fall_back(search, start)
+    search.finish(executor, start.known)
     found = search.standings.best or search.standings.nearest_miss
     return Result((found,) if found else (), evaluations)
 

@@ -54,8 +54,8 @@ class Strategy(Protocol):
     def tell(self, result: Result) -> bool:
         """Take the result of the oldest open task. Returns whether the best has improved."""
 
-    def finish(self, workers: Executor) -> None:
-        """Leave `standings` ready to report, however far the search has come."""
+    def finish(self, workers: Executor, known: Outcome | None = None) -> None:
+        """Leave `standings` ready to report, however far the search has come. Without a winner, it takes `known`."""
 
     def again(self, problem: Problem, known: Outcome, quickly: bool = False) -> "Strategy":
         """A short search under other practice, from what this one has learnt and from the design `known`."""

@@ -4,18 +4,20 @@ import os
 import threading
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 import xarray as xr
 from processes import Mischief
 
+import optimizer
 from optimizer.api import jobs
 from optimizer.api.options import Options, executor_of
 from optimizer.runs.execution import on_demand
 from optimizer.runs.execution.cluster import Cluster
 from optimizer.runs.progress import Watcher
 from optimizer.search.executor import InProcess, StoppedError
-from support import run, search_study
+from support import ROOT, cli_here, rating_study, run, search_study, write
 
 
 @dataclass(frozen=True)
@@ -130,6 +132,40 @@ def test_a_stop_during_the_reasons_still_gives_the_report(tmp_path, monkeypatch,
     output = run("optimize", search_study(), tmp_path, watcher=watcher, **budget)
     assert (output["state"], output["design"]["feasible"]) == ("stopped", True)
     assert (tmp_path / "report.html").exists()
+
+
+class StopAtOnce(Watcher):
+    def update(self, progress):
+        if progress.total:
+            self.stopped.set()
+
+
+@pytest.mark.parametrize("practice", ["field_gas", "none"])
+def test_a_selection_that_is_stopped_early_keeps_its_first_design_and_judges_nothing_that_it_has_not_tried(
+    tmp_path, practice
+):
+    """A design is known before the first task only where practice had to be settled."""
+    study = search_study(search=None, catalog="generic", practice=practice)
+    output = run("optimize", study, tmp_path, watcher=StopAtOnce())
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert (output["state"], output["search"]["tasks"]) == ("stopped", 0)
+    assert bool(output["design"] and output["design"]["feasible"]) == (practice != "none")
+    assert ("stopped before it found a feasible design" in report) == (practice == "none")
+    assert all(one["design"] for one in output["stage_counts"])
+    assert not [one for one in output["frames"] if "within the limits" in one["text"]]
+
+
+def test_a_selection_that_is_out_of_time_does_not_call_the_duty_impossible(tmp_path):
+    study = optimizer.load(ROOT / "studies" / "two_services.yaml").document | {"practice": "none"}
+    done = cli_here("optimize", write(tmp_path / "s.yaml", study), "--time", "0.001s", "--workers", 0, cwd=tmp_path)
+    assert (done.returncode, "No feasible design" in done.stdout) == (1, False)
+    assert "stopped before it found a feasible design" in done.stdout
+
+
+def test_a_stopped_map_says_first_how_few_points_it_has(tmp_path):
+    study = rating_study(sweep={"duty.suction_pressure": {"min": "30 psig", "max": "90 psig", "points": 13}})
+    report = Path(run("sweep", study, tmp_path, watcher=StopAtOnce())["files"]["report"]).read_text(encoding="utf-8")
+    assert "It was stopped after 0 of 13 points." in report
 
 
 def test_a_stop_ends_the_search_that_comes_before_a_sensitivity(tmp_path, monkeypatch):

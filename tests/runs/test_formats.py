@@ -12,6 +12,7 @@ import optimizer
 from objectives import constants
 from objectives.machine.records import Constants
 from optimizer.runs.storage.folder import RunFolder
+from optimizer.runs.storage.task_log import result_of
 from optimizer.study import model
 from support import HP, ROOT, rate, rating_study, run, search_study
 
@@ -133,8 +134,11 @@ def test_a_selection_under_another_model_rates_its_best_machines_first(tmp_path,
     change_the_model()
     after = optimizer.summary(optimizer.resume(folder, workers=0, time=1e-6))
     assert after["search"]["proven"] is False
-    assert after["design"]["machine"]["cylinders"][0]["name"] == before["machine"]["cylinders"][0]["name"]
-    assert after["design"]["brake_power_W"] > 1.05 * before["brake_power_W"]
+    (first,) = result_of(next(RunFolder.open(folder).entries())).outcomes
+    assert first.machines[0].tags[0].name == before["machine"]["cylinders"][0]["name"]
+    assert first.scores["specific_power"] > 1.05 * before["specific_power_J_kg"]
+    # It is outside practice, which its run did not know, so another is recommended.
+    assert (first.acceptable, {rule["met"] for rule in after["design"]["practice"]}) == (False, {True})
     assert optimizer.summary(optimizer.resume(folder, workers=0, time="1h"))["search"]["proven"] is True
 
 

@@ -246,3 +246,5 @@ def test_a_time_too_short_for_any_trial_does_not_call_the_duty_impossible(tmp_pa
     result = run("optimize", search_study(), tmp_path, time=1e-6)
     assert result["search"]["trials"] == 1
     assert result["design"]["feasible"]
+    assert (result["optimum"], result["practice"]["cost"]) == (None, None)  # its first design says nothing of that
+    assert any(warning.endswith(f'resume "{tmp_path}" --time 10min') for warning in result["warnings"])

@@ -62,6 +62,9 @@ def sweep_content(study: Study, result: SweepResult) -> ReportContent:
         counts.note = "A point that breaks several limits is counted under the worst."
     state = "are within every limit" if found.is_map else "have a feasible design"
     verdict = f"{found.feasible:,} of {plural(found.points, 'point')} {state}."
+    if found.done < found.points:
+        verdict = f"It was stopped after {found.done:,} of {plural(found.points, 'point')}"
+        verdict += f", of which {found.feasible:,} {state}." if found.done else "."
     if found.reached_Pa:
         low, high = (study.display.text("pressure", pressure) for pressure in found.reached_Pa)
         verdict = f"The {reach_label(study)} is {low if low == high else f'from {low} to {high}'}. {verdict}"

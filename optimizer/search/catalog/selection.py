@@ -133,7 +133,7 @@ class Selection:
         self._sized: dict[tuple[int, int, int, int], list[float]] = {}  # and for each frame's throws
         self._proved: dict[tuple[int, int, int, int], float] = {}  # the value under which all machines are known
         self.tried = self.planned = 0
-        self._complete, self._ended = True, False
+        self._complete, self.has_ended = True, False
         self._waiting: collections.deque[Task[Result]] = collections.deque()
         self._results: list[Result] = []
         self._open = 0
@@ -147,7 +147,7 @@ class Selection:
     def proven(self) -> bool:
         """Whether every machine in the catalogue has been either tried or ruled out by a rigorous bound."""
         grids, stages = maps_of(self.problem).grids, max(self.problem.space.stage_counts)
-        return self._ended and self._complete and all(grid.is_rigorous(stages) for grid in grids)
+        return self.has_ended and self._complete and all(grid.is_rigorous(stages) for grid in grids)
 
     @property
     def leader(self) -> Outcome | None:
@@ -170,12 +170,13 @@ class Selection:
             trials=len(self.designs),
             machines_tried=self.tried,
             tasks=effort.trials,
+            finished=self.has_ended,
         )
 
     def _begin(self, tasks: list[Task[Result]] | None) -> None:
         while tasks == []:
             tasks = self._advance([])
-        self._ended = tasks is None
+        self.has_ended = tasks is None
         self._waiting.extend(tasks or ())
         self._results, self._open = [], len(self._waiting)
         self.planned += self._open
@@ -369,8 +370,10 @@ class Selection:
         """Leave `finish` only the winner or the front to confirm."""
         self._side_goals = False
 
-    def finish(self, workers: Executor) -> None:
+    def finish(self, workers: Executor, known: Outcome | None = None) -> None:
         """Confirm on the exact path whatever may be reported, until all of it has been."""
+        if known and not self.found.best:
+            self._take(known)
         confirmed: set[str] = set()
         while pending := {key: one for one in self._reportable() if (key := repr(hardware(one))) not in confirmed}:
             outcomes = workers.map([Confirm(hardware(outcome)) for outcome in pending.values()])

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from objectives.limits import KINDS
 from objectives.machine.design import Machine
 from objectives.scores import FLOW
-from optimizer.search.alone import fall_back
 from optimizer.search.bending import Settled
 from optimizer.search.catalog.branch_and_bound import TRADE, Confirm
 from optimizer.search.catalog.selection import MOST_REPORTED, Selection, hardware
@@ -85,20 +84,24 @@ def conclude(
     rod_follows: bool,
     reasons: bool = True,
     start: Settled | None = None,
+    is_early: bool = False,
 ) -> Conclusion:
-    """Finish a search. `temperature_step` in K is what the temperature limit is eased by, to price it."""
-    search.finish(workers)
-    if start:
-        fall_back(search, start)
+    """Finish a search. `temperature_step` in K is what the temperature limit is eased by, to price it.
+
+    The winner of a search that `is_early` is not set against the bare optimum, as practice is not all that it lost to.
+    """
+    search.finish(workers, start.known if start else None)
     problem, standings = search.problem, search.standings
     winner, front = standings.best, standings.front
     by_stages = {stages: standings.best_with(stages) for stages in problem.space.stage_counts}
+    if is_cut_short := isinstance(search, Selection) and not search.has_ended:
+        by_stages = {stages: outcome for stages, outcome in by_stages.items() if outcome}
     findings = findings_of(search)
     frames = findings.frames(winner)
     if winner is None:
         miss = standings.nearest_miss
         conclusion = Conclusion(miss if miss and miss.machines else None, [], by_stages, frames=frames)
-        if reasons:
+        if reasons and not is_cut_short:
             conclusion.remedies = remedies(problem, workers, conclusion.winner, findings.leads(None), rod_follows)
             if conclusion.winner and problem.catalog:
                 _take_nearer_miss(conclusion, conclusion.winner, workers)
@@ -113,8 +116,9 @@ def conclude(
     conclusion.least, conclusion.stage_bounds = standings.least, findings.bounds(winner)
     if not reasons:
         return conclusion
-    conclusion.optimum, candidates = bare_optimum(search, workers), list(standings.by_size.values())
-    conclusion.has_reasons = True
+    if not is_early:
+        conclusion.optimum, conclusion.has_reasons = bare_optimum(search, workers), True
+    candidates = list(standings.by_size.values())
     if FLOW in problem.objectives:  # machines for different flows are no alternatives on power or cost
         conclusion.shortlist = [(["recommended"], winner)]
     else:

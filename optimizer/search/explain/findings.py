@@ -137,7 +137,9 @@ class _Stock:
                 default=math.inf,
             )
             units = winner.machines[0].units if winner else search.problem.space.units[-1]
-            verdicts.append(FrameVerdict(family.name, best, bound, search.obstacle(index, units)))
+            obstacle, is_scouted = search.obstacle(index, units), any(at == index for at, _, _ in search.roots)
+            if best or is_scouted or search.has_ended or obstacle != "limits":
+                verdicts.append(FrameVerdict(family.name, best, bound, obstacle))
         return verdicts
 
     def bounds(self, winner: Outcome) -> dict[int, float]:

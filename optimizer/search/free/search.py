@@ -186,8 +186,10 @@ class FreeSearch:
         self._unheard.clear()
         return self._suggestions.next_trial(number, snapshot)
 
-    def finish(self, workers: Executor) -> None:
-        """Nothing is left to do: every trial that mattered was confirmed as it ran."""
+    def finish(self, workers: Executor, known: Outcome | None = None) -> None:
+        """Every trial that mattered was confirmed as it ran."""
+        if known and not self.standings.best:
+            self.standings.add(known)
 
     def _rank(self, outcome: Outcome) -> tuple[float, float]:
         return outcome.miss, outcome.scores.get(self.problem.objectives[0], math.inf)

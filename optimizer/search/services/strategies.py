@@ -78,8 +78,10 @@ class _InWaves:
         except StopIteration:
             return None
 
-    def finish(self, workers: Executor) -> None:
-        """Nothing is left to do: every design that mattered was confirmed by its task."""
+    def finish(self, workers: Executor, known: Outcome | None = None) -> None:
+        """Every design that mattered was confirmed by its task."""
+        if known and not self.standings.best:
+            self.standings.add(known)
 
 
 class JointSelection(_InWaves):
@@ -177,7 +179,7 @@ class JointSelection(_InWaves):
 
     def describe(self, effort: SearchEffort) -> SearchEffort:
         counts = {"trials": len(self.kept or ()), "machines_tried": self.tried, "tasks": effort.trials}
-        return dataclasses.replace(effort, method=ENUMERATION, proven=self.proven, **counts)  # type: ignore[arg-type]
+        return dataclasses.replace(effort, method=ENUMERATION, proven=self.proven, finished=self.has_ended, **counts)  # type: ignore[arg-type]
 
 
 class JointFreeSearch(_InWaves):
