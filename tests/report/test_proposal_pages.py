@@ -156,8 +156,9 @@ def test_a_machine_that_breaks_limits_says_so_first_and_marks_the_cells(rated):
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_the_first_page_is_one_page_and_nothing_overflows_or_is_fetched(rated, browser, name):
-    page, fetched = browser.new_page(viewport={"width": PRINTABLE_WIDTH, "height": 900}), []
+def test_the_first_page_is_one_page_and_nothing_overflows_or_is_fetched(rated, window, name):
+    page, fetched = window.new_page(), []
+    page.set_viewport_size({"width": PRINTABLE_WIDTH, "height": 900})
     page.on("request", lambda request: fetched.append(request.url))
     page.goto(address := Path(rated(name)["files"]["proposal"]).as_uri())
     page.emulate_media(media="print")

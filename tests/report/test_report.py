@@ -49,9 +49,9 @@ def outputs(tmp_path_factory):
     }
 
 
-def test_every_report_draws_offline_with_no_error_and_keeps_text_as_text(outputs, browser):
+def test_every_report_draws_offline_with_no_error_and_keeps_text_as_text(outputs, window):
     for command, output in outputs.items():
-        page, faults = browser.new_page(), []
+        page, faults = window.new_page(), []
         page.on("console", lambda message, faults=faults: faults.append(message.text))
         page.on("pageerror", lambda error, faults=faults: faults.append(error))
         page.on("request", lambda request, faults=faults: request.url.startswith("file:") or faults.append(request.url))

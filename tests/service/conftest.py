@@ -20,14 +20,6 @@ def site(tmp_path_factory):
             yield client
 
 
-@pytest.fixture(scope="session")
-def window(browser):
-    """A tab opens in half the time of a window. The page keeps nothing beyond its tab, so the tests stay apart."""
-    with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
-        context.new_page()  # keeps the window open
-        yield context
-
-
 @pytest.fixture
 def page(window, site):
     """The page at 1,280 pixels. It must log no fault, and ask no other site."""
