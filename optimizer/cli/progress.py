@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from optimizer.results.wording import OBJECTIVES
+from optimizer.results.wording import OBJECTIVES, plural
 from optimizer.runs.progress import Progress, RunStatus, Watcher
 
 _LOG_SECONDS = (2.0, 60.0)  # between lines, at first and at most
@@ -17,7 +17,8 @@ def _duration(seconds: float) -> str:
 
 
 def _count(progress: Progress) -> str:
-    return f"{progress.done:,}{f' of {progress.total:,}' if progress.total else ''} {progress.unit}"
+    last = plural(progress.total or progress.done, progress.unit.replace("ies", "y").removesuffix("s"))
+    return f"{progress.done:,} of {last}" if progress.total else last
 
 
 def _rate(rate: float) -> str:

@@ -35,7 +35,7 @@ def _verdict(study: Study, result: EnquiriesResult) -> str:
     if fleet:
         return f"No package serves any site.{rest}"
     unchosen = " No packages have been chosen yet, so these are each site's own best." if study.typed.fleet else ""
-    enquiries = f"{total:,} {'enquiry' if total == 1 else 'enquiries'}"
+    enquiries = plural(total, "enquiry")
     bent = sum(bool(one.design and one.design.bent) for one in result.enquiries)
     bending = f", {bent:,} of them outside practice" if bent else ""
     return f"Machines are recommended for {counts['selected']:,} of {enquiries}{bending}.{unchosen}{rest}"

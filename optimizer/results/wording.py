@@ -1,5 +1,6 @@
 """Limits, objectives and failures in words, in the user's units."""
 
+import re
 from collections.abc import Iterable
 
 from objectives.limits import LimitKind
@@ -42,8 +43,8 @@ FAILURES = {
 
 
 def plural(count: int, noun: str) -> str:
-    """Such as `1 stage` or `3 stages`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """Such as `1 stage` or `3 enquiries`."""
+    return f"{count:,} {noun if count == 1 else re.sub('(?<=[^aeou])y$', 'ie', noun) + 's'}"
 
 
 def sentence(text: str) -> str:

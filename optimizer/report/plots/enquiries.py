@@ -55,7 +55,8 @@ def _map(display: Display, result: EnquiriesResult) -> Iterator[Chart]:
         points | own | {"name": name, "marker": {"size": 8} | ({} if number else {"symbol": "x", "color": RED})}
         for (number, name), own in sorted(traces.items())
     ]
-    layout = {"xaxis": axis("Flow", display.unit("flow").name, type="log"), "yaxis": axis("Pressure ratio", type="log")}
+    log = {"type": "log", "minorloglabels": "complete"}  # else 0.2 and 20 both read "2"
+    layout = {"xaxis": axis("Flow", display.unit("flow").name, **log), "yaxis": axis("Pressure ratio", **log)}
     if drawn:
         yield Chart("enquiries", "Which package serves where" if result.fleet else "The enquiries", drawn, layout)
 
