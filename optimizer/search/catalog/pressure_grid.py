@@ -13,12 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from objectives.constants import Floats, Indices
-from objectives.formula import Records
+from objectives.formula import Records, unpack
 from objectives.gas.components import WATER
-from objectives.gas.exact import models_of
-from objectives.gas.fluid import PropertyError
+from objectives.gas.lookup.interpolation import Grid, look_up_scrubber
 from objectives.kernel.rater import TableRater
-from objectives.machine.batch import Batch, Ratings
+from objectives.machine.batch import Batch, Ratings, new_compositions
 from objectives.machine.design import Case
 from objectives.machine.exact import flange_temperature
 from objectives.machine.records import TEXTBOOK, Cylinder, Duty, Frame
@@ -77,9 +76,9 @@ class Position:
     def _follow_the_usual_gas(self, before: "Position") -> None:
         """Take the gas and the share of the flow that reach each node when the earlier stages have equal ratios."""
         case, between = self._case, self._case.interstages[self.stage - 1]
-        masses, liquids = case.path.gas.molar_masses, models_of(case.path.gas)[1]
+        masses, tables = case.path.gas.molar_masses, self._tables._replace(grids=unpack(Grid, self._tables.grids))
         side = between.side_flow / (case.mass_flow or math.inf)  # mol/kg
-        compositions, shares, near = [], [], None
+        compositions, shares, scrubbed = [], [], new_compositions(len(masses))
         dry = masses * [name != WATER for name in case.path.gas.components]
         for node, pressure in enumerate(self.pressures.tolist()):
             earlier = round(node * (self.stage - 1) / self.stage)
@@ -87,12 +86,10 @@ class Position:
             amounts = arriving * before.flow_shares[:, earlier].mean() / (arriving @ masses)
             amounts = amounts + max(side, 0.0) * case.path.side_matrix[self.stage - 1]
             composition, moles = amounts / amounts.sum(), float(amounts.sum())
-            if self._tables.grids["scrubber_rows"][0] and pressure < self._tables.grids["liquid_pressure"][0]:
-                try:
-                    near = liquids.flash(composition, pressure, between.cooler_temperature, near)
-                    composition, moles = near.vapour, moles * near.vapour_share
-                except PropertyError:
-                    near = None
+            if pressure < tables.grids[0].liquid_pressure:
+                scrubbed[0] = composition
+                if not math.isnan(left := look_up_scrubber(tables, scrubbed, 0, pressure, between.cooler_temperature)):
+                    composition, moles = scrubbed[0].copy(), moles * left
             compositions.append(composition)
             self.gas_yields[node] = before.gas_yields[earlier] * moles * (composition @ dry) / (amounts @ dry)
             shares.append(max(moles + min(side, 0.0), 1e-3 * moles) * float(composition @ masses))
