@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from objectives.constants import Floats
+from objectives.constants import Floats, Indices
 from objectives.machine.design import NO_TAG, Case
 from objectives.machine.geometry import circle_area, friction_per_throw
 from objectives.machine.records import Cylinder
@@ -49,6 +49,12 @@ def _hours(requirements: Requirements) -> Floats:
     """Each case's share of them."""
     hours: Floats = np.array([case.hours for case in requirements.cases], dtype=float)
     return hours / float(hours.sum())
+
+
+def _going_on(to_come: Floats) -> Indices:
+    """`Stage.going_on`, from what is still to come after the stage."""
+    finite = np.isfinite(to_come[..., sweeps.WORK]).any(axis=0)
+    return np.column_stack([finite.argmax(axis=0), (len(finite) - finite[::-1].argmax(axis=0)) * finite.any(axis=0)])
 
 
 def _grid_of(requirements: Requirements, number: int) -> PressureGrid:
@@ -284,15 +290,31 @@ class Bounds:
         """Work back from the discharge, for the least that is still to come after each stage. False if nothing is."""
         last = np.full((self.throws + 1, len(bands.low), grid.cells + 1, self._channels), math.inf)
         last[:, bands.speed <= self._fastest(grid.case), -1] = 0.0
-        to_come = [last]
-        for stage in range(len(stages) - 1, 0, -1):
-            out = np.full_like(last, math.inf)
-            self._sweep(BACKWARD, stages[stage], last[0], to_come[0], self.throws - stage, 0, out)
-            out[:, :, np.isinf(grid.open_cells(stage - 1))] = math.inf
-            to_come.insert(0, out)
+        to_come, reached = [last], self._reached(grid, stages, last[0])
+        for stage in range(len(stages) - 1, -1, -1):
+            stages[stage] = stages[stage]._replace(going_on=_going_on(to_come[0]))
+            if stage:
+                out = np.full((2 * len(last), *last.shape[1:]), math.inf)
+                self._sweep(BACKWARD, stages[stage], reached[stage - 1], to_come[0], self.throws - stage, 0, out)
+                to_come.insert(0, out[: len(last)].copy())
         self._to_come.append(to_come)
         self.start.append(last[0])
         return bool(np.isfinite(to_come[0][:, :, :, sweeps.WORK]).any())
+
+    def _reached(self, grid: PressureGrid, stages: list[Stage], start: Floats) -> list[Floats]:
+        """For each interstage, a state that is finite in the bands and cells that a machine may come to."""
+        anywhere, out = np.zeros((self.throws + 1, *start.shape)), np.full((1, *start.shape), math.inf)
+        first = stages[0]._replace(going_on=_going_on(anywhere))
+        self._sweep(FORWARD, first, start, anywhere, self.throws, -1, out)
+        reached, states = np.isfinite(out[0, :, :, sweeps.WORK]), []
+        for number, stage in enumerate(stages[1:]):
+            reached &= np.isfinite(grid.open_cells(number))
+            states.append(np.where(reached[:, :, None], anywhere[0], math.inf))
+            starts = np.repeat(np.arange(grid.cells + 1), np.diff(stage.edges.first_edges))
+            leads_to = np.zeros((grid.cells + 1, grid.cells + 1), np.float32)
+            leads_to[starts, stage.edges.edges["end"]] = 1
+            reached = reached @ leads_to > 0
+        return states
 
     def _fastest(self, case: Case) -> float:
         """The speed that the limit on piston speed leaves."""

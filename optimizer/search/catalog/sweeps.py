@@ -95,6 +95,7 @@ class Stage(NamedTuple):
     lows: Floats = np.zeros(0)  # each band's mass per revolution
     highs: Floats = np.zeros(0)
     rates: Floats = np.zeros(3)  # the cost of a watt of work, of a cylinder's revolution a second, and of a price of 1
+    going_on: Indices = np.zeros((0, 2), np.intp)  # for each end cell, the range of the bands that can go on from it
 
 
 def _join(channel: int, first: float, second: float) -> float:
@@ -205,16 +206,17 @@ def _follow(
 ) -> None:
     """One loading along one edge, in every band that it can carry."""
     edge, loss, shared = stage.edges.edges[index], stage.edges.losses[index], stage.edges.shared[0]
+    first, last = stage.going_on[edge.end, 0], stage.going_on[edge.end, 1]
+    if first >= last:
+        return
     most, least, slip, own_slip = _filling(own, edge, shared)
-    if most < stage.lows[0] or least > stage.highs[-1]:
+    if most < stage.lows[first] or least > stage.highs[last - 1]:
         return
     channels, least_work, price = out.shape[3], stage.least_work[start, edge.end], stage.prices[own.option]
     swept = shared.stroke * ((own.cylinders - own.idle) * own.head_area + own.cylinders * own.crank_area)
     slipping = own.slip * edge.ratio * swept * (edge.least_idling if own.idle else edge.least)
-    for band in range(_place(stage.highs, least), _place(stage.lows, most)):
-        if after[left, band, edge.end, WORK] == math.inf or (
-            mode != BACKWARD and before[band, start, WORK] == math.inf
-        ):
+    for band in range(max(_place(stage.highs, least), first), min(_place(stage.lows, most), last)):
+        if after[left, band, edge.end, WORK] == math.inf or before[band, start, WORK] == math.inf:
             continue
         speed, flow = stage.speeds[band], stage.flows[band]
         if _breaks_on_inertia(own, edge, shared, speed, stage.lows[band]):
@@ -232,12 +234,8 @@ def _follow(
         friction = stage.frictions[band] * stage.frame_throws[left]
         for channel in range(channels):
             if mode == BACKWARD:
-                for spare in range(left, -1, -1):
-                    total = _join(channel, costs[channel], after[spare, band, edge.end, channel])
-                    if total == math.inf:
-                        break
-                    at = spare + own.places, band, start, channel
-                    out[at] = min(out[at], total)
+                at = len(after) + own.places, band, edge.end, channel
+                out[at] = min(out[at], costs[channel])
                 continue
             total = _join(channel, before[band, start, channel], costs[channel])
             if mode == FORWARD:
@@ -253,22 +251,37 @@ def _follow(
             out[0, 0, own.option, channel] = min(out[0, 0, own.option, channel], total)
 
 
+def _add_what_follows(stage: Stage, after: Floats, throws: int, out: Floats, start: int, end: int) -> None:
+    """Join the least that an edge costs in each number of places, which is then wiped, to what can follow it."""
+    for places in range(1, throws + 1):
+        for band in range(stage.going_on[end, 0], stage.going_on[end, 1]):
+            for channel in range(out.shape[3]):
+                cost = out[len(after) + places, band, end, channel]
+                if cost == math.inf:
+                    continue
+                out[len(after) + places, band, end, channel] = math.inf
+                for spare in range(throws - places + 1):
+                    at = spare + places, band, start, channel
+                    out[at] = min(out[at], _join(channel, cost, after[spare, band, end, channel]))
+
+
 def _sweep(mode: int, stage: Stage, before: Floats, after: Floats, throws: int, option: int, out: Floats) -> None:
     """One pass over a stage's edges. `before` is (band, cell, channel); `after` is (throws, band, cell, channel).
 
-    BACKWARD fills `out`, shaped like `after`, with the least still to come ahead of this stage. FORWARD fills `out[0]`
-    with the state after `option`. BOUND fills `out[0, 0, option]` with the least for a whole machine.
+    BACKWARD fills the first half of `out`, which is shaped like `after`, with the least still to come ahead of this
+    stage wherever `before` is finite. It works in the second half. FORWARD fills `out[0]` with the state after
+    `option`, or after any if that is negative. BOUND fills `out[0, 0, option]` with the least for a whole machine.
     """
     edges, stroke = stage.edges, stage.edges.shared[0].stroke
     for start in range(len(edges.first_edges) - 1):
         first, last = edges.first_edges[start], edges.first_edges[start + 1]
         lightest, heaviest = math.inf, 0.0  # of the bands that reach this cell
         for band in range(before.shape[0] if last > first else 0):
-            if mode == BACKWARD or before[band, start, WORK] < math.inf:
+            if before[band, start, WORK] < math.inf:
                 lightest, heaviest = min(lightest, stage.lows[band]), stage.highs[band]
         for number in range(len(edges.loadings) if heaviest > 0 else 0):
             own, edge = edges.loadings[number], edges.edges[first]
-            if own.places > throws or (mode == FORWARD and own.option != option):
+            if own.places > throws or (mode == FORWARD and 0 <= option != own.option):
                 continue
             swept = stroke * ((own.cylinders - own.idle) * own.head_area + own.cylinders * own.crank_area)
             if swept * edge.most < lightest or swept * own.efficiency * min(edge.least, edge.least_idling) > heaviest:
@@ -276,6 +289,8 @@ def _sweep(mode: int, stage: Stage, before: Floats, after: Floats, throws: int, 
             for index in range(first, last):
                 if edges.edges[index].discharge <= own.pressure:
                     _follow(mode, stage, before, after, throws - own.places, out, start, index, own)
+        for index in range(first, last if mode == BACKWARD and heaviest > 0 else first):
+            _add_what_follows(stage, after, throws, out, start, edges.edges[index].end)
 
 
 @functools.cache
@@ -287,10 +302,10 @@ def load() -> Callable[..., None]:
     from objectives.kernel.compiler import OPTIONS, compiled
 
     register_formulas()
-    for function in (_join, _place, _filling, _rod_use, _breaks_on_inertia, _losses, _follow):
+    for function in (_join, _place, _filling, _rod_use, _breaks_on_inertia, _losses, _follow, _add_what_follows):
         register_jitable(**OPTIONS, forceinline=True)(function)
     vector = np.zeros(1)
     edges = Edges(np.zeros(1, EDGE), np.zeros(1, np.intp), np.zeros(1, LOSS), vector)
-    stage = Stage(edges, np.zeros((1, 1)), *[vector] * 11)
+    stage = Stage(edges, np.zeros((1, 1)), *[vector] * 11, np.zeros((1, 2), np.intp))
     arguments = (0, stage, np.zeros((1, 1, 1)), np.zeros((1, 1, 1, 1)), 0, 0, np.zeros((1, 1, 1, 1)))
     return compiled(_sweep, arguments, source_digest(Path(__file__)))
