@@ -112,7 +112,8 @@ class ExactGas:
         self.water, self.exponents = self.liquids.water, path.exponent_vector
         self.failure = ""
         """Why the last answer that was NaN could not be found."""
-        self._flashes: dict[int, Flash] = {}
+        self.flashes: dict[int, Flash] = {}
+        """The last in each stage's scrubber."""
         self._last_fluid: tuple[bytes, Fluid | None] = b"", None
         self._starts: dict[int, State] = {}  # of each stage's last path, in the last fluid
         self._ends: dict[int, State] = {}
@@ -178,13 +179,13 @@ class ExactGas:
     def scrub(self, compositions: Floats, stage: int, pressure: float, temperature: float) -> float:
         if not self.condensing or self.liquids.is_clearly_dry(compositions[stage], pressure, temperature):
             return 1.0
-        near = self._flashes.pop(stage, None)
+        near = self.flashes.pop(stage, None)
         try:
             found = self.liquids.flash(compositions[stage].copy(), pressure, temperature, near)
         except PropertyError as error:
             self.failure = str(error)
             return math.nan
         if found.vapour_share > 0:
-            self._flashes[stage] = found
+            self.flashes[stage] = found
             compositions[stage] = found.vapour
         return found.vapour_share

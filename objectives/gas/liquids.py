@@ -40,6 +40,7 @@ _ROUGH_STEP = 3e-3  # the longest last step to a root, while the affinities stil
 _COLDEST_WATER = 245.0  # K; below this, the fugacity of supercooled water is extrapolated
 _SURELY_DRY = 0.25  # of saturation by Raoult's law, which real gases exceed
 _SATURATED = 1 - 1e-6
+_JUST_SCRUBBED = 2.0  # K above its dew point, as a saturated gas is once it has been throttled
 _ALL_LIQUID = 2.0  # an affinity that leaves no gas
 # Our margins for a dew point on GERG-2008 in place of the reference equations.
 _EQUATIONS_DIFFER, _NEAR_DEW = 2.0, 0.95  # K, and of saturation
@@ -355,19 +356,22 @@ class Liquids:
         dry[self._dry] = self._dry_part(vapour)
         dilution = float(vapour[self._dry].sum())
 
+        @functools.cache
         def hydrocarbon(cooling: float) -> float:
-            found = self.flash(dry, pressure, temperature - cooling)
-            colder = temperature - cooling
+            found = self.flash(dry, pressure, colder := temperature - cooling)
             if found.vapour_share == 0 and self._is_above_cricondenbar(dry[self._dry], pressure, colder):
                 return 0.0  # it has grown as stiff as a liquid, but has passed no dew point
             return float(dry @ found.affinity) * dilution
 
+        @functools.cache
         def water(cooling: float) -> float:
             return float(vapour[self.water]) / self.water_limit(vapour, pressure, temperature - cooling)
 
         is_wet = self.water >= 0 and vapour[self.water] > 0
         if is_wet and water(0.0) >= _SATURATED:  # as is usual, and quick to see
             return 0.0
+        if is_wet and water(near := min(_JUST_SCRUBBED, reach)) >= 1:
+            reach = near
         margin = _first_crossing(hydrocarbon, reach)
         return min(margin, _first_crossing(water, min(margin, reach))) if is_wet else margin
 

@@ -14,6 +14,7 @@ from objectives.constants import Floats
 from objectives.gas.cubic import DILUTE
 from objectives.gas.exact import ExactGas, follow, models_of, state_at
 from objectives.gas.fluid import PropertyError, State, gas_state, stable_state, state_at_enthalpy
+from objectives.gas.liquids import Flash
 from objectives.gas.source import Point
 from objectives.machine.cylinder import molar_flow, slip_flow
 from objectives.machine.design import Case, Machine
@@ -117,10 +118,10 @@ class _Settled(NamedTuple):
     knockout: Knockout
 
 
-def _settle(gas: ExactGas, feed: Floats, pressure: float, temperature: float) -> _Settled:
+def _settle(gas: ExactGas, feed: Floats, pressure: float, temperature: float, near: Flash | None = None) -> _Settled:
     if gas.liquids.is_clearly_dry(feed, pressure, temperature):
         return _Settled(gas_state(gas.equation(feed), pressure, temperature).enthalpy, 1.0, Knockout())
-    found = gas.liquids.flash(feed, pressure, temperature)
+    found = gas.liquids.flash(feed, pressure, temperature, near)
     enthalpy = 0.0
     if found.vapour_share > 0:
         enthalpy = found.vapour_share * gas_state(gas.equation(found.vapour), pressure, temperature).enthalpy
@@ -190,7 +191,7 @@ def _cool(gas: ExactGas, case: Case, train: Train, index: int, flange: State) ->
             joining = _settle(gas, side, stage.discharge_pressure, case.side_temperatures[index])
             enthalpy_flow += following.side_flow * joining.enthalpy
             flow, amounts = flow + following.side_flow, amounts + following.side_flow * side
-    cooled = _settle(gas, amounts / flow, pressure, temperature)
+    cooled = _settle(gas, amounts / flow, pressure, temperature, gas.flashes.get(index + 1))
     return enthalpy_flow - flow * cooled.enthalpy, _times(cooled.knockout, flow)
 
 
