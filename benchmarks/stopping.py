@@ -28,6 +28,7 @@ JOBS = {
     "A free design": ("optimize", STUDIES / "robust_search.yaml", "--time", "1h"),
     "Thirty cases": ("optimize", many_cases(30)),
     "Ten cases on a rich, wet gas": ("optimize", many_cases(10) | {"gas": WET}),
+    "Thirty on that gas": ("optimize", many_cases(30) | {"gas": WET}),
     "Two services over a range": ("optimize", example("two_services", services=RANGED, catalog=None), "--time", "1h"),
     "The same from stock": ("optimize", example("two_services", services=RANGED)),
     "A fleet": ("optimize", STUDIES / "overnight.yaml"),

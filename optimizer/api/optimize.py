@@ -1,7 +1,9 @@
 """`optimize`: from a study to a finished run."""
 
 import math
+import threading
 
+from objectives.cache import is_compiled
 from optimizer.api import bids
 from optimizer.api.options import Options
 from optimizer.errors import RunError
@@ -17,6 +19,8 @@ from optimizer.search.problem import check_searchable, problem_of
 from optimizer.search.services.problem import check_joint_search, joint_problem_of
 from optimizer.search.strategy import Strategy
 from optimizer.study.study import Study
+
+_SILENCE = 5.0  # s, after which a run says what it is preparing
 
 
 def check_search(study: Study, options: Options) -> None:
@@ -41,7 +45,13 @@ def _begin(study: Study, folder: RunFolder, notices: list[str]) -> tuple[Settled
 
 def run_search(study: Study, folder: RunFolder, tracker: Tracker, executor: Executor) -> SearchResult:
     """Run or continue the search in `folder`, and write its results."""
-    start, search = tracker.unless_interrupted(_begin, study, folder, notices := list[str]())
+    note = threading.Timer(_SILENCE, tracker.watcher.say, ["Tabulating the gas, and looking for a first design."])
+    if is_compiled():  # else it has said that it is compiling
+        note.start()
+    try:
+        start, search = tracker.unless_interrupted(_begin, study, folder, notices := list[str]())
+    finally:
+        note.cancel()
     executor, progress = executor.sharing(start.problem), tracker.progress
     executor.notices += notices
     coordinator = Coordinator(search, folder, tracker, study.display, journal=not study.services)

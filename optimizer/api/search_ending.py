@@ -1,5 +1,6 @@
 """What follows a search: its reasons, its result and its files."""
 
+import math
 import time
 
 from objectives.constants import RANKINE
@@ -14,7 +15,7 @@ from optimizer.runs.storage.folder import BEST, DATASET, JOURNAL, MISS, RunFolde
 from optimizer.runs.storage.held_files import remove
 from optimizer.search.bending import Settled
 from optimizer.search.catalog.selection import Selection
-from optimizer.search.executor import Executor, InProcess, StoppedError
+from optimizer.search.executor import Executor, InProcess, StoppedError, Watchdog
 from optimizer.search.explain.conclusion import conclude
 from optimizer.search.explain.optimum import bare_optimum
 from optimizer.search.free.search import FreeSearch
@@ -28,6 +29,7 @@ from optimizer.study.io.files import write_yaml
 from optimizer.study.study import Study
 
 _HURRIED = 1.0  # s after a stop, within which the winner and as many other designs as fit are rated
+_REPORT_GRACE = 2.2  # s of processor time after a stop, within which a search must have its result to get a report
 
 
 def _concluded(
@@ -41,10 +43,13 @@ def _concluded(
         conclusion = conclude(search, executor, step, rod_follows, in_full, start, is_early)
         return search_result(study, problem, executor, conclusion), conclusion.winner
     except StoppedError:  # the workers may be busy, or may have been told to stop too
+        deadline = time.monotonic() + _HURRIED
         if isinstance(search, Selection):
             search.hurry()
         conclusion = conclude(search, InProcess(problem), step, rod_follows, False, start)
-        return search_result(study, problem, InProcess(problem), conclusion, _HURRIED), conclusion.winner
+        return search_result(
+            study, problem, InProcess(problem), conclusion, deadline - time.monotonic()
+        ), conclusion.winner
 
 
 def _concluded_with_services(
@@ -58,6 +63,28 @@ def _concluded_with_services(
     deadline, stopped = time.monotonic() + _HURRIED, executor.cancelled
     return joint_search_result(
         study, search, optimum, in_full, lambda: not stopped.is_set() or time.monotonic() < deadline
+    )
+
+
+def _result_of(
+    study: Study, search: Strategy, start: Settled, executor: Executor, interrupted: bool, is_early: bool
+) -> tuple[SearchResult, Outcome | None]:
+    if isinstance(search, JointFreeSearch | JointSelection):
+        result, winner = _concluded_with_services(study, search, start, executor, not (interrupted or is_early))
+    else:
+        assert isinstance(search, FreeSearch | Selection)
+        result, winner = _concluded(study, search, start, executor, not interrupted, is_early)
+    if study.typed.bids:
+        result.bids = [bid for bid, _ in bids.compare_bids(study)]
+        result.assumptions.append(bids.ASSUMPTION)
+    return result, winner
+
+
+def _without_report(tracker: Tracker, folder: RunFolder) -> StoppedError:
+    best = f" The best design so far has {tracker.progress.leading}." if tracker.progress.leading else ""
+    return StoppedError(
+        f"The run was stopped without a report, which takes too long to work out for this duty.{best} "
+        f"""'recipopt resume "{folder.path}" --time 1s' writes it."""
     )
 
 
@@ -112,14 +139,12 @@ def end_search(
     executor.cancelled = tracker.watcher.stopped
     if not interrupted:
         tracker.watcher.say("The search has ended. Working out the reasons.")
-    if isinstance(search, JointFreeSearch | JointSelection):
-        result, winner = _concluded_with_services(study, search, start, executor, not (interrupted or is_early))
-    else:
-        assert isinstance(search, FreeSearch | Selection)
-        result, winner = _concluded(study, search, start, executor, not interrupted, is_early)
-    if study.typed.bids:
-        result.bids = [bid for bid, _ in bids.compare_bids(study)]
-        result.assumptions.append(bids.ASSUMPTION)
+    grace = _REPORT_GRACE if tracker.watcher.is_waiting else math.inf
+    try:
+        with Watchdog(executor.cancelled.is_set, grace=grace, clock=time.process_time) as watchdog:
+            result, winner = watchdog.call(_result_of, study, search, start, executor, interrupted, is_early)
+    except StoppedError:
+        raise _without_report(tracker, folder) from None
     coordinator.close()
     result.add_files(results=str(folder / DATASET), **_write_winner(study, start.problem, winner, folder))
     if not study.services:

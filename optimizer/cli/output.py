@@ -88,6 +88,7 @@ class Session:
         from optimizer.cli.progress import watcher_for_stderr
 
         with watcher_for_stderr() as watcher:
+            watcher.is_waiting = True
 
             def stop(number: int, _frame: FrameType | None) -> None:
                 if watcher.stopped.is_set() and number == signal.SIGINT:

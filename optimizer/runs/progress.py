@@ -59,6 +59,9 @@ class RunStatus(Record):
 class Watcher:
     """Hears of a run as it goes. Setting `stopped` ends the run cleanly, with the best so far."""
 
+    is_waiting = False
+    """Whether someone waits for a stop, who would rather go without a report that is slow to make."""
+
     def __init__(self) -> None:
         self.stopped = threading.Event()
 

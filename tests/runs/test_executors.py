@@ -162,6 +162,29 @@ def test_a_selection_that_is_out_of_time_does_not_call_the_duty_impossible(tmp_p
     assert "stopped before it found a feasible design" in done.stdout
 
 
+@pytest.mark.parametrize("is_waiting", [True, False], ids=["a command", "a program"])
+def test_a_stopped_command_goes_without_a_slow_report_and_says_how_to_get_it(tmp_path, monkeypatch, is_waiting):
+    def slow(*_):
+        began = time.process_time()
+        while is_waiting or time.process_time() < began + 0.6:
+            pass
+        return []
+
+    study, watcher = search_study(search=None, catalog="generic"), StopAtOnce()
+    watcher.is_waiting = is_waiting
+    with monkeypatch.context() as patch:
+        patch.setattr("optimizer.api.search_ending._REPORT_GRACE", 0.0)
+        patch.setattr("optimizer.evaluation.search.design_warnings", slow)
+        if not is_waiting:
+            assert run("optimize", study, tmp_path, watcher=watcher)["design"]["feasible"]
+            return
+        with pytest.raises(StoppedError, match=r"without a report.* so far has \d stages.*resume .* --time 1s"):
+            run("optimize", study, tmp_path, watcher=watcher)
+    assert optimizer.status(tmp_path)["state"] == "stopped"
+    assert optimizer.summary(optimizer.resume(tmp_path, time="1s", workers=0))["design"]["feasible"]
+    assert (tmp_path / "report.html").exists()
+
+
 def test_a_stopped_map_says_first_how_few_points_it_has(tmp_path):
     study = rating_study(sweep={"duty.suction_pressure": {"min": "30 psig", "max": "90 psig", "points": 13}})
     report = Path(run("sweep", study, tmp_path, watcher=StopAtOnce())["files"]["report"]).read_text(encoding="utf-8")

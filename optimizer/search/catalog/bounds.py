@@ -53,7 +53,7 @@ def _hours(requirements: Requirements) -> Floats:
 
 def _going_on(to_come: Floats) -> Indices:
     """`Stage.going_on`, from what is still to come after the stage."""
-    finite = np.isfinite(to_come[..., sweeps.WORK]).any(axis=0)
+    finite = np.isfinite(to_come[..., sweeps.WORK].min(axis=0))
     return np.column_stack([finite.argmax(axis=0), (len(finite) - finite[::-1].argmax(axis=0)) * finite.any(axis=0)])
 
 

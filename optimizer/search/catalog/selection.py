@@ -128,6 +128,7 @@ class Selection:
         self.trade = Front(TRADE)
         self.designs: dict[str, Outcome] = {}
         """Every design that was kept, by its hardware."""
+        self._confirmed: set[str] = set()
         self.roots: dict[tuple[int, int, int], list[float]] = {}
         """The bounds for each family, number of units and stage count."""
         self._sized: dict[tuple[int, int, int, int], list[float]] = {}  # and for each frame's throws
@@ -374,7 +375,7 @@ class Selection:
         """Confirm on the exact path whatever may be reported, until all of it has been."""
         if known and not self.found.best:
             self._take(known)
-        confirmed: set[str] = set()
+        confirmed = self._confirmed
         while pending := {key: one for one in self._reportable() if (key := repr(hardware(one))) not in confirmed}:
             outcomes = workers.map([Confirm(hardware(outcome)) for outcome in pending.values()])
             for (key, before), outcome in zip(pending.items(), outcomes, strict=True):

@@ -306,6 +306,6 @@ def load() -> Callable[..., None]:
         register_jitable(**OPTIONS, forceinline=True)(function)
     vector = np.zeros(1)
     edges = Edges(np.zeros(1, EDGE), np.zeros(1, np.intp), np.zeros(1, LOSS), vector)
-    stage = Stage(edges, np.zeros((1, 1)), *[vector] * 11, np.zeros((1, 2), np.intp))
+    stage = Stage(edges, np.zeros((1, 1)), vector, vector, vector, vector)
     arguments = (0, stage, np.zeros((1, 1, 1)), np.zeros((1, 1, 1, 1)), 0, 0, np.zeros((1, 1, 1, 1)))
     return compiled(_sweep, arguments, source_digest(Path(__file__)))

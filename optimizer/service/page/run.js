@@ -57,7 +57,8 @@ function showProgress({state, progress}) {
   byId("bar").hidden = byId("cancel").hidden = !isOpen;
   if (progress.total) Object.assign(byId("bar"), {max: progress.total, value: progress.done});
   else byId("bar").removeAttribute("value");
-  const count = `${progress.done.toLocaleString("en")}${progress.total ? ` of ${progress.total.toLocaleString("en")}` : ""} ${progress.unit}`;
+  const unit = (progress.total || progress.done) === 1 ? progress.unit.replace(/ies$/, "y").replace(/s$/, "") : progress.unit;
+  const count = `${progress.done.toLocaleString("en")}${progress.total ? ` of ${progress.total.toLocaleString("en")}` : ""} ${unit}`;
   const parts = [`${sentence(state)}: ${count} in ${Math.round(progress.seconds)} s`, progress.best_text && `best so far ${progress.best_text}`, progress.message];
   byId("progress-text").textContent = parts.filter(Boolean).join(", ");
   byId("leading").hidden = !(isOpen && progress.leading);
