@@ -46,6 +46,12 @@ def claim() -> None:
     atexit.register(_exit_quickly)
 
 
+def hurry() -> None:
+    """The process is about to end, so its garbage is no longer worth a pause."""
+    if _is_claimed:
+        gc.disable()
+
+
 def _may_need_fluids(study: Path) -> bool:
     """At a glance. A wrong answer costs only time."""
     with contextlib.suppress(OSError):

@@ -24,6 +24,7 @@ from optimizer.study.study import Study
 _TAKE_SERVICES = ("optimize", "sweep", "sensitivity", "rate")
 _MOST_CHANGES_NAMED = 4
 _CURVES_GRACE = 0.3  # s
+_REPORT_GRACE = 3.8  # s after Ctrl-C, within which the report must have been written
 _FIRST_REPORT = "report-as-stored.html"
 
 
@@ -143,6 +144,20 @@ def _publish(folder: RunFolder, study: Study, result: Result, design: int | None
     folder.locate_files(result)
 
 
+def _keep_and_publish(folder: RunFolder, study: Study, result: Result, tracker: Tracker) -> None:
+    importlib.import_module("optimizer.report.files")  # an import must not be cut short
+    try:
+        tracker.unless_waited_for(_REPORT_GRACE, _publish, folder, study, result)
+    except StoppedError:
+        folder.drop_reports(result)
+        folder.keep(result)
+        result.warnings.append(
+            f'To stop quickly, the report and the exports were left out. To write them: recipopt report "{folder.path}"'
+        )
+    else:
+        folder.keep(result)
+
+
 def _work(folder: RunFolder, study: Study, options: Options, tracker: Tracker) -> Result:
     job = _job(folder.manifest["command"], study)
     if options.workers or options.cluster:
@@ -160,8 +175,7 @@ def _work(folder: RunFolder, study: Study, options: Options, tracker: Tracker) -
     _add_details_unless_stopped(study, result, tracker)
     result.add_files(run=str(folder.path))
     folder.drop_other_designs()
-    _publish(folder, study, result)
-    folder.keep(result)
+    _keep_and_publish(folder, study, result, tracker)
     return result
 
 

@@ -1,5 +1,7 @@
 """`optimize`: from a study to a finished run."""
 
+import functools
+import importlib
 import math
 import threading
 
@@ -7,6 +9,7 @@ from objectives.cache import is_compiled
 from optimizer.api import bids
 from optimizer.api.options import Options
 from optimizer.errors import RunError
+from optimizer.process import spare_dask_arrays
 from optimizer.results.search import SearchResult
 from optimizer.runs.execution.coordinator import Coordinator, carried_over
 from optimizer.runs.progress import Tracker
@@ -21,6 +24,11 @@ from optimizer.search.strategy import Strategy
 from optimizer.study.study import Study
 
 _SILENCE = 5.0  # s, after which a run says what it is preparing
+_LONG = 6.0  # s
+_ENDING = (
+    *("api.search_ending", "api.proposals", "runs.storage.datasets", "runs.storage.journal"),
+    *("report.files", "report.proposal.document", "report.proposal.workbook"),
+)
 
 
 def check_search(study: Study, options: Options) -> None:
@@ -43,6 +51,14 @@ def _begin(study: Study, folder: RunFolder, notices: list[str]) -> tuple[Settled
     return start, strategy_for(start.problem, stored["trials"] or (math.inf if open_ended else None), carried=carried)
 
 
+@functools.cache
+def _load_ending() -> None:
+    """Import what a long search's ending needs, so that a stop need not wait for that."""
+    spare_dask_arrays()
+    for module in _ENDING:
+        importlib.import_module(f"optimizer.{module}")
+
+
 def run_search(study: Study, folder: RunFolder, tracker: Tracker, executor: Executor) -> SearchResult:
     """Run or continue the search in `folder`, and write its results."""
     note = threading.Timer(_SILENCE, tracker.watcher.say, ["Tabulating the gas, and looking for a first design."])
@@ -58,7 +74,8 @@ def run_search(study: Study, folder: RunFolder, tracker: Tracker, executor: Exec
     coordinator.replay()
     if start.known and not progress.leading:
         coordinator.announce(start.known)
-    coordinator.run(executor, folder.manifest["options"]["patience"])
+    patience = folder.manifest["options"]["patience"]
+    coordinator.run(executor, patience, lambda: _load_ending() if tracker.seconds > _LONG else None)
     if progress.done - search.inherited == progress.failures and not tracker.watcher.stopped.is_set():
         raise RunError(f"Every task failed. The first: {progress.failure_reasons[0]}.")
     from optimizer.api.search_ending import end_search  # late: a first design does not wait for it

@@ -1,6 +1,5 @@
 """What follows a search: its reasons, its result and its files."""
 
-import math
 import time
 
 from objectives.constants import RANKINE
@@ -15,7 +14,7 @@ from optimizer.runs.storage.folder import BEST, DATASET, JOURNAL, MISS, RunFolde
 from optimizer.runs.storage.held_files import remove
 from optimizer.search.bending import Settled
 from optimizer.search.catalog.selection import Selection
-from optimizer.search.executor import Executor, InProcess, StoppedError, Watchdog
+from optimizer.search.executor import Executor, InProcess, StoppedError
 from optimizer.search.explain.conclusion import conclude
 from optimizer.search.explain.optimum import bare_optimum
 from optimizer.search.free.search import FreeSearch
@@ -29,7 +28,7 @@ from optimizer.study.io.files import write_yaml
 from optimizer.study.study import Study
 
 _HURRIED = 1.0  # s after a stop, within which the winner and as many other designs as fit are rated
-_REPORT_GRACE = 2.2  # s of processor time after a stop, within which a search must have its result to get a report
+_RESULT_GRACE = 2.8  # s after Ctrl-C, within which a search must have its result
 
 
 def _concluded(
@@ -139,10 +138,9 @@ def end_search(
     executor.cancelled = tracker.watcher.stopped
     if not interrupted:
         tracker.watcher.say("The search has ended. Working out the reasons.")
-    grace = _REPORT_GRACE if tracker.watcher.is_waiting else math.inf
     try:
-        with Watchdog(executor.cancelled.is_set, grace=grace, clock=time.process_time) as watchdog:
-            result, winner = watchdog.call(_result_of, study, search, start, executor, interrupted, is_early)
+        arguments = study, search, start, executor, interrupted, is_early
+        result, winner = tracker.unless_waited_for(_RESULT_GRACE, _result_of, *arguments)
     except StoppedError:
         raise _without_report(tracker, folder) from None
     coordinator.close()

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from types import FrameType
@@ -15,7 +16,7 @@ from typing import TYPE_CHECKING, Self
 import typer
 
 from optimizer.errors import InputError, RunError
-from optimizer.process import STOP_SIGNALS
+from optimizer.process import STOP_SIGNALS, hurry
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -88,12 +89,13 @@ class Session:
         from optimizer.cli.progress import watcher_for_stderr
 
         with watcher_for_stderr() as watcher:
-            watcher.is_waiting = True
 
             def stop(number: int, _frame: FrameType | None) -> None:
                 if watcher.stopped.is_set() and number == signal.SIGINT:
                     raise KeyboardInterrupt
+                watcher.waiting_since = min(watcher.waiting_since, time.process_time())
                 watcher.stopped.set()
+                hurry()
 
             signals = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
             before = [signal.signal(number, stop) for number in signals]

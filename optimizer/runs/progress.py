@@ -59,8 +59,8 @@ class RunStatus(Record):
 class Watcher:
     """Hears of a run as it goes. Setting `stopped` ends the run cleanly, with the best so far."""
 
-    is_waiting = False
-    """Whether someone waits for a stop, who would rather go without a report that is slow to make."""
+    waiting_since = math.inf
+    """The processor time at which a person asked for the stop, who would rather not wait long for a report."""
 
     def __init__(self) -> None:
         self.stopped = threading.Event()
@@ -114,6 +114,11 @@ class Tracker:
     def unless_interrupted(self, function: Callable[..., Answer], *arguments: Any) -> Answer:
         """Make a call that leaves nothing to keep if it is cut short, such as building tables."""
         with Watchdog(lambda: self.interrupted, grace=_PREPARING_GRACE) as watchdog:
+            return watchdog.call(function, *arguments)
+
+    def unless_waited_for(self, seconds: float, function: Callable[..., Answer], *arguments: Any) -> Answer:
+        """Make a call that is given up once a person's stop has taken so much processor time."""
+        with Watchdog(lambda: time.process_time() - self.watcher.waiting_since > seconds, grace=0.0) as watchdog:
             return watchdog.call(function, *arguments)
 
     def improved(self, best: float, show: Callable[[float], str]) -> None:

@@ -66,17 +66,13 @@ class Watchdog:
     """Gives up a call on this thread that goes on for `grace` seconds after `is_over`. Use it in a `with` block.
 
     The call is interrupted as Ctrl-C would, which also works off the main thread. `on_wait` is called now and then
-    during a long call, from another thread, and never between calls. `clock` measures the grace.
+    during a long call, from another thread, and never between calls.
     """
 
     def __init__(
-        self,
-        is_over: Callable[[], bool],
-        on_wait: Callable[[], None] = lambda: None,
-        grace: float = 0.5,
-        clock: Callable[[], float] = time.monotonic,
+        self, is_over: Callable[[], bool], on_wait: Callable[[], None] = lambda: None, grace: float = 0.5
     ) -> None:
-        self._is_over, self._on_wait, self._grace, self._clock = is_over, on_wait, grace, clock
+        self._is_over, self._on_wait, self._grace = is_over, on_wait, grace
         self._lock, self._closed = threading.Lock(), threading.Event()
         self._call: tuple[int, float] | None = None  # its thread, and when it began
         self._has_interrupted = False
@@ -92,12 +88,13 @@ class Watchdog:
         over_since = None
         while not self._closed.wait(_WATCH_SECONDS):
             with self._lock:
-                if (call := self._call) is None or time.monotonic() - call[1] < _WATCH_SECONDS:
+                now, call = time.monotonic(), self._call
+                if call is None or now - call[1] < _WATCH_SECONDS:
                     continue
                 with contextlib.suppress(Exception):  # the caller's own next call will meet the same error
                     self._on_wait()
-                over_since = (over_since or self._clock()) if self._is_over() else None
-                if over_since and self._clock() - over_since >= self._grace and self._call is call:
+                over_since = (over_since or now) if self._is_over() else None
+                if over_since and now - over_since >= self._grace and self._call is call:
                     self._has_interrupted = True  # and again each round, as a finalizer or a callback may swallow it
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(call[0]), ctypes.py_object(_Interruption))
 

@@ -1,5 +1,6 @@
 """Where tasks run by default, and how each executor stops."""
 
+import math
 import os
 import threading
 import time
@@ -162,27 +163,36 @@ def test_a_selection_that_is_out_of_time_does_not_call_the_duty_impossible(tmp_p
     assert "stopped before it found a feasible design" in done.stdout
 
 
-@pytest.mark.parametrize("is_waiting", [True, False], ids=["a command", "a program"])
-def test_a_stopped_command_goes_without_a_slow_report_and_says_how_to_get_it(tmp_path, monkeypatch, is_waiting):
-    def slow(*_):
-        began = time.process_time()
-        while is_waiting or time.process_time() < began + 0.6:
-            pass
-        return []
+def long_waited_for():
+    watcher = StopAtOnce()
+    watcher.waiting_since = time.process_time() - 100
+    return watcher
 
-    study, watcher = search_study(search=None, catalog="generic"), StopAtOnce()
-    watcher.is_waiting = is_waiting
+
+def test_a_person_s_stop_goes_without_a_slow_result_and_says_how_to_get_it(tmp_path, monkeypatch):
+    study = search_study(search=None, catalog="generic")
     with monkeypatch.context() as patch:
-        patch.setattr("optimizer.api.search_ending._REPORT_GRACE", 0.0)
-        patch.setattr("optimizer.evaluation.search.design_warnings", slow)
-        if not is_waiting:
-            assert run("optimize", study, tmp_path, watcher=watcher)["design"]["feasible"]
-            return
+        patch.setattr("optimizer.evaluation.search.design_warnings", lambda *_: Endless().run(None))
         with pytest.raises(StoppedError, match=r"without a report.* so far has \d stages.*resume .* --time 1s"):
-            run("optimize", study, tmp_path, watcher=watcher)
+            run("optimize", study, tmp_path, watcher=long_waited_for())
     assert optimizer.status(tmp_path)["state"] == "stopped"
     assert optimizer.summary(optimizer.resume(tmp_path, time="1s", workers=0))["design"]["feasible"]
     assert (tmp_path / "report.html").exists()
+
+
+def test_a_person_s_stop_keeps_the_result_without_a_slow_report_and_leaves_no_older_one(tmp_path, monkeypatch):
+    run("optimize", search_study(), tmp_path, trials=2)
+    with monkeypatch.context() as patch:
+        patch.setattr("optimizer.api.search_ending._RESULT_GRACE", math.inf)
+        patch.setattr("optimizer.report.files.write_workbook", lambda *_: Endless().run(None))
+        output = jobs.resume(tmp_path, Options(trials=4, workers=0, watcher=long_waited_for())).to_json()
+    assert output["design"]["feasible"]
+    assert "recipopt report" in output["warnings"][-1]
+    assert {"results", "best", "report"} & output["files"].keys() == {"results", "best"}
+    assert not [path.name for path in tmp_path.iterdir() if path.suffix in (".html", ".xlsx", ".csv", ".draft")]
+    assert optimizer.summary(optimizer.open_run(tmp_path))["design"] == output["design"]
+    assert "left out. To write" not in optimizer.rebuild_report(tmp_path).read_text(encoding="utf-8")
+    assert (tmp_path / "results.xlsx").exists()
 
 
 def test_a_stopped_map_says_first_how_few_points_it_has(tmp_path):

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from objectives.machine.records import Status
@@ -103,7 +103,7 @@ class Coordinator:
         self._tracker.watcher.say(f"A first design, while the search goes on: {leading}.")
         self._tracker.tick(best=best, best_text=self._show(best), leading=leading)
 
-    def run(self, executor: Executor, patience: int | None) -> None:
+    def run(self, executor: Executor, patience: int | None, after_task: Callable[[], None] = lambda: None) -> None:
         """Go on until the search ends, is stopped, or has gone `patience` trials without improving."""
         tracker, limit = self._tracker, patience or math.inf
         tracker.tick(total=self.search.planned)
@@ -124,6 +124,7 @@ class Coordinator:
                 tracker.tick()
                 if self._since_improved >= limit or tracker.watcher.stopped.is_set():
                     break
+                after_task()
 
     def close(self) -> None:
         """Complete the Optuna study. A selection's designs are known only once they have been confirmed."""

@@ -242,6 +242,12 @@ class RunFolder:
             for path in self.path.glob(name.replace(".", "-design-[0-9].")):
                 remove(path)
 
+    def drop_reports(self, result: Result) -> None:
+        """Remove what `report` can write again, where some of it may be from an earlier sitting."""
+        for name in (REPORT, WORKBOOK, TABLE, PROPOSAL):
+            remove(self / name)
+        result.files = {key: path for key, path in (result.files or {}).items() if path and Path(path).exists()}
+
     def keep(self, result: Result) -> None:
         """Store the run's result."""
         write_json(self / DETAILS, result.details(), indent=None)
