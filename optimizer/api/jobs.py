@@ -150,7 +150,7 @@ def _keep_and_publish(folder: RunFolder, study: Study, result: Result, tracker: 
         tracker.unless_waited_for(_REPORT_GRACE, _publish, folder, study, result)
     except StoppedError:
         folder.drop_reports(result)
-        folder.keep(result)
+        folder.keep(result)  # before the warning, which a later report must not repeat
         result.warnings.append(
             f'To stop quickly, the report and the exports were left out. To write them: recipopt report "{folder.path}"'
         )

@@ -24,7 +24,7 @@ from optimizer.search.strategy import Strategy
 from optimizer.study.study import Study
 
 _SILENCE = 5.0  # s, after which a run says what it is preparing
-_LONG = 6.0  # s
+_LONG = 6.0  # s, after which a search imports what its ending needs
 _ENDING = (
     *("api.search_ending", "api.proposals", "runs.storage.datasets", "runs.storage.journal"),
     *("report.files", "report.proposal.document", "report.proposal.workbook"),
