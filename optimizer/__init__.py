@@ -6,7 +6,6 @@ docs/python.md has them all.
 
 from typing import TYPE_CHECKING, Any
 
-from optimizer import released
 from optimizer.errors import InputError, RunError
 from optimizer.version import VERSION
 
@@ -31,7 +30,6 @@ if TYPE_CHECKING:
     from optimizer.runs.progress import Watcher
 
 __version__ = VERSION
-released.install()
 __all__ = [
     "InputError",
     "RunError",

@@ -9,7 +9,6 @@ import math
 from dataclasses import dataclass, fields
 
 from objectives.constants import ATMOSPHERE, PSI
-from objectives.released import formerly
 
 # What an end of a cylinder does.
 ACTIVE = 0
@@ -205,7 +204,6 @@ class Demands:
     min_speed: float = math.nan
 
 
-@formerly(filling="mean_efficiency")
 @dataclass(slots=True)
 class StageResult:
     """The figures of one stage, at its flanges."""

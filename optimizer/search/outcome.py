@@ -12,7 +12,6 @@ from objectives.costs import frame_throws
 from objectives.machine.design import Machine, Tag
 from objectives.machine.records import Cylinder, Frame, Status
 from objectives.practice import Judged, Practice, standings_of
-from objectives.released import keywords_formerly
 from objectives.scores import Scorer
 from optimizer.results.codec import Json
 from optimizer.results.sources import Points
@@ -134,7 +133,6 @@ def without_design(stages: int, layout: str, status: Status) -> Outcome:
     return Outcome("infeasible" if status.is_physical else "unsolved", stages, layout, int(status))
 
 
-@keywords_formerly(service="requirements")
 def assess(
     requirements: Requirements,
     machines: Sequence[Machine],

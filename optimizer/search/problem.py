@@ -18,7 +18,6 @@ from objectives.machine.batch import Batch
 from objectives.machine.design import Case, Machine
 from objectives.machine.stage import first_flange, last_flange
 from objectives.practice import NO_PRACTICE, Practice, Role
-from objectives.released import formerly
 from objectives.scores import FLOW
 from optimizer.errors import InputError
 from optimizer.search.most_flow import check_most_flow, isothermal_work
@@ -117,7 +116,6 @@ class Requirements:
         return min(_LEAST_RATIO, math.pow(last_flange(duty) / first_flange(duty), 0.5 / stages))
 
 
-@formerly(service="requirements")
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The requirements, and the machines that may be offered for them."""

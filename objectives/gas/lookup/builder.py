@@ -22,7 +22,6 @@ from objectives.gas.lookup.grid import GridBuilder, GridData, Reach
 from objectives.gas.lookup.interpolation import FIELD_COUNT, Axis, Grid, Tables
 from objectives.gas.lookup.scrubber import ScrubberTable
 from objectives.gas.reference import libraries
-from objectives.released import formerly
 
 _MOST_CACHED = 500_000_000  # bytes; most sets of tables take one or two million
 
@@ -46,7 +45,6 @@ class Waypoint(NamedTuple):
     side_flows: tuple[float, ...]
 
 
-@formerly(track="operating_line")
 @dataclass(frozen=True)
 class TablePlan:
     """All that a set of tables depends on."""
