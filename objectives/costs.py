@@ -4,6 +4,7 @@ The power laws are our choice too. They take SI, give the study's currency, and 
 few times the reference machine's size.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from objectives.constants import INCH, PSI, Floats
-from objectives.drivers import DEFAULT_MARGIN
+from objectives.drivers import DEFAULT_MARGIN, IDLE_FUEL, Driver
 from objectives.machine.design import Case, Machine, Tag
 from objectives.machine.records import Cylinder
 from objectives.practice import rated_speed
@@ -20,6 +21,7 @@ from objectives.practice import rated_speed
 _ROD, _STROKE, _BORE, _THROWS, _POWER = 2 * INCH, 5 * INCH, 10 * INCH, 4, 1e6  # the reference machine
 _SPEED, _HOURS = 1000 / 60, 8000.0  # at which its maintenance is priced
 _PRESSURE_MARGIN = 1.1
+_GJ_PER_KWH = 3.6e-3
 _SLOW, _FAST = 600 / 60, 750 / 60  # rated speeds: a frame is of the slow kind, or not at all
 
 
@@ -44,6 +46,7 @@ class CostParts(NamedTuple):
     stage_equipment: Floats | float = 0.0
     skid: Floats | float = 0.0
     installation: Floats | float = 0.0  # with the foundation
+    blow_down: Floats | float = 0.0
 
     @property
     def total(self) -> Floats:
@@ -56,6 +59,7 @@ class CostParts(NamedTuple):
             + self.stage_equipment
             + self.skid
             + self.installation
+            + self.blow_down
         )
 
 
@@ -90,6 +94,28 @@ class Economics:
     skid_share: float = 0.8  # of the frame and the cylinders, whose size sets the steel, the oil system and the bottles
     installation_share: float = 0.4  # of all equipment
     maintenance_price: float = 8_000.0  # of a cylinder on the reference frame, for 8,000 hours at 1,000 rpm
+    blow_down_price: float = 15_000.0  # its valve, vent line and controls, in a unit of 1,000 kW
+    engine_price: float = 400_000.0  # 1,000 kW; with an engine, these two stand for the driver's
+    engine_exponent: float = 0.75
+    engine_upkeep: float = 110.0  # for each kW of its rating and 8,000 hours
+    idle_fuel_cost: float = 0.0  # an hour: what one engine burns whatever the compressor takes
+    driver_upkeep_cost: float = 0.0  # an hour, of one driver
+
+    def with_driver(self, driver: Driver) -> "Economics":
+        """These prices for a machine on this driver. An engine has its own price and upkeep, and burns fuel."""
+        priced = dataclasses.replace(self, driver_margin=driver.margin, driver_rating=driver.rated_power)
+        if driver.kind != "engine":
+            return priced
+        at_full_load = self.fuel_price * _GJ_PER_KWH / driver.efficiency  # per kWh
+        unloaded = IDLE_FUEL * driver.rated_power + (1 - IDLE_FUEL) * driver.auxiliaries
+        return dataclasses.replace(
+            priced,
+            driver_price=self.engine_price,
+            driver_exponent=self.engine_exponent,
+            energy_price=(1 - IDLE_FUEL) * at_full_load,
+            idle_fuel_cost=at_full_load * unloaded / 1e3,
+            driver_upkeep_cost=self.engine_upkeep * driver.rated_power / 1e3 / _HOURS,
+        )
 
     def _size(self, rod_diameter: Floats, stroke: Floats, throws: float = _THROWS) -> Floats:
         """How prices grow with the frame. No rod is priced as a 2 in one."""
@@ -161,10 +187,9 @@ class Economics:
         price: Floats = self.skid_price * (brake_power / _POWER) ** self.package_exponent + self.skid_share * hardware
         return price
 
-    @property
-    def hardware_factor(self) -> float:
+    def hardware_factor(self, is_new_package: bool = True) -> float:
         """What a frame or a cylinder adds to the capital cost, over its own price."""
-        return (1 + self.skid_share) * (1 + self.installation_share)
+        return (1 + self.skid_share * is_new_package) * (1 + self.installation_share)
 
     @property
     def _annuity(self) -> float:
@@ -173,8 +198,23 @@ class Economics:
         return (1 - math.pow(1 + rate, -self.years)) / rate if rate else self.years
 
     def energy(self, mean_power: Floats) -> Floats:
-        """The present value of running at `mean_power` in W."""
+        """The present value of running at `mean_power` in W, without `idle_fuel`."""
         return mean_power / 1e3 * self.hours * self.energy_price * self._annuity
+
+    @property
+    def idle_fuel(self) -> float:
+        """The present value of the fuel that one engine burns at any load."""
+        return self.idle_fuel_cost * self.hours * self._annuity
+
+    @property
+    def driver_upkeep(self) -> float:
+        """The present value of keeping up one driver."""
+        return self.driver_upkeep_cost * self.hours * self._annuity
+
+    @property
+    def standing(self) -> float:
+        """The present value of all that one driver costs to run, whatever its load."""
+        return self.idle_fuel + self.driver_upkeep
 
     def maintenance(self, cylinders: float, mean_speed: Floats | float, rod_diameter: Floats, stroke: Floats) -> Floats:
         """The present value of keeping up so many cylinders, which wear with each revolution."""
@@ -182,17 +222,43 @@ class Economics:
         return yearly * self._size(rod_diameter, stroke) * self._annuity
 
     def package(
-        self, units: int, case: Case, stages: int, frame: Floats, cylinders: Floats, foundation: Floats, power: Floats
+        self,
+        machine: Machine,
+        units: int,
+        case: Case,
+        stages: int,
+        prices: tuple[Floats, Floats, Floats],
+        power: Floats,
+        blow_down: bool = False,
     ) -> CostParts:
-        """All units' costs, from one unit's prices for these three parts and its highest brake power."""
-        coolers = self.coolers(cooler_count(case, stages), power)
-        skid = self.skid(power, frame + cylinders)
-        parts = (frame, cylinders, coolers, self.driver(power), self.stage_equipment(stages, power), skid)
-        installation = self.installation_share * sum(parts) + foundation
-        return CostParts(*(units * part for part in (*parts, installation)))
+        """The costs of all units on the frame of `machine`.
+
+        `prices` are those of one unit's frame, cylinders and foundation, and `power` is its highest brake power in W.
+        A package that exists is charged only for what it gains: cylinders, further stages and a blow-down.
+        """
+        frame, cylinders, foundation = prices
+        added = max(stages - machine.existing_stages, 0)
+        if machine.existing_stages:
+            frame = foundation = driver = skid = np.zeros_like(power)
+            coolers = self.coolers(added, power * added / stages)
+        else:
+            driver, skid = self.driver(power), self.skid(power, frame + cylinders)
+            coolers = self.coolers(cooler_count(case, stages), power)
+        vent = blow_down * self.blow_down_price * (power / _POWER) ** self.package_exponent
+        parts = (frame, cylinders, coolers, driver, self.stage_equipment(added, power), skid)
+        installation = self.installation_share * (sum(parts) + vent) + foundation
+        return CostParts(*(units * part for part in (*parts, installation, vent)))
 
     def capital(
-        self, machine: Machine, case: Case, rod: Floats, stroke: Floats, bores: Floats, peaks: Floats, power: Floats
+        self,
+        machine: Machine,
+        case: Case,
+        rod: Floats,
+        stroke: Floats,
+        bores: Floats,
+        peaks: Floats,
+        power: Floats,
+        blow_down: bool = False,
     ) -> CostParts:
         """The cost of machines like `machine`, with a row of dimensions for each. Catalogue prices come first.
 
@@ -201,8 +267,8 @@ class Economics:
         frame = self.frame(machine, rod, stroke) + self.weight(machine.throws, frame_throws(machine), rod, stroke)
         each = self.cylinders(machine.cylinders, machine.tags, stroke, bores, peaks)
         cylinders = each @ [float(cylinder.count) for cylinder in machine.cylinders]
-        foundation = self.foundation(machine, rod, stroke)
-        return self.package(machine.units, case, machine.stage_count, frame, cylinders, foundation, power)
+        prices = frame, cylinders, self.foundation(machine, rod, stroke)
+        return self.package(machine, machine.units, case, machine.stage_count, prices, power, blow_down)
 
 
 def cooler_count(case: Case, stages: int) -> int:

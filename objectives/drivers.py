@@ -15,10 +15,20 @@ from objectives.constants import FOOT, HORSEPOWER, RANKINE, Floats, fahrenheit
 from objectives.formula import Records
 
 DEFAULT_SLIP, DEFAULT_MARGIN = 0.01, 0.10
+USUAL_AMBIENT = fahrenheit(77)
 ENGINE_TURNDOWN, ENGINE_AUXILIARIES, ENGINE_EFFICIENCY = 0.70, 0.04, 0.34
 """Our round figures for a gas engine: its least speed and its fan and pumps as shares of its rating, and its work as a
 share of its fuel's lower heating value."""
 
+IDLE_FUEL = 0.11
+"""The share of its full-load fuel that an engine would burn with no load. The rest goes with the load.
+
+That leaves 96 % of its efficiency at three quarters of its load, and 90 % at half: the means of six real engines.
+"""
+FULL_POWER_TO = 1500 * FOOT
+"""The elevation up to which an engine keeps its full power, where nothing is known of it. Our choice."""
+_FAST_ENGINE, _FAST_FULL_POWER_TO, _SLOW_FULL_POWER_TO = 1500 / 60, 1800 * FOOT, 3200 * FOOT
+"""For the generic classes: the least among real engines above that speed, and among those below it."""
 ENGINE_CLASSES = {
     f"E{horsepower}": (horsepower * HORSEPOWER, rpm / 60)
     for rpm, ratings in (
@@ -46,14 +56,14 @@ _MOST_OVERSIZE = 1.6  # of an engine that is proposed
 Kind = Literal["", "engine", "motor"]
 
 
-def usual_derate(elevation: float, ambient_temperature: float) -> float:
+def usual_derate(elevation: float, ambient_temperature: float, full_power_to: float = FULL_POWER_TO) -> float:
     """The share of its rating that an engine loses on a site at this elevation in m, and this temperature in K.
 
-    Our own rule, for a turbocharged gas engine: 3 % for each 1,000 ft above 1,500 ft, and 1 % for each 10 degF above
-    77 degF. A maker's own table may differ by several points.
+    Our own rule, for a turbocharged gas engine: 3 % for each 1,000 ft above `full_power_to` in m, and 1 % for each
+    10 degF above 77 degF. A maker's own table may differ by several points.
     """
-    by_height = 0.03 * max(elevation / FOOT - 1500, 0.0) / 1000
-    return by_height + 0.01 * max(ambient_temperature - fahrenheit(77), 0.0) / (10 * RANKINE)
+    by_height = 0.03 * max(elevation - full_power_to, 0.0) / (1000 * FOOT)
+    return by_height + 0.01 * max(ambient_temperature - USUAL_AMBIENT, 0.0) / (10 * RANKINE)
 
 
 @dataclass(frozen=True)
@@ -73,6 +83,9 @@ class Driver:
     slip: float = DEFAULT_SLIP  # a motor's, at full load
     variable_speed: bool = False  # whether a motor has a drive for that
     margin: float = DEFAULT_MARGIN  # of its rating over the highest brake power, where it is sized
+    may_be_engine: bool = True  # whether an engine may be proposed, where the kind is open
+    elevation: float = 0.0  # of the site, m
+    ambient_temperature: float = USUAL_AMBIENT
 
     @property
     def has_one_speed(self) -> bool:
@@ -136,7 +149,18 @@ class Driver:
         """One of the generic engines, on this site."""
         power, speed = ENGINE_CLASSES[name]
         slowest, auxiliaries = ENGINE_TURNDOWN * speed, ENGINE_AUXILIARIES * power
-        return Driver("engine", name, power, speed, slowest, self.derate, auxiliaries, margin=self.margin)
+        full_power_to = _FAST_FULL_POWER_TO if speed > _FAST_ENGINE else _SLOW_FULL_POWER_TO
+        derate = usual_derate(self.elevation, self.ambient_temperature, full_power_to)
+        return dataclasses.replace(
+            self,
+            kind="engine",
+            name=name,
+            rated_power=power,
+            rated_speed=speed,
+            min_speed=slowest,
+            derate=derate,
+            auxiliaries=auxiliaries,
+        )
 
     def _fitting_engine(self, speeds: Floats, powers: Floats) -> "Driver | None":
         for engine in map(self.as_engine, ENGINE_CLASSES):
@@ -145,11 +169,11 @@ class Driver:
                 return engine
         return None
 
-    def sized(self, speeds: Sequence[float], powers: Sequence[float], burns_the_gas: bool) -> "Driver":
+    def sized(self, speeds: Sequence[float], powers: Sequence[float], gas_is_fuel: bool) -> "Driver":
         """A driver that exists, for these speeds and brake powers with its margin. One that is rated stays as it is.
 
         Without a kind: a motor if it can run at a pole speed; else a generic engine, if the gas is a fuel and one fits;
-        else a motor on a variable-speed drive. Motors come in NEMA's sizes at 60 Hz, and otherwise in the IEC's.
+        else a motor on a variable-speed drive.
         """
         if self.is_rated:
             return self
@@ -157,12 +181,20 @@ class Driver:
         pole = self.pole_speed_for(fastest)
         if not self.kind:
             is_fixed = all(abs(speed / pole - 1) < _NEAR for speed in speeds)
-            if not is_fixed and burns_the_gas and (engine := self._fitting_engine(np.array(speeds), np.array(powers))):
+            if (
+                not is_fixed
+                and gas_is_fuel
+                and self.may_be_engine
+                and (engine := self._fitting_engine(np.array(speeds), np.array(powers)))
+            ):
                 return engine
             motor = dataclasses.replace(self, kind="motor", variable_speed=not is_fixed)
         if math.isnan(motor.rated_speed):
             motor = dataclasses.replace(motor, rated_speed=pole if motor.variable_speed else fastest)
         shares = [min(speed / motor.rated_speed, 1.0) if motor.variable_speed else 1.0 for speed in speeds]
         needed = (1 + self.margin) * max(power / share for power, share in zip(powers, shares, strict=True))
-        sizes = _NEMA if self.frequency == 60 else _IEC
-        return dataclasses.replace(motor, rated_power=next((size for size in sizes if size >= needed), needed))
+        return dataclasses.replace(motor, rated_power=self.motor_size(needed))
+
+    def motor_size(self, power: float) -> float:
+        """The smallest standard motor of at least this power: NEMA's at 60 Hz, and otherwise the IEC's."""
+        return next((size for size in (_NEMA if self.frequency == 60 else _IEC) if size >= power), power)

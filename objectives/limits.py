@@ -12,8 +12,8 @@ from objectives.constants import Floats, Size
 from objectives.drivers import Driver
 from objectives.formula import Records, as_matrix, pack, repeated
 from objectives.machine.batch import Batch
-from objectives.machine.records import Demands
-from objectives.part_limits import PARTS, PartLimits
+from objectives.machine.records import ASSUMED_ROD_STRESS, Demands, Frame
+from objectives.part_limits import PARTS, GasKind, PartLimits
 
 Part = TypeVar("Part", bound=PartLimits)
 
@@ -44,21 +44,39 @@ _KINDS = {
     "reversal_share": LimitKind("rod_reversal", "share", "rod reversal, share", "share", is_floor=True),
     "relief_compression": LimitKind("relief_rod_load", "compression", "load at relief, compression", "force"),
     "relief_tension": LimitKind("relief_rod_load", "tension", "load at relief, tension", "force"),
+    "relief_total": LimitKind("relief_rod_load", "total", "load at relief, total", "force"),
+    "relief_combined_compression": LimitKind(
+        "relief_rod_load", "combined_compression", "combined load at relief, compression", "force"
+    ),
+    "relief_combined_tension": LimitKind(
+        "relief_rod_load", "combined_tension", "combined load at relief, tension", "force"
+    ),
+    "relief_setting": LimitKind("relief_setting", "", "relief setting (at most the MAWP)", "pressure"),
     "valve_pressure_drop": LimitKind("valve_pressure_drop", "", "suction valve drop", "share"),
     "discharge_event": LimitKind("discharge_event", "", "discharge event", "duration", is_floor=True),
     "pressure_ratio": LimitKind("pressure_ratio", "", "pressure ratio", "number"),
-    "discharge_pressure": LimitKind("discharge_pressure", "", "discharge pressure (MAWP / 1.1)", "pressure"),
+    "discharge_pressure": LimitKind("discharge_pressure", "", "discharge pressure (under relief)", "pressure"),
     "throw_power": LimitKind("throw_power", "", "power per throw", "power"),
     "piston_speed": LimitKind("piston_speed", "", "mean piston speed", "velocity"),
     "power": LimitKind("power", "", "brake power", "power"),
     "max_speed": LimitKind("speed", "max", "speed, the highest allowed", "speed"),
     "min_speed": LimitKind("speed", "min", "speed, the lowest allowed", "speed", is_floor=True),
+    "oxygen": LimitKind("oxygen", "", "oxygen in lubricated cylinders", "share"),
 }
 KINDS = {name: kind._replace(whole_machine=OWNERS[name].whole_machine) for name, kind in _KINDS.items()}
 FIELDS = tuple(field.name for field in dataclasses.fields(Demands))
 SENSES = np.array([-1.0 if KINDS[name].is_floor else 1.0 for name in FIELDS])
 AROUND_CRANK = ("combined_compression", "combined_tension", "reversal_angle", "reversal_share", "discharge_event")
-"""The limits that need a whole revolution."""
+"""The limits in operation that need a whole revolution."""
+AT_RELIEF = {
+    "relief_compression": "rod_compression",
+    "relief_tension": "rod_tension",
+    "relief_total": "rod_total",
+    "relief_combined_compression": "combined_compression",
+    "relief_combined_tension": "combined_tension",
+}
+"""Each load at relief, and the same load in operation."""
+COMBINED_AT_RELIEF = ("relief_combined_compression", "relief_combined_tension")
 SPEED_RANGE = ("max_speed", "min_speed")
 """The limits that apply only where they are broken."""
 
@@ -89,6 +107,8 @@ class Limits:
     """Changes on top of all that, to ask what a limit costs."""
     driver: Driver = dataclasses.field(default_factory=Driver)
     """Its power and its speeds are limits too."""
+    on_air: bool = False
+    """Whether the gas is air or nitrogen, which may run hotter than others."""
 
     def eased(self, *easings: Easing) -> "Limits":
         """These limits with further changes."""
@@ -97,6 +117,14 @@ class Limits:
     def of(self, part: type[Part]) -> Part:
         """The limits that belong to one part."""
         return part(**{name: value for name, value in self.given if OWNERS[name] is part})
+
+    def is_assumed(self, field: str, frame: Frame) -> bool:
+        """Whether a limit rests on the rating that we assume for a rod of which nothing is known."""
+        given, running = dict(self.given), AT_RELIEF.get(field, field)
+        gas_load = running.replace("combined_", "rod_")
+        if gas_load not in ("rod_compression", "rod_tension") or {field, running, gas_load} & given.keys():
+            return False
+        return frame.rod_stress == ASSUMED_ROD_STRESS and math.isinf(getattr(frame, gas_load))
 
     def most_power(self, speed: float = math.inf, fastest: float = math.inf) -> float:
         """The brake power that one unit may take at `speed`, on a frame that allows `fastest`; infinite if any."""
@@ -114,11 +142,12 @@ class Limits:
     def allowed(self, batch: Batch, molar_mass: float) -> Records:
         """What each limit allows each cylinder, as `Demands` records (point, cylinder). NaN where none applies."""
         cylinders, sizes = batch.cylinders, (np.size(value) for _, value in self.given)
-        duties = len(batch.duties) if np.isfinite(cylinders["mawp"]).any() else 1
+        duties = len(batch.duties) if np.isfinite(cylinders["mawp"]).any() or batch.duties["oxygen"].any() else 1
         points = max(len(batch.frames), len(cylinders), duties, *sizes)
         allowed: Records = repeated(_UNLIMITED, points * cylinders.shape[1]).reshape(points, -1)
+        gas = GasKind(molar_mass, self.on_air)
         for part in self._parts:
-            part.allow(allowed, batch, molar_mass, self.defaults)
+            part.allow(allowed, batch, gas, self.defaults)
         self.driver.allow(allowed, batch.frames[:, None])
         matrix = as_matrix(allowed)
         matrix[np.isinf(matrix)] = math.nan
@@ -137,7 +166,7 @@ def margins(demands: Records, allowed: Records) -> Floats:
 
 def needs_crank(allowed: Records) -> bool:
     """Whether any of these limits needs the loads around the crank."""
-    return any(np.isfinite(allowed[name]).any() for name in AROUND_CRANK)
+    return any(np.isfinite(allowed[name]).any() for name in (*AROUND_CRANK, *COMBINED_AT_RELIEF))
 
 
 class Check(NamedTuple):

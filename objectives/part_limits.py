@@ -6,30 +6,42 @@ off. A sweep gives a column of values, with a row for each point. docs/study-fil
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from objectives.constants import FOOT, ZERO_CELSIUS, Flags, Floats, fahrenheit
 from objectives.formula import Records
 from objectives.machine.batch import Batch
-from objectives.machine.geometry import rod_rating
+from objectives.machine.geometry import circle_area
+from objectives.machine.relief import highest_pressure
 
 Given = float | Floats | None
 
-_MAWP_MARGIN = 1.1
 LIGHT_GAS = 0.012  # kg/mol
-AIR_TEMPERATURE = ZERO_CELSIUS + 200
-"""The default limit for air and nitrogen, K: 20 K under what the oils of DIN 51506's class VDL are made for."""
+OXYGEN_RICH = 0.235
+"""The mole fraction of oxygen beyond which no oil may touch the gas."""
+_AIR_WITH_OIL = ZERO_CELSIUS + 200  # 20 K under what the oils of DIN 51506's class VDL are made for
+_DRY_AIR = fahrenheit(350)  # the limit of Corken's dry machines
 _SAME_SPEED = 1e-8
+_WAYS = ("compression", "tension")
 
 
-def usual_temperature_limit(molar_mass: float, lubricated: Flags | bool) -> Floats:
-    """The default limit on discharge temperature in K, which is lower for dry rings and for a light gas in kg/mol.
+class GasKind(NamedTuple):
+    """What the default limits need to know of a gas."""
 
-    This is Dresser-Rand's guideline: 300 degF, or 275 degF.
+    molar_mass: float  # kg/mol
+    is_air: bool = False  # or nitrogen
+
+
+def usual_temperature_limit(gas: GasKind, lubricated: Flags | bool) -> Floats:
+    """The default limit on discharge temperature in K.
+
+    For any gas but air, this is Dresser-Rand's guideline: 300 degF, or 275 degF for dry rings and for a light gas.
     """
-    return np.where(lubricated & (molar_mass > LIGHT_GAS), fahrenheit(300), fahrenheit(275))
+    if gas.is_air:
+        return np.where(lubricated, _AIR_WITH_OIL, _DRY_AIR)
+    return np.where(lubricated & (gas.molar_mass > LIGHT_GAS), fahrenheit(300), fahrenheit(275))
 
 
 @dataclass(frozen=True)
@@ -39,7 +51,7 @@ class PartLimits:
     whole_machine: ClassVar[bool] = False
     """Whether a machine has just one of this part."""
 
-    def usual(self, batch: Batch, molar_mass: float) -> dict[str, float | Floats]:
+    def usual(self, batch: Batch, gas: GasKind) -> dict[str, float | Floats]:
         """The defaults, which the textbook preset goes without."""
         return {}
 
@@ -47,9 +59,9 @@ class PartLimits:
         """The limits that the study sets."""
         return {name: value for name, value in vars(self).items() if value is not None}
 
-    def allow(self, allowed: Records, batch: Batch, molar_mass: float, defaults: bool) -> None:
+    def allow(self, allowed: Records, batch: Batch, gas: GasKind, defaults: bool) -> None:
         """Write this part's fields of `allowed`, which is (point, cylinder)."""
-        for name, value in ((self.usual(batch, molar_mass) if defaults else {}) | self.given()).items():
+        for name, value in ((self.usual(batch, gas) if defaults else {}) | self.given()).items():
             allowed[name] = value
 
 
@@ -63,16 +75,16 @@ class FrameLimits(PartLimits):
     max_speed: Given = None
     min_speed: Given = None
 
-    def usual(self, batch: Batch, molar_mass: float) -> dict[str, float | Floats]:
+    def usual(self, batch: Batch, gas: GasKind) -> dict[str, float | Floats]:
         return {"piston_speed": 1200 * FOOT / 60}
 
-    def allow(self, allowed: Records, batch: Batch, molar_mass: float, defaults: bool) -> None:
+    def allow(self, allowed: Records, batch: Batch, gas: GasKind, defaults: bool) -> None:
         """A frame needs no margin at either end of its speeds, so they count only where it leaves them."""
         frames = batch.frames[:, None]
         speed, fastest, slowest = frames["speed"], frames["max_speed"], frames["min_speed"]
         allowed["max_speed"] = np.where(speed > fastest * (1 + _SAME_SPEED), fastest, math.nan)
         allowed["min_speed"] = np.where(speed < slowest * (1 - _SAME_SPEED), slowest, math.nan)
-        super().allow(allowed, batch, molar_mass, defaults)
+        super().allow(allowed, batch, gas, defaults)
 
 
 @dataclass(frozen=True)
@@ -88,20 +100,37 @@ class ThrowLimits(PartLimits):
     reversal_share: Given = None
     relief_compression: Given = None
     relief_tension: Given = None
+    relief_total: Given = None
+    relief_combined_compression: Given = None
+    relief_combined_tension: Given = None
     throw_power: Given = None
 
-    def usual(self, batch: Batch, molar_mass: float) -> dict[str, float | Floats]:
+    def usual(self, batch: Batch, gas: GasKind) -> dict[str, float | Floats]:
         return {"reversal_angle": 30.0, "reversal_share": 0.25}
 
-    def allow(self, allowed: Records, batch: Batch, molar_mass: float, defaults: bool) -> None:
-        super().allow(allowed, batch, molar_mass, defaults)
+    def allow(self, allowed: Records, batch: Batch, gas: GasKind, defaults: bool) -> None:
+        super().allow(allowed, batch, gas, defaults)
         frames, given = batch.frames[:, None], self.given()
         for name in ("rod_compression", "rod_tension", "rod_total", "throw_power"):
             allowed[name] = np.minimum(frames[name], given.get(name, math.inf))
-        for way in ("compression", "tension") if defaults else ():
+        for way in _WAYS if defaults else ():
             rated = allowed[f"rod_{way}"]
-            allowed[f"rod_{way}"] = np.where(np.isinf(rated), rod_rating(frames["rod_diameter"]), rated)
+            allowed[f"rod_{way}"] = np.where(
+                np.isinf(rated), frames["rod_stress"] * circle_area(frames["rod_diameter"]), rated
+            )
             allowed[f"combined_{way}"] = given.get(f"combined_{way}", allowed[f"rod_{way}"])
+        if defaults:
+            self._allow_at_relief(allowed)
+
+    def _allow_at_relief(self, allowed: Records) -> None:
+        """The same ratings hold at relief. Where a study allows another gas load there, the rest move in proportion."""
+        given, ratios = self.given(), []
+        for way in _WAYS:
+            running = allowed[f"rod_{way}"]
+            allowed[f"relief_{way}"] = relieving = given.get(f"relief_{way}", running)
+            ratios.append(np.divide(relieving, running, out=np.full(running.shape, math.nan), where=running > 0))
+            allowed[f"relief_combined_{way}"] = ratios[-1] * allowed[f"combined_{way}"]
+        allowed["relief_total"] = np.maximum(*ratios) * allowed["rod_total"]
 
 
 @dataclass(frozen=True)
@@ -112,15 +141,21 @@ class CylinderLimits(PartLimits):
     valve_pressure_drop: Given = None
     discharge_event: Given = None
     discharge_pressure: Given = None
+    relief_setting: Given = None
 
-    def usual(self, batch: Batch, molar_mass: float) -> dict[str, float | Floats]:
+    def usual(self, batch: Batch, gas: GasKind) -> dict[str, float | Floats]:
         return {"volumetric_efficiency": 0.20, "valve_pressure_drop": 0.15}
 
-    def allow(self, allowed: Records, batch: Batch, molar_mass: float, defaults: bool) -> None:
-        mawp = batch.cylinders["mawp"]
+    def allow(self, allowed: Records, batch: Batch, gas: GasKind, defaults: bool) -> None:
+        """A relief setting lies above the discharge pressure, and not above the MAWP."""
+        mawp, setting = batch.cylinders["mawp"], batch.cylinders["relief_pressure"]
         if np.isfinite(mawp).any():
-            allowed["discharge_pressure"] = batch.duties["atmospheric_pressure"][:, None] + mawp / _MAWP_MARGIN
-        super().allow(allowed, batch, molar_mass, defaults)
+            atmosphere = batch.duties["atmospheric_pressure"][:, None]
+            allowed["discharge_pressure"] = highest_pressure(atmosphere + mawp, atmosphere)
+            allowed["relief_setting"] = np.where(setting > 0, atmosphere + mawp, math.nan)
+        if setting.any():
+            allowed["discharge_pressure"] = np.where(setting > 0, setting, allowed["discharge_pressure"])
+        super().allow(allowed, batch, gas, defaults)
 
 
 @dataclass(frozen=True)
@@ -129,9 +164,17 @@ class ServiceLimits(PartLimits):
 
     discharge_temperature: Given = None
     pressure_ratio: Given = None
+    oxygen: Given = None
 
-    def usual(self, batch: Batch, molar_mass: float) -> dict[str, float | Floats]:
-        return {"discharge_temperature": usual_temperature_limit(molar_mass, batch.cylinders["leakage_factor"] <= 1)}
+    def usual(self, batch: Batch, gas: GasKind) -> dict[str, float | Floats]:
+        return {"discharge_temperature": usual_temperature_limit(gas, batch.cylinders["leakage_factor"] <= 1)}
+
+    def allow(self, allowed: Records, batch: Batch, gas: GasKind, defaults: bool) -> None:
+        """The limit on oxygen counts only where lubricated cylinders break it."""
+        super().allow(allowed, batch, gas, defaults)
+        most, oxygen = self.given().get("oxygen", OXYGEN_RICH if defaults else math.nan), batch.duties["oxygen"]
+        is_broken = (oxygen[:, None] > most) & (batch.cylinders["leakage_factor"] <= 1) if oxygen.any() else False
+        allowed["oxygen"] = np.where(is_broken, most, math.nan)
 
 
 @dataclass(frozen=True)

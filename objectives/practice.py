@@ -13,7 +13,7 @@ import numpy as np
 
 from objectives.constants import FOOT, RANKINE, Floats, fahrenheit
 from objectives.formula import Records, as_matrix
-from objectives.limits import FIELDS, SENSES
+from objectives.limits import AT_RELIEF, FIELDS, SENSES
 
 _RATED_PISTON_SPEED, _FASTEST = 1125 * FOOT / 60, 1800 / 60  # four real high-speed frames: 1,050 to 1,250 ft/min
 _ON_THE_END = 1e-5  # a speed may sit on the end of its range, where a solver has no room to back off
@@ -44,7 +44,7 @@ class Rule(NamedTuple):
 RULES = {
     "rod_load": Rule("gas rod load", "share", ("rod_compression", "rod_tension", "rod_total")),
     "combined_rod_load": Rule("combined rod load", "share", ("combined_compression", "combined_tension")),
-    "relief_rod_load": Rule("rod load at relief", "share", ("relief_compression", "relief_tension")),
+    "relief_rod_load": Rule("rod load at relief", "share", tuple(AT_RELIEF)),
     "discharge_temperature": Rule("discharge temperature", "temperature", ("discharge_temperature",), resolution=1e-3),
     "driver_load": Rule("load on the driver", "share", ("power",)),
     "condensed": Rule("gas condensed between stages", "share", resolution=0.05),
@@ -142,7 +142,7 @@ class Practice:
             return found
         for field in (*RULES["rod_load"].fields, *RULES["combined_rod_load"].fields):
             found[field] = self.rod_load * allowed[field]
-        for field, rating in zip(RULES["relief_rod_load"].fields, rating_at_relief(allowed), strict=True):
+        for field, rating in ratings_at_relief(allowed).items():
             found[field] = self.relief_rod_load * rating
         margin = self.temperature_margin or math.nan
         found["discharge_temperature"] = np.fmin(allowed["discharge_temperature"] - margin, self.discharge_temperature)
@@ -160,10 +160,12 @@ class Practice:
         return found
 
 
-def rating_at_relief(allowed: Records) -> list[Floats]:
-    """In compression and in tension: the limit at relief if there is one, else that on the gas rod load."""
-    pairs = ((allowed[f"relief_{way}"], allowed[f"rod_{way}"]) for way in ("compression", "tension"))
-    return [np.where(np.isnan(own), usual, own) for own, usual in pairs]
+def ratings_at_relief(allowed: Records) -> dict[str, Floats]:
+    """For each load at relief: its own limit if it has one, else the limit on the same load in operation."""
+    return {
+        field: np.where(np.isnan(allowed[field]), allowed[running], allowed[field])
+        for field, running in AT_RELIEF.items()
+    }
 
 
 def tighter(allowed: Records, advised: Records) -> Records:
@@ -180,7 +182,12 @@ _ANY_SERVICE = Practice(
 PRESETS = {
     "field_gas": dataclasses.replace(_ANY_SERVICE, preset="field_gas", min_speed=700 / 60, speed_share=0.65),
     "process": dataclasses.replace(
-        _ANY_SERVICE, preset="process", discharge_temperature=fahrenheit(275), max_speed=600 / 60, piston_speed=4.5
+        _ANY_SERVICE,
+        preset="process",
+        discharge_temperature=fahrenheit(275),
+        speed_share=0.65,
+        max_speed=600 / 60,
+        piston_speed=4.5,
     ),
     "air": dataclasses.replace(_ANY_SERVICE, preset="air"),
     "none": NO_PRACTICE,
@@ -200,7 +207,7 @@ class Standing(NamedTuple):
 
 def _in_one_case(demands: Records, allowed: Records, advised: Records, stages: list[int], case: int) -> list[Standing]:
     """From one point's records. A load is given as a share of its rating."""
-    ratings = dict(zip(RULES["relief_rod_load"].fields, rating_at_relief(allowed), strict=True))
+    ratings = ratings_at_relief(allowed)
     values, limits = as_matrix(demands), as_matrix(advised)
     margins, found = np.nan_to_num(SENSES * (1 - values / limits), nan=math.inf), []
     rows = margins.tolist()

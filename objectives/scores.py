@@ -7,7 +7,7 @@ temperature, the rise above the suction's is.
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +61,8 @@ class Scorer:
     machine: Machine
     economics: Economics
     rated: Sequence[RatedCase]
+    blow_down: bool = field(default=False, kw_only=True)
+    """Whether the machine is priced with one."""
 
     def _by_hours(self, values: list[Floats]) -> Floats:
         hours = [one.case.hours for one in self.rated]
@@ -79,17 +81,19 @@ class Scorer:
         ]
         rod, stroke = (np.broadcast_to(first.batch.frames[name], len(power)) for name in ("rod_diameter", "stroke"))
         bores = first.batch.cylinders["bore"]
-        return self.economics.capital(self.machine, first.case, rod, stroke, bores, np.max(gauge, axis=0), power)
+        peaks = np.max(gauge, axis=0)
+        return self.economics.capital(self.machine, first.case, rod, stroke, bores, peaks, power, self.blow_down)
 
     def energy(self) -> Floats:
         """The present value of all units' energy."""
-        return self.economics.energy(self.machine.units * self._by_hours(self._powers()))
+        return self.machine.units * (self.economics.energy(self._by_hours(self._powers())) + self.economics.idle_fuel)
 
     def maintenance(self) -> Floats:
         """The present value of all units' maintenance."""
         frames, speed = self.rated[0].batch.frames, self._by_hours([one.batch.frames["speed"] for one in self.rated])
-        cylinders = self.machine.units * sum(cylinder.count for cylinder in self.machine.cylinders)
-        return self.economics.maintenance(cylinders, speed, frames["rod_diameter"], frames["stroke"])
+        cylinders = sum(cylinder.count for cylinder in self.machine.cylinders)
+        wear = self.economics.maintenance(cylinders, speed, frames["rod_diameter"], frames["stroke"])
+        return self.machine.units * (wear + self.economics.driver_upkeep)
 
     def _yields(self) -> list[Floats]:
         return [one.ratings.totals["gas_yield"] for one in self.rated]

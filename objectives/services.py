@@ -33,7 +33,15 @@ WORST_OF = ("discharge_temperature", "rod_load")
 
 def without_shared_parts(economics: Economics) -> Economics:
     """The prices of what a service has to itself: its cylinders, its stages' equipment, and running them."""
-    return dataclasses.replace(economics, frame_price=0.0, driver_price=0.0, weight_price=0.0, skid_price=0.0)
+    return dataclasses.replace(
+        economics,
+        frame_price=0.0,
+        driver_price=0.0,
+        weight_price=0.0,
+        skid_price=0.0,
+        idle_fuel_cost=0.0,
+        driver_upkeep_cost=0.0,
+    )
 
 
 def shared_costs(
@@ -45,7 +53,9 @@ def shared_costs(
     driver, skid = economics.driver(power), economics.skid(power, price)
     installation = economics.installation_share * (price + driver + skid) + economics.foundation(frame, rod, stroke)
     nothing = np.zeros_like(installation)
-    return CostParts(*(frame.units * part for part in (price, nothing, nothing, driver, nothing, skid, installation)))
+    new_units = 0 if frame.existing_stages else frame.units
+    parts = price, nothing, nothing, driver, nothing, skid, installation, nothing
+    return CostParts(*(new_units * part for part in parts))
 
 
 def balanced_in_each_case(machines: Sequence[Sequence[Machine]]) -> list[tuple[Machine, ...]]:
@@ -108,6 +118,11 @@ class JointScorer(Scorer):
         ]
         return cls(whole_frame(machines), economics, rated[0], services, friction)
 
+    def with_blow_downs(self, needed: Sequence[bool]) -> "JointScorer":
+        """The same, priced with a blow-down for each service that needs one."""
+        pairs = zip(self.services, needed, strict=True)
+        return dataclasses.replace(self, services=[dataclasses.replace(s, blow_down=has) for s, has in pairs])
+
     @functools.cached_property
     def frictions(self) -> list[Floats]:
         """The friction of one unit's frame in each case, W."""
@@ -150,11 +165,11 @@ class JointScorer(Scorer):
         return CostParts(*(np.sum(part, axis=0) for part in zip(self._shared(power), *own, strict=True)))
 
     def energy(self) -> Floats:
-        return self.economics.energy(self.machine.units * self._by_hours(self.powers))
+        return self.machine.units * (self.economics.energy(self._by_hours(self.powers)) + self.economics.idle_fuel)
 
     def maintenance(self) -> Floats:
         total: Floats = np.sum([service.maintenance() for service in self.services], axis=0)
-        return total
+        return total + self.machine.units * self.economics.driver_upkeep
 
     def _mean_flow(self, service: Scorer) -> Floats:
         """What one unit is asked for, or else what it delivers, over the hours."""
@@ -185,7 +200,7 @@ class JointScorer(Scorer):
             return whole[:, None]
         units = self.machine.units
         if objective == "life_cycle_cost":
-            whole = whole + self.economics.energy(units * self._by_hours(self.frictions))
+            whole = whole + units * (self.economics.energy(self._by_hours(self.frictions)) + self.economics.standing)
         return np.column_stack([whole + self._shared(power).total for power in self.powers])
 
     def scores(self, objectives: Collection[str] = ()) -> dict[str, float]:

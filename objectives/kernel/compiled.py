@@ -43,6 +43,7 @@ _CALLED = {
     "limit_idle_heating",
     "pass_uncooled",
     "crank_loads",
+    "peak_loads",
     "split",
 }
 

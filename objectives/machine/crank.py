@@ -83,20 +83,43 @@ class Card(NamedTuple):
 
 
 @formula
+def path_through(suction: float, discharge: float, density_ratio: float, middle: float) -> Path:
+    """The path between two states. `middle` is p v over its suction value, halfway in the logarithm of the density."""
+    span, last = log(density_ratio), discharge / suction / density_ratio
+    linear, quadratic = (4 * middle - 3 - last) / span, (2 - 4 * middle + 2 * last) / (span * span)
+    return Path(suction, discharge, density_ratio, linear, quadratic)
+
+
+@formula
+def with_paths(card: Card, head: Path, crank: Path) -> Card:
+    """The same throw, with other gas in its ends."""
+    return Card(
+        card.head,
+        card.crank,
+        card.atmosphere,
+        card.flange,
+        head.suction,
+        head.discharge,
+        head.density_ratio,
+        head.linear,
+        head.quadratic,
+        card.connecting_rod,
+        card.inertia,
+        crank,
+        card.space_load,
+    )
+
+
+@formula
 def card_of(frame: Frame, cylinder: Cylinder, stage: StageResult, result: CylinderResult, atmosphere: float) -> Card:
     """The card between the internal pressures. Its curve meets the real path's end states, and encloses its work."""
-    span = log(result.internal_density_ratio)
-    last = result.internal_discharge_pressure / result.internal_suction_pressure / result.internal_density_ratio
-    middle = (6 * (result.internal_work - last + 1) / span - 1 - last) / 4  # Simpson's rule for the integral of p dv
+    suction, discharge = result.internal_suction_pressure, result.internal_discharge_pressure
+    last = discharge / suction / result.internal_density_ratio
+    # Simpson's rule for the integral of p dv:
+    middle = (6 * (result.internal_work - last + 1) / log(result.internal_density_ratio) - 1 - last) / 4
+    path = path_through(suction, discharge, result.internal_density_ratio, middle)
     head, crank = end_areas(frame, cylinder)
     head_clearance, crank_clearance = clearances(cylinder)
-    path = Path(
-        result.internal_suction_pressure,
-        result.internal_discharge_pressure,
-        result.internal_density_ratio,
-        (4 * middle - 3 - last) / span,
-        (2 - 4 * middle + 2 * last) / (span * span),
-    )
     return Card(
         End(cylinder.head_end, head, head_clearance),
         End(cylinder.crank_end, crank, crank_clearance),
@@ -274,19 +297,40 @@ def _reversal_angle(card: Card, loads: Floats) -> float:
 
 
 @formula
+def _samples() -> _Samples:
+    return _Samples(lanes_at(_ANGLES, 0, _SAMPLES), lanes_at(_COSINES, 0, _SAMPLES), lanes_at(_SINES, 0, _SAMPLES))
+
+
+@formula
+def _sampled_loads(card: Card) -> Floats:
+    samples = _samples()
+    return combined_load(card, samples.cosine, samples.angle > math.pi)
+
+
+@formula
+def _extremes(card: Card, loads: Floats) -> tuple[float, float]:
+    """The most compression and the most tension: at the samples `loads`, between them, or where a valve opens."""
+    cosines, outward = valve_events(card)
+    corners, samples = _corner_loads(card, cosines, outward), _samples()
+    rise, fall = loads - rolled(loads, 1), loads - rolled(loads, -1)
+    peaks = _peaks(card, samples.angle, samples.cosine, samples.sine, loads, rise, fall)
+    return max(highest(corners), highest(larger(loads, peaks))), -min(lowest(corners), lowest(smaller(loads, peaks)))
+
+
+@formula
+def peak_loads(card: Card) -> tuple[float, float]:
+    """The peak combined loads of one revolution in N, in compression and in tension."""
+    return _extremes(card, _sampled_loads(card))
+
+
+@formula
 def crank_loads(card: Card, demands: Demands) -> None:
     """Follow one revolution, and record the peak combined loads in N, and the reversal in degrees and as a share.
 
     A dip through zero that is briefer than the 11.25 degrees between samples can go unseen.
     """
-    cosines, outward = valve_events(card)
-    corners = _corner_loads(card, cosines, outward)
-    samples = _Samples(lanes_at(_ANGLES, 0, _SAMPLES), lanes_at(_COSINES, 0, _SAMPLES), lanes_at(_SINES, 0, _SAMPLES))
-    loads = combined_load(card, samples.cosine, samples.angle > math.pi)
-    rise, fall = loads - rolled(loads, 1), loads - rolled(loads, -1)
-    peaks = _peaks(card, samples.angle, samples.cosine, samples.sine, loads, rise, fall)
-    compression = max(highest(corners), highest(larger(loads, peaks)))
-    tension = -min(lowest(corners), lowest(smaller(loads, peaks)))
+    loads = _sampled_loads(card)
+    compression, tension = _extremes(card, loads)
     demands.combined_compression, demands.combined_tension = compression, tension
     greater = max(compression, tension)
     demands.reversal_share = min(compression, tension) / greater if greater > 0 else 0.0

@@ -9,8 +9,6 @@ from objectives.machine.geometry import mean_piston_speed
 from objectives.machine.records import ACTIVE
 from objectives.machine.stage import Train
 
-_RELIEF_MARGIN = 0.1  # over the gauge discharge pressure, where no relief setting is given; our choice
-
 
 @formula
 def measure(train: Train, i: int, around_crank: bool) -> None:
@@ -31,18 +29,13 @@ def measure(train: Train, i: int, around_crank: bool) -> None:
         suction, discharge = flange, stage.discharge_pressure - atmosphere
     demands.rod_compression, demands.rod_tension = gas_rod_loads(frame, cylinder, suction, discharge, flange)
     demands.rod_total = demands.rod_compression + demands.rod_tension
-    relief = _RELIEF_MARGIN * max(stage.discharge_pressure - atmosphere, 0.0)
-    if cylinder.relief_pressure > 0:
-        relief = cylinder.relief_pressure - stage.discharge_pressure
-    demands.relief_compression, demands.relief_tension = gas_rod_loads(
-        frame, cylinder, suction, discharge + relief, flange
-    )
     demands.valve_pressure_drop = 1 - result.internal_suction_pressure / stage.suction_pressure
     demands.pressure_ratio = stage.discharge_pressure / stage.suction_pressure
     demands.discharge_pressure = stage.discharge_pressure
     demands.throw_power, demands.power = result.brake_power, train.totals.brake_power
     demands.piston_speed = mean_piston_speed(frame)
     demands.max_speed = demands.min_speed = frame.speed
+    demands.oxygen = train.duty.oxygen
     if around_crank:
         demands.discharge_event = min(
             discharge_event(frame, result, True) if head else math.inf,

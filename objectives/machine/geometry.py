@@ -6,13 +6,10 @@ Lengths are in m. The geometry is exact. The fits are ours, to the run sheets of
 
 import math
 
-from objectives.constants import INCH, PSI, Size
+from objectives.constants import INCH, Size
 from objectives.formula import formula
 from objectives.lanes import exp, larger, log, smaller, sqrt
-from objectives.machine.records import VENTED, Constants, Cylinder, Frame
-
-ROD_STRESS = 12000 * PSI
-"""The gas load that a rod is rated for, over its area. Four real frames have 11,600 to 14,600 psi."""
+from objectives.machine.records import ROD_STRESS, VENTED, Constants, Cylinder, Frame
 
 FITTED_BORES = (3.6 * INCH, 15.3 * INCH)
 FITTED_STROKES = (3.5 * INCH, 6.75 * INCH)

@@ -10,6 +10,11 @@ from dataclasses import dataclass, fields
 
 from objectives.constants import ATMOSPHERE, PSI
 
+ROD_STRESS = 12000 * PSI
+"""The gas load that a new rod is rated for, over its area. Four real frames have 11,600 to 14,600 psi."""
+ASSUMED_ROD_STRESS = 7500 * PSI
+"""The same for a frame that exists and has no stated rating. It is that of the weakest real rod that we know of."""
+
 # What an end of a cylinder does.
 ACTIVE = 0
 DEACTIVATED = 1  # its suction valves are held open
@@ -49,6 +54,7 @@ class Duty:
     suction_drop: float = 0.0
     discharge_drop_share: float = 0.0
     discharge_drop: float = 0.0
+    oxygen: float = 0.0  # the highest mole fraction in the gas or in a side stream
 
 
 @dataclass(slots=True)
@@ -118,6 +124,7 @@ class Frame:
     min_speed: float = 0.0
     max_speed: float = math.inf
     throw_offset: float = math.nan  # along the crankshaft, between two opposed throws; NaN: one stroke
+    rod_stress: float = ROD_STRESS  # Pa on the rod's area: its rating, where the maker's is not known
 
 
 @dataclass(slots=True)
@@ -142,13 +149,14 @@ class Cylinder:
     tail_rod: float = 0.0  # diameter
     leakage_factor: float = 1.0  # above 1 if not lubricated
     piston_mass: float = math.nan  # with its rod; NaN: estimate it
-    relief_pressure: float = 0.0  # zero: 10 % above the gauge discharge pressure
+    relief_pressure: float = 0.0  # its stage's relief setting, where that is given
     mawp: float = math.inf  # the maximum allowable working pressure, gauge
     stock_valves: int = 0  # 1 if it exists already, so that valves which are not given get `least_valve_area`
     tandem: int = 0  # two entries with the same number, above zero, share a rod: a head-end and a crank-end cylinder
     space_pressure: float = 0.0  # between a tandem's pistons; zero: the lower stage's suction flange
     throw: int = 0  # its place on the frame, from 1; zero: wherever it balances best
     opposing_mass: float = math.nan  # the heaviest that its throws oppose; NaN: pair the throws of this train by mass
+    shared_relief: float = 0.0  # the least relief setting that the machine's other cases call for
 
 
 @dataclass(slots=True)
@@ -193,6 +201,10 @@ class Demands:
     reversal_share: float = math.nan  # negative where the load never reverses
     relief_compression: float = math.nan
     relief_tension: float = math.nan
+    relief_total: float = math.nan
+    relief_combined_compression: float = math.nan
+    relief_combined_tension: float = math.nan
+    relief_setting: float = math.nan  # at which those five loads are taken
     valve_pressure_drop: float = math.nan  # share of suction pressure
     discharge_event: float = math.nan  # s, of the shorter active end
     pressure_ratio: float = math.nan
@@ -202,6 +214,7 @@ class Demands:
     power: float = math.nan  # of the whole machine
     max_speed: float = math.nan  # revolutions per second
     min_speed: float = math.nan
+    oxygen: float = math.nan  # mole fraction
 
 
 @dataclass(slots=True)

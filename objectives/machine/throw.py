@@ -95,8 +95,6 @@ def _join(inner: Demands, outer: Demands, between: float) -> None:
     inner.rod_compression = outer.rod_compression = inner.rod_compression + outer.rod_compression + between
     inner.rod_tension = outer.rod_tension = inner.rod_tension + outer.rod_tension - between
     inner.rod_total = outer.rod_total = inner.rod_compression + inner.rod_tension
-    inner.relief_compression = outer.relief_compression = inner.relief_compression + outer.relief_compression + between
-    inner.relief_tension = outer.relief_tension = inner.relief_tension + outer.relief_tension - between
     inner.throw_power = outer.throw_power = inner.throw_power + outer.throw_power
 
 

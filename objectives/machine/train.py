@@ -8,6 +8,7 @@ from objectives.machine.demands import measure
 from objectives.machine.geometry import circle_area, displacement, friction_per_throw, has_own_rod
 from objectives.machine.interstage import cool, gas_yield, interstage, scrubbed_flow
 from objectives.machine.interstage_solver import Workspace, carry_over, diagnose, guess, solve
+from objectives.machine.relief import measure_at_relief
 from objectives.machine.stage import (
     BLOW_THROUGH,
     LEAST_MEAN_EFFICIENCY,
@@ -46,6 +47,7 @@ def _finish(gas: GasSource, train: Train, around_crank: bool) -> int:
         totals.displacement += train.cylinders[i].count * displacement(train.frame, train.cylinders[i])
         measure(train, i, around_crank)
     measure_throws(train, around_crank)
+    measure_at_relief(train, around_crank)
     return SOLVED
 
 

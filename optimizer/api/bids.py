@@ -6,11 +6,19 @@ import math
 from objectives.scores import FLOW
 from optimizer.api.rate import performance_of
 from optimizer.errors import InputError, UnsolvedError
+from optimizer.evaluation.search import add_chance
 from optimizer.results.bids import RatedBid
 from optimizer.results.design import CapitalCost, Design
 from optimizer.results.result import RatingResult
-from optimizer.results.wording import difference, flow_shortfalls, listing, miss_text, sentence
-from optimizer.search.problem import require_flows
+from optimizer.results.wording import (
+    broken_limits,
+    difference,
+    flow_shortfalls,
+    limit_text,
+    listing,
+    sentence,
+)
+from optimizer.search.problem import require_flows, requirements_of, scenarios_of
 from optimizer.study.bids import bid_studies
 from optimizer.study.schema.bids import BidSection
 from optimizer.study.study import Study
@@ -29,6 +37,11 @@ def check_bids(study: Study) -> list[Study | InputError]:
         with study.origin.locating():
             fix = "Give duty.flow and another objective, or rate each machine with 'control: {meet: power}'"
             raise InputError("objectives", "has flow, but bids are compared on the same flows", fix)
+    if studies and study.typed.limits.confidence:
+        with study.origin.locating():
+            if study.services:
+                raise InputError("limits.confidence", "cannot go with services", "Remove it")
+            scenarios_of(study, 0)
     for service in (study.services or (study,)) if studies else ():
         require_flows(service, "comparing bids")
     return studies
@@ -45,7 +58,22 @@ def _at_price(design: Design, price: float) -> Design:
     return dataclasses.replace(design, objectives=priced, capital_cost=CapitalCost(currency=parts.currency))
 
 
-def _rated(given: BidSection, own: Study | InputError, cards: bool) -> tuple[RatedBid, RatingResult | None]:
+def _hold_to_confidence(study: Study, own: Study, design: Design, wanted: float) -> None:
+    """Judge a bid as a search judges its designs: as it is set, in each scenario of the study's `uncertainty`."""
+    from optimizer.search.nlp.program import Terms
+    from optimizer.search.outcome import CHANCE, assess
+
+    machines = Study(own.with_machine_keys(design.machine or {}, design.settings or [])).machines
+    requirements = requirements_of(own, machines[0].stage_count, True, tuple(scenarios_of(study, 0)))
+    requirements = dataclasses.replace(requirements, confidence=wanted)
+    outcome = assess(requirements, machines, Terms(None, (), any_ratio=True), design.layout, False, ())
+    add_chance(design, outcome.scores.get(CHANCE, 0.0), wanted)
+    design.feasible &= all(limit.margin >= 0 for limit in design.limits)
+
+
+def _rated(
+    study: Study, given: BidSection, own: Study | InputError, cards: bool
+) -> tuple[RatedBid, RatingResult | None]:
     bid = RatedBid(name=given.name, price=given.price, acceptable=False, text="", design=None, warnings=[])
     try:
         if isinstance(own, InputError):
@@ -57,8 +85,10 @@ def _rated(given: BidSection, own: Study | InputError, cards: bool) -> tuple[Rat
         return bid, None
     bid.design = result.design = _at_price(result.design, given.price)
     bid.warnings = [warning for warning in result.warnings if warning not in own.notes]
+    if confidence := study.typed.limits.confidence:
+        _hold_to_confidence(study, own, bid.design, confidence.si)
     faults = flow_shortfalls(bid.design)
-    faults += [] if bid.design.feasible else [f"breaks a limit: {miss_text(bid.design, own.display)}"]
+    faults += [f"breaks a limit: {limit_text(limit, own.display)}" for limit in broken_limits(bid.design)[:1]]
     bid.acceptable, bid.text = not faults, f"it {listing(faults)}"
     return bid, result
 
@@ -74,7 +104,7 @@ def _rank(study: Study, bids: list[RatedBid]) -> None:
 
 def compare_bids(study: Study, cards: bool = False) -> list[tuple[RatedBid, RatingResult | None]]:
     """Each bid, and its rating if it has one. Of those that are acceptable, the best on the first objective wins."""
-    found = [_rated(bid, own, cards) for bid, own in zip(study.typed.bids, check_bids(study), strict=True)]
+    found = [_rated(study, bid, own, cards) for bid, own in zip(study.typed.bids, check_bids(study), strict=True)]
     _rank(study, [bid for bid, _ in found])
     return found
 

@@ -50,7 +50,7 @@ def files_of(enquiries: Enquiries, site: Site, enquiry: Enquiry, issue: Issue, s
         result = EnquiriesResult(**heading_of(study), objectives=[], enquiries=[])
         offer = offer_of(study, result, design, *issue, same_model)
         files[proposal], enquiry.proposal = proposal_html(offer), proposal
-        document = offer.study.document | study.pinned_practice
+        document = offer.study.document | study.pinned_practice | offer.study.pinned_motor
         use = "This enquiry with its machine. See its sheet with: recipopt rate"
     dump_yaml(document, stream := io.StringIO())
     files[path], enquiry.study = f"# {use} {site.stem}.yaml\n{stream.getvalue()}", path

@@ -4,7 +4,7 @@ import math
 
 from objectives.constants import MAX_STAGES
 from objectives.machine.plain import plain_machine, plain_stage_count
-from objectives.part_limits import usual_temperature_limit
+from objectives.part_limits import GasKind, usual_temperature_limit
 from optimizer.api.rate import refusing
 from optimizer.api.relevance import ignored_keys
 from optimizer.evaluation.cautions import assumptions, isothermal_warnings
@@ -30,7 +30,7 @@ def estimate(study: Study) -> EstimateResult:
         with study.origin.locating():
             pins = [pin.low if pin and pin.is_fixed else None for pin in interstage_pressures(study.typed, case)]
             choices = whole_numbers(study.typed.search.stages, 1, MAX_STAGES, "search.stages")
-        usual = usual_temperature_limit(case.molar_mass, study.typed.search.lubricated)
+        usual = usual_temperature_limit(GasKind(case.molar_mass, study.limits.on_air), study.lubricated)
         hottest = float(study.service.limits.discharge_temperature or usual)
         fewest = max((index + 2 for index, pin in enumerate(pins) if pin), default=1)
         stages = plain_stage_count(

@@ -11,8 +11,9 @@ from objectives.machine.performance import RatingError
 from optimizer.api.relevance import ignored_keys
 from optimizer.errors import InputError, UnsolvedError
 from optimizer.evaluation.cautions import assumptions, design_warnings
-from optimizer.evaluation.design import describe
+from optimizer.evaluation.design import describe, describe_points
 from optimizer.evaluation.loading import own_loading
+from optimizer.evaluation.points import RatedPoints
 from optimizer.process import spare_dask_arrays
 from optimizer.results.design import Design
 from optimizer.results.result import RatingResult, heading_of
@@ -20,7 +21,6 @@ from optimizer.results.wording import FAILURES, flow_shortfalls, in_case
 from optimizer.search.executor import Executor
 from optimizer.search.problem import Requirements
 from optimizer.study.io.files import Document
-from optimizer.study.machines import machine_keys
 from optimizer.study.study import Study
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def at_its_reach(study: Study) -> tuple[Study, list[Document] | None]:
     require_machine(study, "a rating")
     study.require_clearances()
     reached, machines = reach(study)
-    keys = machine_keys(machines, study.display, study.design_case.constants)
+    keys = study.machine_keys(machines)
     return Study(study.with_machine_keys(*keys, reached), study.origin, study.notes), reached
 
 
@@ -94,6 +94,7 @@ def _requirements(study: Study) -> Requirements:
         0.0 if control else study.flow_tolerance,
         recycles,
         objectives=study.objectives,
+        needs_flow=control is None or control.meet == "flow",
         practice=dataclasses.replace(study.practice, pole_speeds=()),
     )
 
@@ -111,12 +112,14 @@ def _joint_result(
     from optimizer.evaluation.services import joint_assumptions, joint_warnings
     from optimizer.evaluation.services_range import join_and_load, own_joint_loading
 
-    alone = []
+    points = []
     for service, own, as_set in zip(study.services, requirements, machines, strict=True):
         with refusing(service, "machine.cylinders"):
-            alone.append(describe(own, as_set, cards=cards))
+            points.append(RatedPoints.of(own, as_set))
     with refusing(study, "machine.cylinders"):
-        design = join_and_load(study, alone, requirements, machines, own_joint_loading(study))
+        design = join_and_load(
+            study, points, own_joint_loading(study), lambda _, own: describe_points(own, cards=cards)
+        )
     return _result(study, design, joint_assumptions(study, design), joint_warnings(study, design, machines))
 
 
@@ -162,11 +165,12 @@ def performance_of(study: Study, cards: bool = False) -> RatingResult:
         return _joint_performance(study, cards)
     study, reached = at_its_reach(study)
     machines, requirements = machines_to_rate(study), _requirements(study)
-    requirements = dataclasses.replace(requirements, may_recycle=requirements.may_recycle and not reached)
+    if reached:
+        requirements = dataclasses.replace(requirements, may_recycle=False, needs_flow=False)
     with refusing(study, "machine.cylinders"):
         design = describe(requirements, machines, cards=cards, loading=own_loading(study))
     design.reached = reached
-    design.machine, design.settings = machine_keys(machines, study.display, study.design_case.constants)
+    design.machine, design.settings = study.machine_keys(machines)
     return _result(study, design, assumptions(study, design), design_warnings(study, design, machines))
 
 

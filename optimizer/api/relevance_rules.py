@@ -14,6 +14,7 @@ from optimizer.study.schema import StudyFile
 from optimizer.study.schema.duty import DesignPressure
 from optimizer.study.schema.practice import PracticeRules
 from optimizer.study.schema.readings import ReadingSection
+from optimizer.study.suction_range import meets_flow_over_range
 
 
 @dataclass(frozen=True)
@@ -87,11 +88,21 @@ def _has_electric_readings(use: Use, _: Section) -> bool:
 def _has_standard_flow(use: Use, _: Section) -> bool:
     conditions = (use.study.duty, *use.study.cases, *_readings(use))
     flows = [one.flow for one in conditions] + [side.flow for one in conditions for side in one.side_streams or ()]
-    return use.study.duty.flow is None or any(flow and flow.unit.kind == "standard flow" for flow in flows)
+    return use.study.duty.flow is None or any(flow and flow.unit.base for flow in flows)
 
 
 def _has_range(use: Use) -> bool:
     return isinstance(use.study.duty.suction_pressure, DesignPressure)
+
+
+def _sizes_for_range(use: Use) -> bool:
+    return use.searches and meets_flow_over_range(use.study)
+
+
+def _may_have_engine(use: Use, _: Section) -> bool:
+    """A rating with no driver may propose one."""
+    driver = use.study.driver
+    return bool(driver.engine) or (driver.motor is None and driver.propose == "any" and use.is_one_of("rate"))
 
 
 def _derates(use: Use, _: Section) -> bool:
@@ -121,6 +132,8 @@ _MACHINE = Needs(lambda use, _: use.study.machine, "the study has no machine")
 _CASES = Needs(lambda use, _: use.study.cases, "the study has no further cases")
 _NO_MAP = Needs(lambda use, _: not use.maps, "an operating map has no costs and no objectives")
 _UNCONTROLLED = Needs(lambda use, _: use.command == "check" or not use.controls, "'control' finds the settings")
+_CONTROLLED = Needs(lambda use, _: use.controls or use.sets_bids, "a search takes that from 'search'")
+_ENGINE = Needs(_may_have_engine, "there is no driver.engine")
 _ANALYSIS = Needs(lambda _, gas: gas.composition, "the gas is not given by an analysis")
 _FREE_DESIGN = Needs(lambda use, _: use.study.catalog is None, "a catalogue's cylinders come with their own pockets")
 _CALIBRATION = Needs(
@@ -146,6 +159,7 @@ _FRAME = (
 KEYS: dict[str, Rules] = {
     "StudyFile": _rules(
         "name units gas site duty limits model driver readings_source calibration",
+        relief=Needs(lambda use, _: use.command not in ("estimate", "calibrate"), "'{command}' sets no relief valves"),
         services=(),
         enquiries=(),
         enquiries_source=(),
@@ -164,9 +178,12 @@ KEYS: dict[str, Rules] = {
         objectives=_NO_MAP,
         economics=_NO_MAP,
         control=(
-            _ONE_DUTY,
-            _MACHINE._replace(holds=lambda use, study: study.machine or use.sets_bids),
-            Needs(lambda use, _: use.controls or use.sets_bids, "'{command}' takes the machine as it is set"),
+            _ONE_DUTY._replace(holds=lambda use, study: not study.enquiries or _sizes_for_range(use)),
+            _MACHINE._replace(holds=lambda use, study: study.machine or use.sets_bids or _sizes_for_range(use)),
+            Needs(
+                lambda use, _: use.controls or use.sets_bids or _sizes_for_range(use),
+                "'{command}' takes the machine as it is set",
+            ),
         ),
         cases=(
             Needs(lambda use, _: not use.maps, "the map is of the duty alone"),
@@ -175,13 +192,16 @@ KEYS: dict[str, Rules] = {
         readings=_CALIBRATION,
         sweep=(_ONE_DUTY, Needs(lambda use, _: use.is_one_of("sweep"), "only 'recipopt sweep' makes a grid")),
         uncertainty=Needs(
-            lambda use, study: use.is_one_of("sensitivity") or (use.searches and study.limits.confidence),
+            lambda use, study: (
+                use.is_one_of("sensitivity") or ((use.searches or use.sets_bids) and study.limits.confidence)
+            ),
             "only 'recipopt sensitivity' and a search with limits.confidence use it",
         ),
     ),
-    "ServiceSection": _rules("name gas duty cases model limits search"),  # each is judged as a study of its own
+    "ServiceSection": _rules("name gas duty cases model limits search relief"),  # each is judged as a study of its own
     "ServiceLimitsSection": _rules("discharge_temperature pressure_ratio"),
     "ServiceSearch": _rules(f"stages interstage_pressures by_stage pocket {' '.join(_BY_STAGE)}"),
+    "ReliefSection": _rules("discharge settings protection blow_down"),
     "ProjectSection": _rules("company customer reference revision engineer"),
     "FleetSection": _rules("packages machines"),
     "BidSection": _rules("name machine price"),
@@ -195,19 +215,19 @@ KEYS: dict[str, Rules] = {
     ),
     "IdealSection": _rules("molar_mass k"),
     "SiteSection": _rules(
-        "elevation atmospheric_pressure",
+        "elevation atmospheric_pressure frequency",
         ambient_temperature=Needs(_derates, "it only sets the derate of an engine that gives none"),
         standard_conditions=Needs(_has_standard_flow, "no flow is a standard volume"),
     ),
     "StandardConditions": _rules("pressure temperature"),
-    "DutySection": _rules(f"{_CONDITIONS} {_LINES} flow_tolerance", hours=_CASES),
+    "DutySection": _rules(f"{_CONDITIONS} {_LINES} flow_tolerance flow_basis capacity_margin", hours=_CASES),
     "CaseSection": _rules(f"{_CONDITIONS} {_LINES} gas hours", settings=(_MACHINE, _UNCONTROLLED)),
     "SideStream": _rules("after_stage direction flow pressure temperature gas"),
     "Settings": _rules("speed pockets_open deactivated"),
     "LimitsSection": _rules(
         "discharge_temperature volumetric_efficiency rod_load combined_rod_load relief_rod_load rod_reversal "
-        "piston_speed valve_pressure_drop discharge_event pressure_ratio power",
-        confidence=_SEARCH,
+        "piston_speed valve_pressure_drop discharge_event pressure_ratio power oxygen",
+        confidence=_SEARCH._replace(holds=lambda use, _: use.searches or use.sets_bids),
     ),
     "PracticeRules": _rules("", **_PRACTICE),
     "PracticeSection": _rules("preset file field_gas process air", **_PRACTICE),
@@ -236,7 +256,7 @@ KEYS: dict[str, Rules] = {
     "ValveLoss": _rules("suction discharge"),
     "Leakage": _rules("constant per_ratio"),
     "MachineSection": _rules(
-        "stroke speed rod_diameter cylinders frame lubricated parallel_units",
+        "stroke speed rod_diameter cylinders frame lubricated parallel_units existing_stages",
         volumes=Needs(
             lambda use, _: not use.maps and use.command not in ("estimate", "calibrate"),
             "'{command}' gives no settle-out pressure",
@@ -255,7 +275,10 @@ KEYS: dict[str, Rules] = {
     "ValveArea": _rules("suction discharge kind resistance_factor"),
     "Pocket": _rules("size kind", open=_UNCONTROLLED),
     "ControlSection": _rules(
-        "meet speed deactivate",
+        "meet",
+        speed=_CONTROLLED,
+        deactivate=_CONTROLLED,
+        over_range=Needs(lambda use, _: _has_range(use), "the duty has no range of suction pressures"),
         service=Needs(lambda *_: False, "the study has no services"),  # a service's own study does not have the key
     ),
     "CatalogSection": _rules("file frames cylinders frames_source cylinders_source"),
@@ -271,20 +294,27 @@ KEYS: dict[str, Rules] = {
     "Spread": _rules("min max mode mean sd"),
     "DriverSection": _rules(
         "engine power",
+        propose=Needs(lambda _, driver: not (driver.engine or driver.motor), "the driver is given"),
         motor=Needs(lambda use, _: not use.maps or use.controls or use.study.driver.power, "the map sets the speed"),
         variable_speed=_MOTOR,
         speed=(_MOTOR, Needs(lambda _, driver: driver.variable_speed, "the motor has no variable-speed drive")),
         slip=(_MOTOR, Needs(_takes_pole_speeds, "the speeds are taken as they are given")),
         margin=(_NO_MAP, Needs(_has_margin, "the driver's rating is given, and no practice applies to it")),
     ),
-    "EngineSection": _rules("power speed min_speed derate auxiliaries", efficiency=_NO_MAP),
+    "EngineSection": _rules(
+        "power speed min_speed derate auxiliaries",
+        efficiency=_NO_MAP,
+        full_power_to=Needs(lambda _, engine: not engine.derate, "its derate is given"),
+    ),
     "EconomicsSection": _rules(
         "currency frame_price cylinder_price cooler_price cooler_price_per_kw driver_price frame_exponent "
         "cylinder_exponent driver_exponent doubling_pressure hours years discount_rate tail_rod_share slow_frame_share "
         "foundation_share weight_price stage_price skid_price skid_share package_exponent installation_share "
-        "maintenance_price",
+        "maintenance_price blow_down_price",
         energy_price=Needs(lambda use, _: not use.study.driver.engine, "an engine's energy is priced by fuel_price"),
-        fuel_price=Needs(lambda use, _: use.study.driver.engine, "there is no driver.engine"),
+        fuel_price=_ENGINE,
+        engine_price=_ENGINE,
+        engine_upkeep=_ENGINE,
     ),
 }
 """By the name of the section's class."""

@@ -99,6 +99,7 @@ def _write_winner(study: Study, problem: Problem, winner: Outcome | None, folder
         else:
             document = study.with_machine(winner.machines, flow_tolerance(problem, winner))
         document |= study.pinned_practice if problem.practice.applies else {}
+        document |= study.pinned_motor
         write_yaml(document, draft, f"{what}. See its sheet with: recipopt rate {name}")
     return {"best": str(folder / name)} if winner.feasible else {"best": None, "nearest_miss": str(folder / name)}
 

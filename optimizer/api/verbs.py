@@ -16,7 +16,7 @@ from optimizer.results.codec import Json
 from optimizer.results.result import Result
 from optimizer.runs.progress import Watcher
 from optimizer.runs.storage.folder import RunFolder
-from optimizer.runs.storage.formats import FIRST_MODEL, read_result
+from optimizer.runs.storage.formats import FIRST_MODEL, read_result, read_study
 from optimizer.runs.storage.model import model_changes, model_of
 from optimizer.study.loading import Source, load
 from optimizer.study.study import Study
@@ -172,7 +172,8 @@ def figures(results: "xr.Dataset") -> "dict[str, go.Figure]":
     from optimizer.report.plots import charts_of
 
     attributes = results.attrs
-    study, result = Study(json.loads(attributes["study"])), read_result(summary(results), attributes["format_version"])
+    version = attributes["format_version"]
+    study, result = Study(read_study(json.loads(attributes["study"]), version)), read_result(summary(results), version)
     result.add_details(json.loads(attributes.get("details", "null")))
     stored = json.loads(attributes["model"]) if "model" in attributes else FIRST_MODEL
     jobs.add_details(study, result, same_model=not model_changes(stored, model_of(study)))

@@ -34,6 +34,7 @@ _FILE_LABELS = {
     "best": "The winner, as a study",
     "nearest_miss": "The nearest miss, as a study",
     "calibrated": "The fitted study",
+    "data_sheet": "Data sheet",
     "workbook": "Workbook",
     "results": "Dataset, for xarray",
 }

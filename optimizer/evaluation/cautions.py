@@ -7,18 +7,19 @@ from objectives.constants import GAS_CONSTANT, ZERO_CELSIUS
 from objectives.gas.equations import describe
 from objectives.machine.design import Case, Machine
 from objectives.machine.geometry import DISCHARGE_AREA_RATIO, FITTED_BORES, FITTED_STROKES, standard_valve_area
-from objectives.machine.records import Cylinder
+from objectives.machine.records import ASSUMED_ROD_STRESS, Cylinder
+from objectives.machine.relief import usual_setting
 from objectives.machine.tail_rods import EVENED_BY_A_TAIL_ROD, suits_a_tail_rod
 from optimizer.evaluation.fitted import fitted_assumptions, fitted_warnings
 from optimizer.evaluation.hazards import hazards
 from optimizer.results.design import Design
 from optimizer.results.limits import Limit
 from optimizer.results.operation import Operation, RatedStage
-from optimizer.results.wording import OBJECTIVES, limit_text, listing, preset_name, sentence, stages_named
+from optimizer.results.wording import OBJECTIVES, limit_text, listing, needs_a_gear, preset_name, sentence, stages_named
 from optimizer.study.cases import DEFAULT_COOLER
 from optimizer.study.display import Display
-from optimizer.study.drivers import USUAL_AMBIENT
-from optimizer.study.machines import si
+from optimizer.study.drivers import is_fuel
+from optimizer.study.lubrication import reason_to_run_dry
 from optimizer.study.study import Study
 
 _DENSE = 0.8  # a suction Z below which the calibration has been seen to be off
@@ -27,6 +28,7 @@ _SLOW = 600.0  # rpm, below which a long-stroke machine is of the slow process t
 _ODD_STROKES, _ODD_RODS = 5, 12  # a bore of so many; the generic catalogue goes to 4.4 and 11
 _POOR_FILLING = 0.25  # our choice: here, an error of 1 point is 4 % of the flow
 _NOTABLE_CONDENSATE = 5e-4  # share of the gas
+_LEAST_TRIP_ROOM = 1.05
 _ROUNDED = 6e-3  # how far an area of three digits can be from the fit that gave it
 
 
@@ -135,13 +137,23 @@ def _about_the_gas(operation: Operation, case: Case, display: Display) -> Iterat
         yield f"The cooler after {stages} would have to heat the gas to reach its outlet temperature."
 
 
-def _at_relief(operation: Operation, limit: Limit, display: Display) -> Iterator[str]:
-    if limit.field in ("rod_compression", "rod_tension") and limit.stage and limit.margin >= 0:
-        relieved = (one for one in operation.stages[limit.stage - 1].cylinders if one.relief_pressure > 0)
-        loads = [one.relief_tension if limit.field == "rod_tension" else one.relief_compression for one in relieved]
-        if max(loads, default=0.0) > limit.limit:
-            load = display.text("force", max(loads))
-            yield f"At relief, stage {limit.stage} has {load} of rod {limit.part}, over the limit."
+def broken_text(limit: Limit, display: Display) -> str:
+    """The warning for a limit that is broken, or a flow that is missed."""
+    return f"{'Flow missed' if limit.is_flow else 'Limit broken'}: {limit_text(limit, display)}."
+
+
+def _about_relief(design: Design, display: Display) -> Iterator[str]:
+    for valve in design.relief or ():
+        if valve.basis == "given" and valve.highest_pressure < valve.setting < usual_setting(
+            valve.highest_pressure, display.atmosphere
+        ) * (1 - 1e-6):
+            gap = display.text("pressure drop", valve.setting - valve.highest_pressure)
+            yield (
+                f"The relief setting of stage {valve.stage} is only {gap} above its highest discharge pressure. "
+                "Pulsation may lift a spring-loaded valve."
+            )
+        if valve.trip_differential < _LEAST_TRIP_ROOM * valve.highest_differential:
+            yield f"The shutdown of stage {valve.stage} is within 5 % of how it runs, and may trip in service."
 
 
 def _about_the_machine(
@@ -149,7 +161,7 @@ def _about_the_machine(
 ) -> Iterator[str]:
     for limit in operation.limits:
         if limit.margin < 0:
-            yield f"{'Flow missed' if limit.is_flow else 'Limit broken'}: {limit_text(limit, display)}."
+            yield broken_text(limit, display)
     flow, wanted = operation.mass_flow, case.mass_flow
     if wanted and not any(limit.is_flow for limit in operation.limits):
         if operation.recycle > 0:
@@ -170,18 +182,10 @@ def _about_the_machine(
             f"The gas blows through {stages}, which does not compress it. Valves that stay open wear fast, and the "
             "rod may not reverse. Give it more work to do, or take it out of service."
         )
-    for limit in operation.limits:
-        yield from _at_relief(operation, limit, display)
     unreversed = {one.stage for one in operation.limits if one.margin < 0 and one.field in EVENED_BY_A_TAIL_ROD}
     helped = (c.stage for c in machine.cylinders if c.stage + 1 in unreversed and suits_a_tail_rod(machine.frame, c))
     if stages := stages_named(helped):
         yield f"The rod takes much of the piston's area in {stages}. A tail rod would even out its load."
-    if (settled := operation.settle_out) and settled.stages_over_mawp:
-        stages = stages_named(stage - 1 for stage in settled.stages_over_mawp)
-        yield (
-            f"After a stop the gas settles out at {display.text('pressure', settled.pressure)}, above the MAWP of "
-            f"{stages}. Blow it down, or relieve the suction side."
-        )
     for stage, between in zip(operation.stages[1:], case.interstages, strict=False):
         found = stage.side_stream_moles * machine.units
         if between.held_pressure and abs(found - between.side_flow) > (tolerance + 1e-3) * abs(between.side_flow):
@@ -191,16 +195,6 @@ def _about_the_machine(
             yield f"To hold {held}, {stream} must {'join' if found > 0 else 'leave'} there{differs}."
 
 
-def _against_the_motor(study: Study, machines: Sequence[Machine]) -> Iterator[str]:
-    """Speeds that a motor without a drive cannot give by itself."""
-    motor, speeds = study.driver, sorted({machine.frame.speed for machine in machines})
-    listed = listing([study.display.text("speed", speed) for speed in speeds])
-    if motor.has_one_speed and speeds[-1] > 1.001 * speeds[0]:
-        yield f"The motor has one speed, and the cases run at {listed}. Give driver.variable_speed, or one speed."
-    elif motor.has_one_speed and not motor.runs_at(speeds[0]):
-        yield f"No {motor.frequency:g} Hz motor runs at {listed}, so it takes a belt or a gear, at some loss."
-
-
 def design_warnings(study: Study, design: Design, machines: Sequence[Machine]) -> list[str]:
     """Everything about a design that needs a second look."""
     found = [
@@ -208,7 +202,8 @@ def design_warnings(study: Study, design: Design, machines: Sequence[Machine]) -
         *_outside_the_fits(study.design_case, machines[0], study.display),
         *_assumed_valves(design, study.design_case),
         *_unlike_the_sheets(study.design_case, machines[0]),
-        *_against_the_motor(study, machines),
+        *filter(None, [needs_a_gear(study, design)]),
+        *_about_relief(design, study.display),
         *fitted_warnings(study, machines),
     ]
     for one, case, machine, display in zip(design.cases, study.cases, machines, study.displays, strict=True):
@@ -218,7 +213,7 @@ def design_warnings(study: Study, design: Design, machines: Sequence[Machine]) -
         ]
         found += [f"{sentence(one.name)}: {text}" if one.name else text for text in own]
     ranged = (limit for limit in design.limits if limit.case in [case.name for case in study.range_cases])
-    found += [f"Limit broken: {limit_text(limit, study.display)}." for limit in ranged if limit.margin < 0]
+    found += [broken_text(limit, study.display) for limit in ranged if limit.margin < 0]
     return found
 
 
@@ -228,7 +223,7 @@ def _about_the_driver(study: Study) -> Iterator[str]:
         yield f"The engine {driver.name} is a generic class, and no maker's product."
     for name in ("min_speed", "derate", "auxiliaries") if engine else ():
         if isinstance(engine, str) or getattr(engine, name) is None:
-            ambient = display.text("temperature", si(study.typed.site.ambient_temperature, USUAL_AMBIENT))
+            ambient = display.text("temperature", driver.ambient_temperature)
             yield {
                 "min_speed": f"The engine runs down to {display.text('speed', driver.min_speed)}, since none is given.",
                 "derate": f"The engine's derate is {display.text('share', driver.derate)}, by our rule for the site's "
@@ -249,8 +244,13 @@ def bases(study: Study, display: Display) -> list[str]:
         where = f"at {typed.site.elevation}"
     found = [f"Atmosphere: {atmosphere} ({where}).", f"Gas properties: {describe(case.path.gas).in_full}."]
     if display.flow_base:
-        wet = ", water included" if "water" in case.path.gas.components else ""
-        found.append(f"{display.flow.name}: {display.flow_base}{wet}.")
+        water = ", without its water" if display.is_dry else ", water included"
+        found.append(f"{display.flow.name}: {display.flow_base}{water if display.water else ''}.")
+    elif display.is_dry and display.water:
+        found.append("Flows are of the gas without its water.")
+    if case.capacity_margin:
+        margin = display.text("share", case.capacity_margin)
+        found.append(f"Each flow that is asked for includes a margin of {margin} on capacity.")
     if typed.duty.cooler_temperature is None:
         found.append(f"Coolers deliver {display.text('temperature', DEFAULT_COOLER)}, since none is given.")
     return found
@@ -271,7 +271,19 @@ def assumptions(study: Study, design: Design | None = None, searching: bool = Fa
         found.append("The settle-out pressure rests on estimated volumes, since none are given.")
     if design and any(any(point.idle_ends) for point in design.loading or ()):
         found.append("The loading table takes it that head ends can be deactivated.")
+    if design and any(limit.is_assumed for limit in design.limits):
+        stress = study.display.text("pressure drop", ASSUMED_ROD_STRESS)
+        found.append(
+            f"The rod's rating is assumed: {stress} on its area, as for the weakest real rod that we know of. "
+            "Give machine.frame.rod_compression and rod_tension."
+        )
     found += _about_the_driver(study)
+    if searching and typed.search.lubricated is None and (reason := reason_to_run_dry(study.cases)):
+        found.append(f"The cylinders are dry, since {reason}.")
+    if searching and design and not study.driver.kind and is_fuel(study.design_case):
+        found.append(
+            "The machines are ranked on a motor, since no driver is given. To rank on fuel, give driver.engine."
+        )
     if searching and typed.objectives is None:
         found.append(f"The objective is the least {OBJECTIVES[study.objectives[0]]}, since none is given.")
     if searching and study.practice.applies and getattr(typed.practice, "preset", typed.practice) is None:

@@ -50,18 +50,22 @@ def _suction_curve(study: Study, design: Design) -> SuctionCurve:
     far_from_dew = (stage.dew_point_margin for stage in design.stages)
     known_dry = all(math.isnan(margin) and not isinstance(margin, Absent) for margin in far_from_dew)
     document = {key: value for key, value in study.document.items() if key != "cases"}
+    settings = np.array([valve.setting for valve in design.relief or ()] or [0.0] * len(design.stages))
     curve = SuctionCurve(pressure_Pa=[], mass_flow_kg_s=[], brake_power_W=[], molar_mass_kg_mol=[], least_margin=[])
     for pressure in (study.design_case.duty.suction_pressure * _SUCTION_SHARES).tolist():
         with contextlib.suppress(InputError):
             typed = study.display.typed("pressure", pressure)
             moved = Study(with_values(document, {("duty", "suction_pressure"): typed}))
             case, machine = moved.design_case, moved.machines[0]
-            found = ExactRater(case.path, known_dry).rate(batch := case.batch(machine))
+            batch = case.batch(machine)
+            batch.cylinders["shared_relief"] = settings[batch.cylinders["stage"]]
+            found = ExactRater(case.path, known_dry).rate(batch)
             allowed = study.limits.allowed(batch, case.molar_mass)
             curve.pressure_Pa.append(pressure)
             curve.mass_flow_kg_s.append(machine.units * float(found.totals["mass_flow"][0]))
             curve.brake_power_W.append(machine.units * float(found.totals["brake_power"][0]))
             curve.molar_mass_kg_mol.append(case.molar_mass)
+            curve.water_content.append(moved.display.water)
             curve.least_margin.append(float(np.nanmin(margins(found.demands, allowed), initial=1.0)))
     return curve
 

@@ -8,38 +8,38 @@ from dataclasses import dataclass
 import numpy as np
 
 from objectives.constants import Floats
-from objectives.gas.fluid import PropertyError
+from objectives.costs import Economics
 from objectives.limits import KINDS, Check, checks
-from objectives.machine.batch import Ratings
 from objectives.machine.cards import revolution
 from objectives.machine.design import Machine
-from objectives.machine.exact import store
-from objectives.machine.performance import Performance, RatingError, perform
-from objectives.machine.settle_out import settle_out
+from objectives.machine.performance import Performance, RatingError
 from objectives.machine.stage import Train
 from objectives.machine.throw import partner_of
 from objectives.practice import NO_PRACTICE
-from objectives.scores import RatedCase, Scorer
-from optimizer.evaluation.driver import is_fuel, rated_drivers
+from objectives.scores import Scorer
+from optimizer.evaluation.driver import priced_as, rated_drivers
 from optimizer.evaluation.loading import Loading, binding_rule, load_point
+from optimizer.evaluation.points import RatedPoints
 from optimizer.evaluation.practice import cases_judged, rules_of
+from optimizer.evaluation.relief import rated_settle_out, relief_valves
 from optimizer.evaluation.throws import rated_throws
 from optimizer.results.codec import Record
 from optimizer.results.cylinders import PowerParts, RatedCylinder, Revolution
 from optimizer.results.design import SCORES, CapitalCost, Design, RunningCost, Scores
 from optimizer.results.figures import ABSENT, figures_of
-from optimizer.results.limits import Limit
+from optimizer.results.limits import FLOW_TOO_LOW, LEAST_SHORTFALL, MOTOR_SPEED, SETTLE_OUT, Limit
 from optimizer.results.operation import Operation, RatedStage
-from optimizer.results.settle_out import SettleOut
+from optimizer.results.practice import PracticeRule
 from optimizer.results.sources import Place, Points
 from optimizer.results.stored import StoredFigures
 from optimizer.search.layouts import Layout
 from optimizer.search.problem import Problem, Requirements
+from optimizer.study.drivers import is_fuel
 from optimizer.study.machines import action_of, deactivated_end
 from optimizer.study.space import Domain
 
 _BINDS = 0.005
-_LEAST_RECYCLE = 1e-4  # share of the flow
+_SAME_SPEED = 1e-3
 
 
 def _measured(kind: type[Record], place: Place, stored: dict[str, float] | None = None) -> dict[str, float]:
@@ -112,32 +112,35 @@ def _stage(performance: Performance, stored: StoredFigures, index: int, dew_poin
     )
 
 
-def rated_case(requirements: Requirements, performance: Performance) -> RatedCase:
-    case, machine = performance.case, performance.machine
-    batch = case.batch(machine)
-    ratings = Ratings.empty(batch)
-    store(performance.train, ratings, 0)
-    delivered = ratings.totals["mass_flow"]
-    if requirements.may_recycle and case.mass_flow:
-        most = case.mass_flow / machine.units * (1 + requirements.flow_tolerance)
-        delivered = np.where(delivered > most * (1 + _LEAST_RECYCLE), most, delivered)
-    return RatedCase(case, batch, ratings, requirements.limits.allowed(batch, case.molar_mass), delivered)
+def _limits(points: RatedPoints, number: int) -> list[Limit]:
+    """How one point stands against each limit. Its flow and a motor's speed are listed only where they are missed."""
+    requirements, rated, machine = points.requirements, points.rated[number], points.machines[number]
+    stages = [cylinder.stage for cylinder in machine.cylinders]
+    limits = [*map(limit_of, checks(rated.ratings.demands[0], rated.allowed[0], stages))]
+    for limit in limits:
+        limit.is_assumed = requirements.limits.is_assumed(limit.field, machine.frame) or None
+    flow, wanted = machine.units * float(rated.ratings.totals["mass_flow"][0]), rated.case.mass_flow
+    if wanted and requirements.needs_flow and flow < wanted * (1 - LEAST_SHORTFALL):
+        limits.append(Limit.missed(FLOW_TOO_LOW, flow, wanted))
+    speed, motor_speed = machine.frame.speed, points.machines[0].frame.speed
+    if requirements.limits.driver.has_one_speed and not math.isclose(speed, motor_speed, rel_tol=_SAME_SPEED):
+        limits.append(Limit.missed(MOTOR_SPEED, speed, motor_speed))
+    if number == 0 and points.protection.violation:
+        limits.append(Limit.missed(SETTLE_OUT, points.protection.settle_out, points.protection.lifts_at))
+    return limits
 
 
-def _operation(
-    performance: Performance, rated: RatedCase, stored: StoredFigures, dew_points: bool, cards: bool
-) -> Operation:
-    machine = performance.machine
-    found = checks(rated.ratings.demands[0], rated.allowed[0], [cylinder.stage for cylinder in machine.cylinders])
+def _operation(points: RatedPoints, number: int, stored: StoredFigures, dew_points: bool, cards: bool) -> Operation:
+    performance, machine, limits = points.performances[number], points.machines[number], _limits(points, number)
     place = Place(performance, range(len(machine.cylinders)), [machine.units * one.count for one in machine.cylinders])
     split = PowerParts(**_measured(PowerParts, place))
     split.friction += machine.units * performance.train.totals.frame_friction
     throws, balance = rated_throws([performance])
     return Operation(
         name=None,
-        feasible=all(check.margin >= 0 for check in found),
+        feasible=all(limit.margin >= 0 for limit in limits),
         power_split=split,
-        limits=[*map(limit_of, found)],
+        limits=limits,
         stages=[_stage(performance, stored, index, dew_points, cards) for index in range(machine.stage_count)],
         throws=throws,
         balance=balance,
@@ -147,19 +150,18 @@ def _operation(
     )
 
 
-def _settle_out(performance: Performance) -> SettleOut | None:
-    try:
-        found = settle_out(performance)
-    except PropertyError:
-        return None
-    gauge, machine = found.pressure - performance.case.duty.atmospheric_pressure, performance.machine
-    return SettleOut(
-        pressure=found.pressure,
-        temperature=found.temperature,
-        volumes_m3=list(found.volumes),
-        volumes_are_estimates=not machine.volumes,
-        stages_over_mawp=sorted({cylinder.stage + 1 for cylinder in machine.cylinders if gauge > cylinder.mawp}),
-    )
+def _operations(points: RatedPoints, stored: Sequence[StoredFigures], dew_points: bool, cards: bool) -> list[Operation]:
+    """Each point, without its driver. The duty's settle-out is the highest of its range."""
+    duties, operations = points.requirements.duty_count, []
+    for number, performance in enumerate(points.performances):
+        operation = _operation(points, number, stored[number], dew_points and number < duties, cards)
+        if duties > 1 or number >= duties:
+            operation.name, operation.hours = performance.case.name, performance.case.hours
+        stops = [points.settled[number], *(() if number else points.settled[duties:])]
+        if number < duties and (settled := max(filter(None, stops), default=None)):
+            operation.settle_out = rated_settle_out(performance, settled)
+        operations.append(operation)
+    return operations
 
 
 def governing(cases: Sequence[Operation]) -> list[Limit]:
@@ -184,41 +186,37 @@ def running_cost(scorer: Scorer) -> RunningCost:
     return RunningCost(energy=float(scorer.energy()[0]), maintenance=float(scorer.maintenance()[0]))
 
 
-def describe(
-    requirements: Requirements,
-    machines: Sequence[Machine],
-    dew_points: bool = True,
-    cards: bool = False,
-    loading: Loading | None = None,
-) -> Design:
-    """A machine as set in each case, and as it can be loaded over a suction range. Raises `RatingError`."""
-    first, economics, duties, conditions = machines[0], requirements.economics, len(machines), requirements.cases
-    if loading:
-        machines, conditions = [*machines, *loading.settings(first)], (*conditions, *loading.requirements.cases)
-    performances = [perform(case, machine) for case, machine in zip(conditions, machines, strict=True)]
-    rated = [rated_case(requirements, performance) for performance in performances]
-    stored = tuple(StoredFigures.of(Points(one, first.units)) for one in rated)
-    cases = [
-        _operation(performances[n], rated[n], stored[n], dew_points and n < duties, cards) for n in range(len(rated))
-    ]
-    for number, (operation, case) in enumerate(zip(cases, conditions, strict=True)):
-        if duties > 1 or number >= duties:
-            operation.name, operation.hours = case.name, case.hours
-        if number < duties:  # the duty's is the highest of its range
-            own = [performances[number], *(() if number else performances[duties:])]
-            operation.settle_out = max(filter(None, map(_settle_out, own)), key=lambda one: one.pressure, default=None)
-    speeds, powers = [one.frame.speed for one in machines], [case.brake_power / first.units for case in cases]
-    fuel = is_fuel(requirements.design_case)
-    drivers = rated_drivers(requirements.limits.driver, speeds, powers, first.speed_range[1], fuel)
-    for operation, driver in zip(cases, drivers, strict=True):
-        operation.driver = driver
-    scorer = Scorer(first, economics, rated)
-    peak = np.max([one.ratings.totals["brake_power"] for one in rated], axis=0)
+def drive(
+    requirements: Requirements, economics: Economics, cases: Sequence[Operation], machine: Machine, gas_is_fuel: bool
+) -> Economics:
+    """Give the cases of a whole machine their driver. Returns the prices of a machine with that driver."""
+    given = requirements.limits.driver
+    speeds, powers = [case.speed / 60 for case in cases], [case.brake_power / machine.units for case in cases]
+    driver = given.sized(speeds, powers, gas_is_fuel)
+    for case, rated in zip(
+        cases, rated_drivers(driver, not given.is_rated, speeds, powers, machine.speed_range[1]), strict=True
+    ):
+        case.driver = rated
+    return priced_as(driver, given, economics)
+
+
+def highest_power_at_relief(cases: Sequence[Operation], services: Sequence[RatedPoints]) -> float:
+    """One unit's brake power in W in the worst of a whole machine's cases, with any one service's discharge blocked."""
+    units = services[0].machines[0].units
+    extras = (entry for service in services for entry in service.extra_power_at_relief().items())
+    return float(np.fmax.reduce([cases[number].brake_power / units + extra for number, extra in extras]))
+
+
+def describe_points(points: RatedPoints, dew_points: bool = True, cards: bool = False) -> Design:
+    """One service as a design, whose `cases` still include the pressures of its suction range."""
+    requirements, first, protection = points.requirements, points.machines[0], points.protection
+    stored = tuple(StoredFigures.of(Points(rated, first.units)) for rated in points.rated)
+    cases = _operations(points, stored, dew_points, cards)
+    economics = drive(requirements, requirements.economics, cases, first, is_fuel(requirements.design_case))
+    scorer = Scorer(first, economics, points.rated, blow_down=protection.blow_down)
+    peak = np.max([rated.ratings.totals["brake_power"] for rated in points.rated], axis=0)
     scores, practice = scorer.scores(requirements.objectives), requirements.practice.as_stated()
-    judged, places = cases_judged(practice, scorer, duties), [(case.name, None) for case in cases]
-    kept_to = loading.requirements.practice if loading else NO_PRACTICE
-    rules = (rules_of(practice, [one], [(None, None)], first, first.throws) for one in judged[duties:])
-    binding = [binding_rule(own, kept_to) for own in rules] or [None] * (len(cases) - duties)
+    judged = cases_judged(practice, scorer, requirements.duty_count)
     return Design(
         feasible=all(case.feasible for case in cases),
         layout=str(Layout.of(first)),
@@ -228,12 +226,41 @@ def describe(
         objectives=Scores(**{name: scores[name] for name in SCORES}),
         capital_cost=capital_cost(scorer, peak),
         running_cost=running_cost(scorer),
-        practice=rules_of(practice, judged, places, first, first.throws),
+        relief=relief_valves(points.rated, protection),
+        blow_down=protection.blow_down,
+        practice=rules_of(practice, judged, [(case.name, None) for case in cases], first, first.throws),
         limits=governing(cases),
-        cases=cases[:duties],
-        loading=[*map(load_point, cases[duties:], machines[duties:], binding)] or None,
-        stored=stored[:duties],
+        cases=cases,
+        stored=stored[: requirements.duty_count],
     )
+
+
+def rules_over_the_range(points: RatedPoints, service: str | None = None) -> list[list[PracticeRule]]:
+    """How each pressure of the suction range stands against practice."""
+    first, duties = points.machines[0], points.requirements.duty_count
+    practice = points.requirements.practice.as_stated()
+    judged = cases_judged(practice, Scorer(first, points.requirements.economics, points.rated), duties)
+    return [rules_of(practice, [case], [(None, service)], first, first.throws) for case in judged[duties:]]
+
+
+def describe(
+    requirements: Requirements,
+    machines: Sequence[Machine],
+    dew_points: bool = True,
+    cards: bool = False,
+    loading: Loading | None = None,
+) -> Design:
+    """A machine as set in each case, and as it can be loaded over a suction range. Raises `RatingError`."""
+    points, duties = RatedPoints.of(requirements, machines), len(machines)
+    if loading:
+        points = points.with_range(loading.requirements, loading.settings(machines[0], points.rods))
+    design = describe_points(points, dew_points, cards)
+    design.relief_power = highest_power_at_relief(design.cases, [points])
+    if loading:
+        binding = [binding_rule(rules, loading.requirements.practice) for rules in rules_over_the_range(points)]
+        design.loading = [*map(load_point, design.cases[duties:], points.machines[duties:], binding)]
+    design.cases = design.cases[:duties]
+    return design
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,25 +2,17 @@
 
 from collections.abc import Sequence
 
+from objectives.costs import Economics
 from objectives.drivers import Driver
-from objectives.machine.design import Case
 from optimizer.results.driver import RatedDriver
-
-_FUELS = ("methane", "ethane", "propane")
-_LEAST_FUEL = 0.8  # of the moles
-
-
-def is_fuel(case: Case) -> bool:
-    """Whether an engine could run on the gas."""
-    shares = dict(zip(case.path.gas.components, case.inlet, strict=True))
-    return sum(shares.get(name, 0.0) for name in _FUELS) >= _LEAST_FUEL and not shares.get("hydrogen sulfide")
+from optimizer.results.figures import ABSENT
 
 
 def rated_drivers(
-    given: Driver, speeds: Sequence[float], powers: Sequence[float], fastest: float, burns_the_gas: bool
+    driver: Driver, is_proposed: bool, speeds: Sequence[float], powers: Sequence[float], fastest: float
 ) -> list[RatedDriver]:
-    """The driver in each case, at one unit's speed and brake power, on a frame that allows `fastest`."""
-    driver, found = given.sized(speeds, powers, burns_the_gas), []
+    """A rated driver in each case, at one unit's speed and brake power, on a frame that allows `fastest`."""
+    found = []
     for speed, power in zip(speeds, powers, strict=True):
         available = float(driver.available_power(speed, fastest))
         found.append(
@@ -28,7 +20,8 @@ def rated_drivers(
                 kind=driver.kind,
                 name=driver.name or None,
                 variable_speed=not driver.has_one_speed,
-                is_proposed=not given.is_rated,
+                is_proposed=is_proposed,
+                frequency=driver.frequency if driver.kind == "motor" else ABSENT,
                 rated_power=driver.rated_power,
                 rated_speed=60 * (max(speeds) if driver.has_one_speed else float(driver.base_speed(fastest))),
                 derate=driver.derate if driver.kind == "engine" else 0.0,
@@ -38,3 +31,8 @@ def rated_drivers(
             )
         )
     return found
+
+
+def priced_as(driver: Driver, given: Driver, economics: Economics) -> Economics:
+    """The prices for a design whose driver has been sized. An engine that we propose costs what a named one does."""
+    return economics.with_driver(driver) if driver.kind == "engine" and not given.kind else economics

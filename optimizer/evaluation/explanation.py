@@ -17,6 +17,7 @@ from optimizer.results.search import Change, EasedLimit, FrameStanding, LimitPri
 from optimizer.results.wording import (
     FAILURES,
     OBJECTIVES,
+    broken_limits,
     difference,
     limit_place,
     limit_text,
@@ -24,12 +25,11 @@ from optimizer.results.wording import (
     miss_text,
     plural,
     rule_text,
-    worst_limit,
 )
 from optimizer.search.explain.findings import FrameVerdict
-from optimizer.search.explain.reasons import TAIL_ROD, Relaxation, Remedy
+from optimizer.search.explain.reasons import AT_RELIEF, Relaxation
 from optimizer.search.outcome import Outcome
-from optimizer.study.machines import DRY_LEAKAGE, machine_keys
+from optimizer.study.machines import DRY_LEAKAGE
 from optimizer.study.space import Domain, slowest_usual
 from optimizer.study.study import Study
 
@@ -119,7 +119,7 @@ def frame_entry(study: Study, verdict: FrameVerdict, winner: Outcome | None) -> 
     return FrameStanding(frames=verdict.name, best=value, bound=bound, text=text, is_winner=is_winner)
 
 
-def _eased_limits(design: Design, name: str, share: float, amount: float) -> list[EasedLimit]:
+def eased_limits(design: Design, name: str, share: float, amount: float) -> list[EasedLimit]:
     """The parts of one of a design's limits, before and after easing."""
     found: dict[str | None, EasedLimit] = {}
     for limit in sorted(design.limits, key=lambda limit: limit.margin):
@@ -129,19 +129,16 @@ def _eased_limits(design: Design, name: str, share: float, amount: float) -> lis
     return list(found.values())
 
 
-def _change(study: Study, tightest: EasedLimit) -> str:
-    kind, display, eased = tightest.kind, study.display, tightest.eased
-    if kind.quantity == "temperature":  # it is shown in whole degrees, and must not be rounded down
-        shown = display.value(kind.quantity, eased)
-        eased += (math.ceil(shown - 0.01) - shown) * display.unit(kind.quantity).scale
-    before, after = (display.text(kind.quantity, value) for value in (tightest.limit, eased))
-    return f"{kind.label.split(',')[0].split(' (')[0]} limit from {before} to {after}"
+def _easing(study: Study, tightest: EasedLimit) -> str:
+    kind, display = tightest.kind, study.display
+    before, after = (display.text(kind.quantity, value) for value in (tightest.limit, tightest.eased))
+    return f"Easing the {kind.label.split(',')[0].split(' (')[0]} limit from {before} to {after}"
 
 
 def relaxation_entry(study: Study, relaxation: Relaxation, winner: Design) -> LimitPrice:
     """What easing one limit buys."""
     objective, better, fewer = study.objectives[0], relaxation.better, relaxation.fewer_stages
-    parts, now = _eased_limits(winner, relaxation.limit, relaxation.share, relaxation.amount), winner.score(objective)
+    parts, now = eased_limits(winner, relaxation.limit, relaxation.share, relaxation.amount), winner.score(objective)
     gains, nothing = [], f"{'adds' if objective == FLOW else 'saves'} no {OBJECTIVES[objective]} to speak of"
     if better:
         stages = f", with {plural(better.stages, 'stage')}" if better.stages != len(winner.stages) else ""
@@ -149,46 +146,21 @@ def relaxation_entry(study: Study, relaxation: Relaxation, winner: Design) -> Li
     if fewer and not (better and better.stages == fewer.stages):
         cost = difference(objective, fewer.scores[objective], now, study.display)
         gains.append(f"makes {plural(fewer.stages, 'stage')} possible, at {cost}")
+    is_shutdown = relaxation.limit == AT_RELIEF
+    change = (
+        "A shutdown on differential pressure, in place of rods that hold at relief,"
+        if is_shutdown
+        else _easing(study, parts[0])
+    )
     return LimitPrice(
         name=relaxation.limit,
-        limits=parts,
+        limits=[] if is_shutdown else parts,
         objective=objective,
         gain=abs(1 - as_read(objective, better.scores[objective]) / as_read(objective, now)) if better else 0.0,
         stages=better.stages if better else len(winner.stages),
         fewest_stages=fewer.stages if fewer else None,
-        text=f"Easing the {_change(study, parts[0])} {listing(gains) or nothing}.",
+        text=f"{change} {listing(gains) or nothing}.",
     )
-
-
-def remedy_entry(study: Study, remedy: Remedy, miss: Design | None) -> Change:
-    """One change that gives a design."""
-    case, display = study.design_case, study.display
-    entry = Change(name=remedy.lever, share=remedy.share, stages=remedy.design.stages, text="")
-    rated, frame = remedy.design.figures[0].machine, remedy.design.machines[0].frame_tag.name
-    entry.machine = machine_keys(remedy.design.machines, display, case.constants)[0]
-    power = display.text("power", rated["brake_power"])
-    machine = f"{plural(entry.stages, 'stage')}{f' on {frame}' if frame else ''}, rated at {power}"
-    in_the_duty = {
-        "flow": ("duty.flow", "flow", "flow", case.mass_flow or 0.0),
-        "duty_pressure": ("duty.discharge_pressure", "discharge pressure", "pressure", case.duty.discharge_pressure),
-    }
-    if remedy.lever == TAIL_ROD:
-        rods = [str(cylinder.stage + 1) for cylinder in remedy.design.machines[0].cylinders if cylinder.tail_rod]
-        entry.name, place = "search.tail_rod", f"stage {listing([*dict.fromkeys(rods)])}"
-        entry.text = f"Allowing a tail rod, on {place}, gives a design with {machine}."
-        return entry
-    if remedy.lever in in_the_duty:
-        entry.name, label, quantity, before = in_the_duty[remedy.lever]
-        entry.value = before * (1 + remedy.share)
-        change = f"{label} from {display.text(quantity, before)} to {display.text(quantity, entry.value)}"
-        if len(study.cases) > 1:
-            change += ", and likewise in the other cases,"
-    else:
-        assert miss is not None
-        entry.limits = _eased_limits(miss, remedy.lever, remedy.share, 0.0)
-        change = _change(study, entry.limits[0])
-    entry.text = f"Changing the {change} gives a design with {machine}."
-    return entry
 
 
 def nearest_remedy(study: Study, miss: Design) -> list[Change]:
@@ -198,10 +170,11 @@ def nearest_remedy(study: Study, miss: Design) -> list[Change]:
         worst.setdefault((limit.kind, limit.service), limit)
     limits = [EasedLimit(name=one.name, part=one.part, limit=one.limit, eased=one.value) for one in worst.values()]
     displays = {service.name: service.display for service in study.services}
-    changes = [
-        f"{displays.get(one.service or '', study.display).text(one.kind.quantity, one.value)} as the {limit_place(one)}"
-        for one in worst.values()
-    ]
+    changes = []
+    for limit in worst.values():
+        display, kind = displays.get(limit.service or "", study.display), limit.kind
+        value = display.rounded(kind.quantity, limit.value, up=limit.value > limit.limit)
+        changes.append(f"{display.text(kind.quantity, value)} as the {limit_place(limit)}")
     text, share = (
         f"The nearest miss will do if you accept {listing(changes)}.",
         -min([0.0, *(one.margin for one in miss.limits)]),
@@ -215,7 +188,7 @@ def nearest_remedy(study: Study, miss: Design) -> list[Change]:
 def baseline_text(study: Study, baseline: Design, winner: Design | None) -> str:
     """How the winner compares with the study's own machine."""
     faults = []
-    if not baseline.feasible and (limit := worst_limit(baseline)):
+    for limit in broken_limits(baseline)[:1]:
         faults.append(f"breaks a limit: {limit_text(limit, study.display)}")
     if abs(excess := baseline.design_case.mass_flow / baseline.design_case.wanted_flow - 1) > 1e-3:
         faults.append(f"delivers {100 * abs(excess):.1f} % {'more' if excess > 0 else 'less'} than the flow asked for")

@@ -14,19 +14,21 @@ from objectives.gas.components import WATER
 from objectives.gas.exact import models_of
 from objectives.gas.fluid import PropertyError
 from objectives.machine.design import Case, Machine
+from objectives.part_limits import OXYGEN_RICH
 from optimizer.results.design import Design
 from optimizer.results.operation import Operation
 from optimizer.results.wording import in_case, listing
 from optimizer.study.display import Display
+from optimizer.study.lubrication import CRYOGENIC
 from optimizer.study.study import Study
 
 _HYDROGEN, _HYDROGEN_PRESSURE = 0.3, 7e5  # a mole fraction, or a partial pressure in Pa
 _HYDROGEN_RICH, _HOT_HYDROGEN = 0.5, ZERO_CELSIUS + 135
 _SOUR, _SOUR_PRESSURE = 100e-6, 300.0
 _CARBONIC, _MOIST = 0.05, 1e-3  # mole fractions of CO2 and of water
-_AIR_LIKE, _OXYGEN_RICH = 0.1, 0.235
+_AIR_LIKE = 0.1
 _HIGH_PRESSURE_AIR = 25e5
-_CRYOGENIC = ZERO_CELSIUS - 46
+_FUELS, _FLAMMABLE = ("hydrogen", "carbon monoxide", "hydrogen sulfide", "ammonia"), 0.05  # and the hydrocarbons
 _NEAR_DEW = 10.0  # K
 _CONDENSER = 0.5  # the share of the flow from which an aftercooler is there to condense it
 
@@ -98,8 +100,8 @@ def _acid_gases(streams: Sequence[_Stream], display: Display) -> Iterator[str]:
 
 
 def _fire(streams: Sequence[_Stream], lubricated: bool, display: Display) -> Iterator[str]:
-    if worst := _worst(streams, "oxygen", _OXYGEN_RICH):
-        oil = " These cylinders are lubricated, and must not be: give lubricated: false." if lubricated else ""
+    if worst := _worst(streams, "oxygen", OXYGEN_RICH):
+        oil = " These cylinders are lubricated, and oil can ignite in this gas." if lubricated else ""
         yield (
             f"The gas is rich in oxygen: {worst.amount('oxygen', display)} {worst.where}. A compressor can burn in it. "
             f"It takes a machine built and cleaned for oxygen (see EIGA Doc 10), which this model does not check.{oil}"
@@ -117,11 +119,25 @@ def _fire(streams: Sequence[_Stream], lubricated: bool, display: Display) -> Ite
 def _cold(design: Design, lubricated: bool, display: Display) -> Iterator[str]:
     suctions = ((stage.suction_temperature, one.name or "") for one in design.cases for stage in one.stages)
     coldest, name = min(suctions, key=lambda suction: suction[0])
-    if coldest < _CRYOGENIC:
+    if coldest < CRYOGENIC:
         oil = ", and dry cylinders in place of these lubricated ones" if lubricated else ""
         yield (
             f"The suction is cryogenic, at {display.text('temperature', coldest)}{in_case(name)}. It takes materials "
             f"that stay tough in the cold{oil}. Heat from the cylinder's walls may cost more flow than is shown."
+        )
+
+
+def _air_leaks_in(design: Design, display: Display) -> Iterator[str]:
+    """The suction valves lose pressure too, so the cylinder may be under the atmosphere where the line is not."""
+    shares = design.stages[0].composition.items()
+    fuel = sum(share for name, share in shares if name.endswith(("ane", "ene", "thiol")) or name in _FUELS)
+    inside = [cylinder.internal_suction_pressure for case in design.cases for cylinder in case.cylinders]
+    if design.loading:
+        inside.append(inside[0] * design.loading[0].suction_pressure / design.design_case.suction_line_pressure)
+    if fuel > _FLAMMABLE and (lowest := min(inside)) < display.atmosphere:
+        yield (
+            f"The suction falls to {display.text('absolute pressure', lowest)} inside the cylinder, which is under the "
+            "atmosphere. Air can leak into this flammable gas at the packing: buffer it, and watch for oxygen."
         )
 
 
@@ -182,6 +198,7 @@ def hazards(study: Study, design: Design, machine: Machine) -> list[str]:
     lubricated, display = any(cylinder.leakage_factor <= 1 for cylinder in machine.cylinders), study.display
     return [
         *_fire(streams, lubricated, display),
+        *_air_leaks_in(design, display),
         *_acid_gases(streams, display),
         *_hydrogen(streams, display),
         *_cold(design, lubricated, display),

@@ -82,14 +82,22 @@ def is_a_search(study: Study) -> bool:
 def _limits(study: Study) -> list[SetLimit]:
     """The limits on the study's machine, or on any that a search may find."""
     case, rod = study.design_case, 0.0
-    leakage = DRY_LEAKAGE if not study.typed.search.lubricated else 1.0
+    leakage = 1.0 if study.lubricated else DRY_LEAKAGE
     if is_a_search(study) and study.catalog is None and study.space.rod_diameter.is_fixed:
         rod = study.space.rod_diameter.low
     machine = Machine(Frame(1.0, 1.0, rod), (Cylinder(0, 1, 1.0, 0.0, 0.0, leakage_factor=leakage),))
     machine = study.machines[0] if study.machines and not is_a_search(study) else machine
     allowed = study.limits.allowed(case.batch(machine), case.molar_mass)[0, 0]
-    found = ((kind, float(allowed[field])) for field, kind in KINDS.items() if field != "discharge_pressure")
-    return [SetLimit(name=kind.name, part=kind.part or None, limit=limit) for kind, limit in found if limit > 0]
+    return [
+        SetLimit(
+            name=kind.name,
+            part=kind.part or None,
+            limit=limit,
+            is_assumed=study.limits.is_assumed(field, machine.frame) or None,
+        )
+        for field, kind in KINDS.items()
+        if kind.quantity != "pressure" and (limit := float(allowed[field])) > 0  # each stage has its own pressures
+    ]
 
 
 def _span(domain: Domain, kind: str, display: Display) -> str:

@@ -1,18 +1,22 @@
 """A machine over its suction range: the settings at each pressure, and the rows of the loading table."""
 
 import statistics
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 from objectives.machine.design import Machine
 from objectives.machine.records import ACTIVE, DEACTIVATED
 from objectives.practice import NO_PRACTICE, Practice
+from objectives.protection import RodsAtRelief
 from optimizer.results.loading import LoadPoint
 from optimizer.results.operation import Operation
 from optimizer.results.practice import PracticeRule
-from optimizer.search.problem import Requirements, flowless
+from optimizer.search.problem import ReliefRange, Requirements, range_requirements
 from optimizer.study.space import Domain
 from optimizer.study.study import Study
+
+if TYPE_CHECKING:
+    from optimizer.search.nlp.capacity_control import Setting
 
 _BINDS = 2e-3
 _NOT_BY_LOADING = ("driver_load", "min_speed", "idle_throws", "driver_speed")
@@ -25,19 +29,28 @@ class Loading(NamedTuple):
     speeds: Domain
     deactivate: bool
 
-    def settings(self, machine: Machine) -> list[Machine]:
-        """`machine`, which is set for its duty, at each pressure: within practice where it can be."""
-        from optimizer.search.nlp.loading import fully_loaded, range_speeds
+    def settings(self, machine: Machine, duties: Sequence[RodsAtRelief]) -> list[Machine]:
+        """`machine`, which is set for its duty, at each pressure: within practice where it can be.
 
-        speeds, found = range_speeds(self.speeds, machine.frame.speed, self.requirements.limits.driver), []
-        bare = self.requirements.under(NO_PRACTICE)
-        for number in range(len(self.requirements.cases)):
-            for requirements in (self.requirements, bare) if self.requirements.practice.applies else (bare,):
-                setting = fully_loaded(requirements, number, machine, speeds, self.deactivate, requirements is bare)
-                if setting.point.feasible:
-                    break
-            found.append((setting.confirmed() if setting.point.feasible else setting).machine)
-        return found
+        `duties` are its rods in each of its cases, which share the relief valves with the range.
+        """
+        from optimizer.search.nlp.loading import loaded_in, range_speeds
+        from optimizer.search.nlp.relief_control import share_relief
+
+        ranged = self.requirements
+        speeds = range_speeds(self.speeds, machine.frame.speed, ranged.limits.driver, ranged.has_flow_in(0))
+
+        def best(number: int, relief: Sequence[ReliefRange] = ()) -> "Setting":
+            held = ranged.within(relief[0] if relief else None)
+            if (
+                held.practice.applies
+                and (setting := loaded_in(held, number, machine, speeds, self.deactivate)).point.feasible
+            ):
+                return setting
+            return loaded_in(held.under(NO_PRACTICE), number, machine, speeds, self.deactivate, any_ratio=True)
+
+        alone = [best(number).confirmed() for number in range(len(ranged.cases))]
+        return [setting.machine for setting in share_relief(alone, best, True, [[rods] for rods in duties])]
 
 
 def own_loading(study: Study) -> Loading | None:
@@ -46,7 +59,10 @@ def own_loading(study: Study) -> Loading | None:
         return None
     from optimizer.search.control import control_speeds
 
-    requirements, control = flowless(study, study.range_cases, study.machines[0].stage_count), study.typed.control
+    requirements, control = (
+        range_requirements(study, study.range_cases, study.machines[0].stage_count),
+        study.typed.control,
+    )
     requirements = requirements.under(study.practice) if study.typed.practice else requirements
     return Loading(requirements, control_speeds(study), control is None or control.deactivate)
 
@@ -79,7 +95,10 @@ def load_point(operation: Operation, machine: Machine, rule: PracticeRule | None
         suction_pressure=operation.suction_line_pressure,
         speed=operation.speed,
         mass_flow=operation.mass_flow,
+        wanted_flow=operation.wanted_flow,
+        recycle=operation.recycle,
         molar_mass=operation.molar_mass,
+        water_content=operation.water_content,
         brake_power=operation.brake_power,
         driver_load=operation.driver.load,
         discharge_temperature=max(stage.discharge_temperature for stage in operation.stages),

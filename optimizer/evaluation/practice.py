@@ -137,7 +137,11 @@ def _priced(design: Design, objective: str, part: str, factor: float, economics:
     parts, running = design.capital_cost.parts, design.running_cost
     assert running is not None
     whole = sum(parts.values()) + (running.energy + running.maintenance) * (objective == "life_cycle_cost")
-    markup = economics.hardware_factor if part in ("frame", "cylinders") else 1 + economics.installation_share
+    markup = (
+        economics.hardware_factor(bool(parts.get("skid")))
+        if part in ("frame", "cylinders")
+        else 1 + economics.installation_share
+    )
     own = parts[part] * markup if part in parts else getattr(running, part)
     return design.score(objective) * (1 + (factor - 1) * own / whole)
 

@@ -4,10 +4,11 @@ import dataclasses
 import itertools
 import math
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
-from objectives.limits import LimitKind
+from objectives.machine.design import Machine
 from objectives.machine.performance import RatingError
 from optimizer.errors import RunError
 from optimizer.evaluation import explanation
@@ -15,8 +16,17 @@ from optimizer.evaluation.cautions import assumptions, design_warnings
 from optimizer.evaluation.design import Describe, describe
 from optimizer.evaluation.loading import own_loading
 from optimizer.evaluation.practice import bent_warning, practice_assumptions, practice_cost, price_changes, runner_up_of
+from optimizer.evaluation.remedies import remedy_entry
 from optimizer.results.design import Design
-from optimizer.results.limits import CONFIDENCE, FLOW_TOO_HIGH, FLOW_TOO_LOW, INTERSTAGE_PRESSURE, SIDE_STREAM, Limit
+from optimizer.results.limits import (
+    CONFIDENCE,
+    FLOW_TOO_HIGH,
+    FLOW_TOO_LOW,
+    INTERSTAGE_PRESSURE,
+    LEAST_SHORTFALL,
+    SIDE_STREAM,
+    Limit,
+)
 from optimizer.results.result import heading_of
 from optimizer.results.search import Baseline, SearchResult, Shortlisted, StageCount, reported_designs
 from optimizer.results.wording import FAILURES, listing, plural
@@ -27,7 +37,7 @@ from optimizer.search.front import farthest_first
 from optimizer.search.nlp.program import EXACT_BAND
 from optimizer.search.outcome import CHANCE, Outcome
 from optimizer.search.problem import Problem
-from optimizer.study.machines import machine_keys
+from optimizer.study.frames import OWN, frame_names
 from optimizer.study.study import Study
 
 
@@ -36,20 +46,15 @@ def flow_tolerance(problem: Problem, outcome: Outcome) -> float:
     return terms_of(problem, outcome.stages).flow_tolerance or 0.0
 
 
-def _missed(kind: LimitKind, stage: int | None, value: float, wanted: float) -> Limit:
-    margin = -abs(value / wanted - 1)
-    return Limit(name=kind.name, part=kind.part or None, stage=stage, value=value, limit=wanted, margin=margin)
-
-
 def add_duty_misses(problem: Problem, outcome: Outcome, design: Design) -> None:
     """List the flows and pressures that a nearest miss fails to meet, beside the limits that it breaks."""
     window, bands = max(flow_tolerance(problem, outcome), EXACT_BAND), terms_of(problem, outcome.stages).pin_bands
-    for one, case in zip(design.cases, problem.requirements.cases, strict=True):
+    for one, case in zip(design.cases, problem.requirements.cases, strict=False):
         flow, wanted, misses = one.mass_flow - one.recycle, one.wanted_flow, []
-        if flow < wanted * (1 - EXACT_BAND):
-            misses.append(_missed(FLOW_TOO_LOW, None, flow, wanted))
+        if wanted * (1 - LEAST_SHORTFALL) <= flow < wanted * (1 - EXACT_BAND):  # a rating has listed any larger miss
+            misses.append(Limit.missed(FLOW_TOO_LOW, flow, wanted))
         if flow > wanted * (1 + window + 1e-4):
-            misses.append(_missed(FLOW_TOO_HIGH, None, flow, wanted * (1 + window)))
+            misses.append(Limit.missed(FLOW_TOO_HIGH, flow, wanted * (1 + window)))
         for index, (stage, following) in enumerate(itertools.pairwise(one.stages)):
             domain, pressure = problem.space.interstage_pressures[index], stage.discharge_pressure
             band = 0.0 if not domain or domain.is_continuous else bands[index]
@@ -58,19 +63,22 @@ def add_duty_misses(problem: Problem, outcome: Outcome, design: Design) -> None:
                 and domain
                 and abs(pressure / domain.nearest(pressure) - 1) > band + EXACT_BAND
             ):
-                misses.append(_missed(INTERSTAGE_PRESSURE, index + 1, pressure, domain.nearest(pressure)))
+                misses.append(Limit.missed(INTERSTAGE_PRESSURE, pressure, domain.nearest(pressure), index + 1))
             asked = case.interstages[index].side_flow / design.parallel_units
             share = following.side_stream_moles / asked if asked else 1.0
             if share and not 1 - EXACT_BAND <= share <= 1 + window + EXACT_BAND:
-                misses.append(_missed(SIDE_STREAM, index + 2, following.side_stream, following.side_stream / share))
+                misses.append(
+                    Limit.missed(SIDE_STREAM, following.side_stream, following.side_stream / share, index + 2)
+                )
         one.limits += misses
         one.feasible &= not misses
         design.limits += [dataclasses.replace(miss, case=one.name) for miss in misses]
     design.feasible = False
 
 
-def _add_chance(design: Design, chance: float, wanted: float) -> None:
-    limit = _missed(CONFIDENCE, None, chance, wanted)
+def add_chance(design: Design, chance: float, wanted: float) -> None:
+    """List the chance that all limits hold as a limit itself."""
+    limit = Limit.missed(CONFIDENCE, chance, wanted)
     limit.margin, limit.binds = chance / wanted - 1, wanted <= chance < wanted + 0.3 * (1 - wanted)
     design.chance_all_limits_hold = chance
     design.limits.append(limit)
@@ -98,9 +106,9 @@ def _designs(
         found += executor.map([tasks[len(found)]])
     designs = {key: design for key, design in zip(unique, found, strict=False) if design}
     for key, design in designs.items():
-        design.machine, design.settings = machine_keys(unique[key].machines, study.display, study.design_case.constants)
+        design.machine, design.settings = study.machine_keys(unique[key].machines)
         if wanted := problem.requirements.confidence:
-            _add_chance(design, unique[key].scores[CHANCE], wanted)
+            add_chance(design, unique[key].scores[CHANCE], wanted)
         if not unique[key].feasible:
             add_duty_misses(problem, unique[key], design)
     return designs, len(tasks) - len(found)
@@ -111,12 +119,26 @@ def left_out_warning(designs: int) -> str:
     return f"To stop quickly, {plural(designs, 'more design')} went into the dataset alone."
 
 
+def present_machines(study: Study) -> Sequence[Machine]:
+    """The study's machine in each case. Where its frame is to get new cylinders, it is paid for, cylinders and all."""
+    if OWN not in map(str.lower, frame_names(study.typed)):
+        return study.machines
+    return [
+        dataclasses.replace(
+            machine,
+            existing_stages=machine.stage_count,
+            cylinder_tags=tuple(tag._replace(price=0.0) for tag in machine.tags),
+        )
+        for machine in study.machines
+    ]
+
+
 def _baseline(study: Study, problem: Problem, winner: Design | None) -> Baseline | None:
     if not study.machines:
         return None
     try:
         requirements = dataclasses.replace(problem.requirements, tables=())
-        design = describe(requirements, study.machines, dew_points=False, loading=own_loading(study))
+        design = describe(requirements, present_machines(study), dew_points=False, loading=own_loading(study))
     except RatingError as error:
         text = f"The study's machine has no rating: stage {error.stage + 1} {FAILURES[error.status][0]}."
         return Baseline(design=None, text=text)
@@ -162,7 +184,7 @@ def search_result(
         stage_counts=stage_counts,
         shortlist=[Shortlisted(roles=r, design=sound[id(one)]) for r, one in conclusion.shortlist if id(one) in sound],
         relaxations=[explanation.relaxation_entry(study, one, best) for one in conclusion.relaxations if best],
-        remedies=[explanation.remedy_entry(study, one, best) for one in conclusion.remedies],
+        remedies=[entry for remedy in conclusion.remedies if (entry := remedy_entry(study, remedy, best))],
         frames=[explanation.frame_entry(study, verdict, winner) for verdict in conclusion.frames],
         baseline=_baseline(study, problem, best),
         on_bounds=sorted({key for key, _ in bounds}),

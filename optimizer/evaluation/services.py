@@ -8,37 +8,41 @@ import numpy as np
 
 from objectives.limits import KINDS, Check
 from objectives.machine.design import Machine
-from objectives.machine.performance import perform
 from objectives.services import JointScorer
-from optimizer.evaluation.cautions import assumptions, design_warnings
+from optimizer.evaluation.cautions import assumptions, broken_text, design_warnings
 from optimizer.evaluation.curves import curves_of
-from optimizer.evaluation.design import capital_cost, governing, limit_of, rated_case, running_cost
-from optimizer.evaluation.driver import is_fuel, rated_drivers
+from optimizer.evaluation.design import (
+    capital_cost,
+    drive,
+    governing,
+    highest_power_at_relief,
+    limit_of,
+    running_cost,
+)
 from optimizer.evaluation.inputs import inputs_of, is_a_search
+from optimizer.evaluation.points import RatedPoints
 from optimizer.evaluation.practice import cases_judged, rules_of
 from optimizer.evaluation.throws import rated_throws
 from optimizer.results.cylinders import PowerParts
 from optimizer.results.design import Design, RatedService, Scores
 from optimizer.results.figures import figures_of
 from optimizer.results.inputs import CheckResult
-from optimizer.results.limits import Limit
+from optimizer.results.limits import MOTOR_SPEED, Limit
 from optimizer.results.operation import Operation
 from optimizer.results.result import Curves
-from optimizer.results.wording import in_case, limit_text, sentence
+from optimizer.results.wording import limit_text, sentence
 from optimizer.search.layouts import Layout
-from optimizer.search.problem import Requirements
 from optimizer.search.services.problem import layout_text, whole_figures, with_whole_power
-from optimizer.study.machines import machine_keys
+from optimizer.study.drivers import is_fuel
 from optimizer.study.services import by_service, frame_friction, joined_keys
 from optimizer.study.study import Study
 
 _OF_THE_FRAME = ("stroke", "rod_diameter", "speed", "piston_speed")
 _SUMMED = ("mass_flow", "recycle", "delivered_flow", "frame_loss")
-_LEAST_SHORTFALL = 1e-3
 
 
 def _is_shared(limit: Limit) -> bool:
-    return bool(limit.field) and KINDS[limit.field].whole_machine
+    return limit.kind is MOTOR_SPEED or (bool(limit.field) and KINDS[limit.field].whole_machine)
 
 
 def _whole_operation(study: Study, parts: Sequence[Operation], friction: float, units: int) -> Operation:
@@ -84,26 +88,35 @@ def _own_part(service: Study, alone: Design) -> RatedService:
             dataclasses.replace(case, limits=limits, feasible=feasible, throws=None, balance=None, driver=None)
         )
     feasible = all(case.feasible for case in cases)
-    return RatedService(name=service.name, feasible=feasible, layout=alone.layout, limits=governing(cases), cases=cases)
+    relief = [dataclasses.replace(valve, service=service.name) for valve in alone.relief or ()]
+    return RatedService(
+        name=service.name,
+        feasible=feasible,
+        layout=alone.layout,
+        limits=governing(cases),
+        cases=cases,
+        relief=relief,
+        blow_down=alone.blow_down,
+    )
 
 
-def join(
-    study: Study, alone: Sequence[Design], requirements: Sequence[Requirements], machines: Sequence[Sequence[Machine]]
-) -> Design:
+def join(study: Study, alone: Sequence[Design], points: Sequence[RatedPoints]) -> Design:
     """The whole machine, from the design that each service is alone. Each sequence has an entry for each service."""
-    units, economics = machines[0][0].units, study.economics
-    performances = [list(map(perform, own.cases, as_set)) for own, as_set in zip(requirements, machines, strict=True)]
-    rated = [[rated_case(own, one) for one in each] for own, each in zip(requirements, performances, strict=True)]
-    scorer = JointScorer.of([own[0] for own in machines], economics, rated, frame_friction(study))
+    requirements, machines = [service.requirements for service in points], [service.machines for service in points]
+    units, performances = machines[0][0].units, [service.performances for service in points]
+    rated = [service.rated for service in points]
+    scorer = JointScorer.of([own[0] for own in machines], study.economics, rated, frame_friction(study))
     cases = [
         _whole_operation(study, [one.cases[number] for one in alone], units * float(friction[0]), units)
         for number, friction in enumerate(scorer.frictions)
     ]
-    speeds, powers = [one.frame.speed for one in machines[0]], [case.brake_power / units for case in cases]
-    fuel = any(is_fuel(service.design_case) for service in study.services)
-    drivers = rated_drivers(requirements[0].limits.driver, speeds, powers, machines[0][0].speed_range[1], fuel)
-    for case, driver, each in zip(cases, drivers, zip(*performances, strict=True), strict=True):
-        case.driver, (case.throws, case.balance) = driver, rated_throws(each, [one.name for one in study.services])
+    gas_is_fuel = any(is_fuel(service.design_case) for service in study.services)
+    economics = drive(requirements[0], study.economics, cases, machines[0][0], gas_is_fuel)
+    scorer = JointScorer.of([own[0] for own in machines], economics, rated, frame_friction(study))
+    scorer = scorer.with_blow_downs([bool(service.blow_down) for service in alone])
+    for case, each in zip(cases, zip(*performances, strict=True), strict=True):
+        case.throws, case.balance = rated_throws(each, [one.name for one in study.services])
+    services = [_own_part(*pair) for pair in zip(study.services, alone, strict=True)]
     peak = np.max(scorer.powers, axis=0)
     practice = dataclasses.replace(requirements[0].practice.as_stated(), idle_throws=study.practice.idle_throws)
     places = [(case.name, service.name) for service in study.services for case in cases]
@@ -122,7 +135,10 @@ def join(
         practice=rules_of(practice, judged, places, scorer.frame, scorer.throws_in_use),
         limits=governing(cases),
         cases=cases,
-        services=[_own_part(*pair) for pair in zip(study.services, alone, strict=True)],
+        services=services,
+        relief=[valve for service in services for valve in service.relief or ()],
+        blow_down=any(service.blow_down for service in services),
+        relief_power=highest_power_at_relief(cases, points),
         machine=machine,
         settings=settings,
         stored=(*(stored for one in alone for stored in one.stored or ()), *whole_figures(scorer)[: len(study.cases)]),
@@ -150,7 +166,7 @@ def joint_curves(study: Study, design: Design, same_model: bool) -> list[Curves]
     own, found = Study(study.with_machine_keys(design.machine, design.settings or [])), []
     limit = next((one.limit for one in design.design_case.limits if one.field == "power"), math.inf)
     for service, alone in zip(own.services, design.by_service(), strict=True):
-        alone.machine, alone.settings = machine_keys(service.machines, service.display, service.design_case.constants)
+        alone.machine, alone.settings = service.machine_keys(service.machines)
         found.append(curves_of(service, alone, same_model))
         if curve := found[-1].suction:
             others = design.design_case.brake_power - alone.design_case.brake_power
@@ -164,12 +180,8 @@ def _over_the_range(study: Study, design: Design) -> Iterator[str]:
     names, others = [case.name for case in study.range_cases], [one for one in study.services if not one.range_cases]
     for limit in design.limits:
         if limit.margin < 0 and limit.case in names and limit.service in (None, *(one.name for one in others)):
-            yield f"Limit broken: {limit_text(limit, study.display)}."
-    for service, own in zip(study.services, design.by_service(), strict=True):
-        if service in others and own.loading:
-            flow, name = min(zip((point.mass_flow for point in own.loading), names, strict=True))
-            if (short := 1 - flow / own.design_case.wanted_flow) > _LEAST_SHORTFALL:
-                yield f"{sentence(service.name)} gets {100 * short:.2g} % less than is asked for{in_case(name)}."
+            display = next((one.display for one in others if one.name == limit.service), study.display)
+            yield broken_text(limit, display)
 
 
 def joint_warnings(study: Study, design: Design, machines: Sequence[Sequence[Machine]]) -> list[str]:

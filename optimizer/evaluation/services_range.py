@@ -1,11 +1,14 @@
 """A machine with several services on the exact path, over the suction range of one of them."""
 
 import dataclasses
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Callable, Sequence
 
 from objectives.machine.design import Machine
-from optimizer.evaluation.design import describe
+from optimizer.evaluation.design import rules_over_the_range
 from optimizer.evaluation.loading import binding_rule, load_point
+from optimizer.evaluation.points import RatedPoints
 from optimizer.evaluation.services import join
 from optimizer.results.design import Design
 from optimizer.results.loading import LoadPoint
@@ -13,8 +16,9 @@ from optimizer.results.operation import Operation
 from optimizer.results.practice import PracticeRule
 from optimizer.search.joint_loading import JointLoading, joint_loading
 from optimizer.search.nlp.loading import range_speeds
-from optimizer.search.problem import Requirements
-from optimizer.search.services.control import by_service
+from optimizer.search.nlp.relief_control import share_relief
+from optimizer.search.problem import ReliefRange
+from optimizer.search.services.control import JointSetting, by_service
 from optimizer.study.space import Domain
 from optimizer.study.study import Study
 
@@ -43,6 +47,8 @@ def _whole_point(whole: Operation, own: Sequence[LoadPoint], ranging: int) -> Lo
     return dataclasses.replace(
         own[ranging],
         mass_flow=whole.mass_flow,
+        wanted_flow=math.nan,
+        recycle=whole.recycle,
         molar_mass=whole.mass_flow / sum(one.mass_flow / one.molar_mass for one in own),
         brake_power=whole.brake_power,
         discharge_temperature=max(one.discharge_temperature for one in own),
@@ -55,47 +61,41 @@ def _whole_point(whole: Operation, own: Sequence[LoadPoint], ranging: int) -> Lo
     )
 
 
-def _at(name: str, requirements: Requirements, number: int, machine: Machine) -> tuple[Operation, list[PracticeRule]]:
-    """One service at one pressure, and how it stands against practice. `describe` also scores it, which takes hours."""
-    case = dataclasses.replace(requirements.cases[number], hours=1.0)
-    design = describe(dataclasses.replace(requirements, cases=(case,)), [machine], dew_points=False)
-    rules = [dataclasses.replace(rule, service=name if rule.stage else None) for rule in design.practice or ()]
-    return dataclasses.replace(design.design_case, name=case.name, hours=case.hours), rules
+def _loaded(points: Sequence[RatedPoints], loading: JointLoading, speeds: Domain) -> list[RatedPoints]:
+    """Each service's points, with those of the suction range."""
+    hardware = [service.machines[0] for service in points]
+    driver = points[0].requirements.limits.driver
+    speeds = range_speeds(speeds, hardware[0].frame.speed, driver, loading.meets_every_flow)
 
+    def best(number: int, relief: Sequence[ReliefRange] = ()) -> JointSetting:
+        return loading.within(relief).best_setting(number, hardware, speeds)
 
-def _with_range(duty: Design, ranged: Sequence[Operation]) -> Design:
-    """One service, with the range as further cases. The duty's settle-out is the highest of its range."""
-    settled = filter(None, (case.settle_out for case in (duty.design_case, *ranged)))
-    first = dataclasses.replace(duty.design_case, settle_out=max(settled, key=lambda one: one.pressure, default=None))
-    return dataclasses.replace(duty, cases=[first, *duty.cases[1:], *ranged])
+    alone = [best(number).confirmed() for number in range(len(loading.requirements[0].cases))]
+    duties = list(zip(*(service.rods for service in points), strict=True))
+    as_set = by_service(share_relief(alone, best, True, duties))
+    return [*map(RatedPoints.with_range, points, loading.requirements, as_set)]
 
 
 def join_and_load(
     study: Study,
-    alone: Sequence[Design],
-    requirements: Sequence[Requirements],
-    machines: Sequence[Sequence[Machine]],
+    points: Sequence[RatedPoints],
     over: tuple[JointLoading, Domain] | None,
+    describe: Callable[[int, RatedPoints], Design],
 ) -> Design:
-    """As `join`, with the limits, the driver and the costs taken over a suction range too. Raises `RatingError`."""
+    """As `join`, with the limits, the driver and the costs taken over a suction range too. Raises `RatingError`.
+
+    `describe` makes a design of one service's points, given its place among the services.
+    """
+    duties, points = len(points[0].machines), _loaded(points, *over) if over else points
+    alone = [*itertools.starmap(describe, enumerate(points))]
+    design = join(study, alone, points)
     if over is None:
-        return join(study, alone, requirements, machines)
-    (loading, speeds), duties, hardware = over, len(machines[0]), [own[0] for own in machines]
-    speeds = range_speeds(speeds, hardware[0].frame.speed, study.limits.driver)
-    points = len(loading.requirements[0].cases)
-    as_set = by_service([loading.best_setting(number, hardware, speeds).confirmed() for number in range(points)])
-    rated = [
-        [_at(service.name, own, *each) for each in enumerate(settings)]
-        for service, own, settings in zip(study.services, loading.requirements, as_set, strict=True)
-    ]
-    ranged, kept_to = [[operation for operation, _ in own] for own in rated], loading.requirements[0].practice
-    binding = [binding_rule((one for _, own in row for one in own), kept_to) for row in zip(*rated, strict=True)]
-    extended = [
-        dataclasses.replace(own, cases=(*own.cases, *further.cases), range_points=points)
-        for own, further in zip(requirements, loading.requirements, strict=True)
-    ]
-    in_all = [(*own, *further) for own, further in zip(machines, as_set, strict=True)]
-    design = join(study, [*map(_with_range, alone, ranged)], extended, in_all)
+        return design
+    loading = over[0]
+    rules = [rules_over_the_range(own, service.name) for service, own in zip(study.services, points, strict=True)]
+    kept_to = loading.requirements[0].practice
+    binding = [binding_rule(itertools.chain(*row), kept_to) for row in zip(*rules, strict=True)]
+    ranged, as_set = [own.cases[duties:] for own in alone], [own.machines[duties:] for own in points]
     wholes, rows = design.cases[duties:], []
     for service, own, each in zip(design.services or (), ranged, as_set, strict=True):
         rows.append([*map(_own_point, wholes, own, each, binding)])

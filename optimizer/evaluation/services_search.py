@@ -9,15 +9,30 @@ from objectives.machine.performance import RatingError
 from objectives.practice import NO_PRACTICE
 from optimizer.errors import RunError
 from optimizer.evaluation import explanation
-from optimizer.evaluation.design import describe
+from optimizer.evaluation.design import describe_points
+from optimizer.evaluation.points import RatedPoints
 from optimizer.evaluation.practice import bent_warning, practice_assumptions
-from optimizer.evaluation.search import add_comparisons, add_duty_misses, flow_tolerance, left_out_warning
+from optimizer.evaluation.search import (
+    add_comparisons,
+    add_duty_misses,
+    flow_tolerance,
+    left_out_warning,
+    present_machines,
+)
 from optimizer.evaluation.services import joint_assumptions, joint_warnings
 from optimizer.evaluation.services_range import join_and_load, own_joint_loading
 from optimizer.results.design import Design
 from optimizer.results.result import heading_of
 from optimizer.results.search import Baseline, FrameStanding, SearchResult, Shortlisted
-from optimizer.results.wording import FAILURES, difference, flow_shortfalls, in_case, listing, miss_text
+from optimizer.results.wording import (
+    FAILURES,
+    broken_limits,
+    difference,
+    flow_shortfalls,
+    in_case,
+    limit_text,
+    listing,
+)
 from optimizer.search.explain.findings import FrameVerdict
 from optimizer.search.joint_loading import JointLoading
 from optimizer.search.outcome import Outcome
@@ -45,18 +60,21 @@ def _over_the_range(problem: JointProblem, machine: Machine, bare: bool) -> tupl
 
 def _design(study: Study, problem: JointProblem, outcome: Outcome, bare: bool = False) -> Design | None:
     """None if the machine turns out to have no rating. A `bare` one has been found with no regard to practice."""
-    parts, requirements, alone = outcomes_by_service(outcome, len(problem.services)), [], []
-    for own, part in zip(problem.services, parts, strict=True):
-        requirements.append(dataclasses.replace(own.requirements, flow_tolerance=flow_tolerance(own, part)))
-        try:
-            alone.append(describe(requirements[-1], part.machines))
-        except RatingError:
-            return None
+    parts = outcomes_by_service(outcome, len(problem.services))
+    requirements = [
+        dataclasses.replace(service.requirements, flow_tolerance=flow_tolerance(service, part))
+        for service, part in zip(problem.services, parts, strict=True)
+    ]
+
+    def describe(number: int, points: RatedPoints) -> Design:
+        alone = describe_points(points)
         if not outcome.feasible:
-            add_duty_misses(own, part, alone[-1])
-    over = _over_the_range(problem, outcome.machines[0], bare)
+            add_duty_misses(problem.services[number], parts[number], alone)
+        return alone
+
     try:
-        design = join_and_load(study, alone, requirements, [part.machines for part in parts], over)
+        points = [*map(RatedPoints.of, requirements, (part.machines for part in parts))]
+        design = join_and_load(study, points, _over_the_range(problem, outcome.machines[0], bare), describe)
     except RatingError:
         return None
     design.feasible &= outcome.feasible
@@ -66,19 +84,18 @@ def _design(study: Study, problem: JointProblem, outcome: Outcome, bare: bool = 
 def _baseline(study: Study, problem: JointProblem, winner: Design | None) -> Baseline | None:
     if not study.machines:
         return None
-    requirements, alone = [own.requirements for own in problem.services], []
+    requirements, points = [own.requirements for own in problem.services], []
     for service, own in zip(study.services, requirements, strict=True):
         try:
-            alone.append(describe(own, service.machines, dew_points=False))
+            points.append(RatedPoints.of(own, present_machines(service)))
         except RatingError as error:
             fault = f"stage {error.stage + 1} of {service.name} {FAILURES[error.status][0]}"
             return Baseline(design=None, text=f"The study's machine has no rating: {fault}.")
     try:
-        machines = [service.machines for service in study.services]
-        design = join_and_load(study, alone, requirements, machines, own_joint_loading(study))
+        design = join_and_load(study, points, own_joint_loading(study), lambda _, own: describe_points(own, False))
     except RatingError as error:
         return Baseline(design=None, text=f"The study's machine has no rating{in_case(error.case)}.")
-    faults = [] if design.feasible else [f"breaks a limit: {miss_text(design, study.display)}"]
+    faults = [f"breaks a limit: {limit_text(limit, study.display)}" for limit in broken_limits(design)[:1]]
     text = f"The study's machine {listing([*faults, *flow_shortfalls(design)]) or 'meets the duty'}."
     if winner and winner.feasible:
         name = study.objectives[0]

@@ -69,7 +69,7 @@ def _outputs(ratings: Ratings, study: Study, number: int = 0) -> Floats:
     """(output, point) in a case of the study as it stands, whose molar mass a standard flow is put in terms of."""
     display = study.display if study.services else study.displays[number].at_any_suction()
     units = study.machines[0].units
-    flow = display.flow_of(ratings.totals["mass_flow"], ratings.stages["molar_mass"][:, 0])
+    flow = display.flow_of(ratings.totals["mass_flow"], ratings.stages["molar_mass"][:, 0], display.water)
     power, demands = ratings.totals["brake_power"], ratings.demands
     load = np.maximum(demands["rod_compression"], demands["rod_tension"]).max(axis=1)
     specific = power / (flow * ratings.totals["gas_yield"])

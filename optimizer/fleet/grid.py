@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from objectives.constants import Floats
 from objectives.machine.design import Machine
 from optimizer.fleet.choice import NONE, Choice, assignment, in_use, standing
-from optimizer.fleet.rating import REFERENCE_DRIVER, Fit, driver_price
+from optimizer.fleet.rating import REFERENCE_DRIVER, Fit, PackageDriver, driver_price
 from optimizer.results.enquiries import Fleet, FleetCost, Package
 from optimizer.search.layouts import Layout
 from optimizer.study.enquiries import driver_keys
-from optimizer.study.machines import machine_keys
 from optimizer.study.study import Study
 
 
@@ -32,25 +31,42 @@ class Grid:
         """One field of every fit, as (site, machine)."""
         return self.fits[..., Fit._fields.index(name)]
 
+    def _ratings_needed(self, machine: int, speed: float) -> Floats:
+        """Each site's smallest driver on a machine, if it is rated at this speed. Infinite where none will do."""
+        needed, slowest = self.field("driver_needed")[:, machine], self.field("driver_speed")[:, machine]
+        torques = np.nan_to_num(self.field("driver_torque")[:, machine])
+        faster = [self.study.driver.motor_size(torque * speed) for torque in torques.tolist()]
+        return np.select([slowest == speed, slowest < speed], [needed, np.array(faster)], np.inf)
+
     @functools.cached_property
-    def candidates(self) -> list[tuple[int, float]]:
-        """Each machine, by its place, with each size of driver that some site needs on it."""
-        needs = enumerate(self.field("driver_needed").T)
-        return [(index, size) for index, own in needs for size in np.unique(own[np.isfinite(own)]).tolist()]
+    def _needs(self) -> dict[tuple[int, float], Floats]:
+        """`_ratings_needed`, for each machine at each speed that suits some site."""
+        speeds = (np.unique(sites[np.isfinite(sites)]).tolist() for sites in self.field("driver_speed").T)
+        return {(index, speed): self._ratings_needed(index, speed) for index, own in enumerate(speeds) for speed in own}
+
+    @functools.cached_property
+    def candidates(self) -> list[tuple[int, PackageDriver]]:
+        """Each machine, by its place, with each driver that some site needs on it."""
+        return [
+            (index, PackageDriver(rating, speed))
+            for (index, speed), needs in self._needs.items()
+            for rating in np.unique(needs[np.isfinite(needs)]).tolist()
+        ]
 
     @functools.cached_property
     def costs(self) -> Floats:
         """The life-cycle cost, as (site, candidate). It is infinite where the candidate does not serve."""
         economics, machines = self.study.economics, [index for index, _ in self.candidates]
-        sizes = [size for _, size in self.candidates]
-        dearer = np.array([driver_price(economics, size) - driver_price(economics, REFERENCE_DRIVER) for size in sizes])
+        prices = np.array([driver_price(economics, driver.rating) for _, driver in self.candidates])
+        dearer = prices - driver_price(economics, REFERENCE_DRIVER)
         costs = self.field("cost")[:, machines] + self.field("driver_weight")[:, machines] * dearer
-        return np.where(self.field("driver_needed")[:, machines] <= sizes, costs, np.inf)
+        serves = [self._needs[index, driver.speed] <= driver.rating for index, driver in self.candidates]
+        return np.where(np.reshape(serves, (len(machines), len(self.names))).T, costs, np.inf)
 
-    def at(self, site: int, candidate: int) -> tuple[Machine, float]:
-        """A candidate's machine, with as many units as a site needs, and its driver's rating."""
-        index, size = self.candidates[candidate]
-        return dataclasses.replace(self.machines[index], units=int(self.field("units")[site, index])), size
+    def at(self, site: int, candidate: int) -> tuple[Machine, PackageDriver]:
+        """A candidate's machine, with as many units as a site needs, and its driver."""
+        index, driver = self.candidates[candidate]
+        return dataclasses.replace(self.machines[index], units=int(self.field("units")[site, index])), driver
 
     def ranked(self, chosen: Sequence[int]) -> list[int]:
         """The chosen candidates as they are numbered: the smallest driver first."""
@@ -67,7 +83,7 @@ class Grid:
         )
 
     def _package(self, candidate: int, taken: NDArray[np.int_]) -> Package:
-        (index, size), sites, study = self.candidates[candidate], taken == candidate, self.study
+        (index, driver), sites, study = self.candidates[candidate], taken == candidate, self.study
         machine = self.machines[index]
         fastest = min(machine.frame.speed, study.space.speed.high)
         machine = dataclasses.replace(machine, frame=dataclasses.replace(machine.frame, speed=fastest))
@@ -76,9 +92,9 @@ class Grid:
             layout=str(Layout.of(machine)),
             frame=machine.frame_tag.name or None,
             bores_m=[cylinder.bore for cylinder in machine.cylinders],
-            driver_power=size,
-            machine=machine_keys([machine], study.display, study.design_case.constants)[0],
-            driver=driver_keys(study.table.first, size),
+            driver_power=driver.rating,
+            machine=study.machine_keys([machine])[0],
+            driver=driver_keys(study.table.first, *driver),
             serves=[name for name, is_served in zip(self.names, sites, strict=True) if is_served],
             units=int(self.field("units")[sites, index].sum()),
             life_cycle_cost=float(self.costs[sites, candidate].sum()),

@@ -10,9 +10,9 @@ import numpy as np
 from objectives.costs import Economics
 from objectives.machine.design import Machine
 from objectives.machine.geometry import displacement
-from objectives.machine.performance import perform
 from objectives.scores import Scorer
-from optimizer.evaluation.design import Describe, rated_case
+from optimizer.evaluation.design import Describe
+from optimizer.evaluation.points import RatedPoints
 from optimizer.evaluation.search import flow_tolerance
 from optimizer.fleet.selection import Answer, Plan, described, with_design
 from optimizer.results.design import SCORES, Design
@@ -31,6 +31,13 @@ def driver_price(economics: Economics, rating: float) -> float:
     return float(dataclasses.replace(economics, driver_rating=rating).driver(np.ones(1))[0])
 
 
+class PackageDriver(NamedTuple):
+    """A standard package's driver."""
+
+    rating: float  # W
+    speed: float = 0.0  # of that rating, where it is a motor on a drive whose speed is ours to choose
+
+
 class Fit(NamedTuple):
     """A machine at a site that it serves."""
 
@@ -38,6 +45,8 @@ class Fit(NamedTuple):
     driver_needed: float  # W: the smallest standard size that will do
     cost: float  # over its life, with drivers of the reference size
     driver_weight: float  # how much that grows with the price of one driver
+    driver_speed: float = 0.0  # of that driver, as in `PackageDriver`: the slowest pole speed that reaches the site's
+    driver_torque: float = 0.0  # W for each revolution a second, with its margin: what a faster motor must give
 
 
 class Fits(NamedTuple):
@@ -79,23 +88,23 @@ class _AtSite:
         requirements = dataclasses.replace(self.problem.requirements, economics=economics)
         return dataclasses.replace(self.problem, requirements=requirements)
 
-    def _driver_needed(self, machine: Machine, design: Design) -> float:
-        """A motor on a drive has the same rated speed at every site, and gives constant torque below it."""
+    def _driver_needed(self, machine: Machine, design: Design) -> tuple[PackageDriver, float]:
+        """The smallest driver, and the torque that a motor on a drive must give below its rated speed."""
         driver = self.study.driver
         driver = dataclasses.replace(driver, margin=max(driver.margin, 1 / self.study.practice.driver_load - 1))
-        if driver.variable_speed:
-            driver = dataclasses.replace(driver, rated_speed=float(driver.base_speed(machine.speed_range[1])))
-        points = [(one.speed / 60, one.brake_power) for one in design.cases]
-        points += [(one.speed / 60, one.brake_power) for one in design.loading or ()]
+        points = [(one.speed / 60, one.brake_power / machine.units) for one in design.cases]
+        points += [(one.speed / 60, one.brake_power / machine.units) for one in design.loading or ()]
         speeds, powers = zip(*points, strict=True)
-        return driver.sized(speeds, [power / machine.units for power in powers], False).rated_power
+        sized = driver.sized(speeds, powers, False)
+        if driver.is_rated or not (driver.variable_speed and math.isnan(driver.rated_speed)):
+            return PackageDriver(sized.rated_power), 0.0
+        torque = (1 + driver.margin) * max(power / min(speed, sized.rated_speed) for speed, power in points)
+        return PackageDriver(sized.rated_power, sized.rated_speed), torque
 
     def _driver_weight(self, outcome: Outcome) -> float:
         """Taken from the scores themselves, so that whatever rests on the driver's price is counted."""
         requirements, costs, prices = self.problem.requirements, [], []
-        rated = [
-            rated_case(requirements, perform(*one)) for one in zip(self.study.cases, outcome.machines, strict=True)
-        ]
+        rated = RatedPoints.of(requirements, outcome.machines).rated
         for rating in (REFERENCE_DRIVER, 2 * REFERENCE_DRIVER):
             economics = self._priced(rating).requirements.economics
             costs.append(float(Scorer(outcome.machines[0], economics, rated).terms(COST).max()))
@@ -109,8 +118,8 @@ class _AtSite:
         design = describe.run(self._priced(REFERENCE_DRIVER))
         if design is None or not design.feasible or design.bent:
             return None
-        needed = self._driver_needed(machine, design)
-        return Fit(machine.units, needed, design.score(COST), self._driver_weight(outcome))
+        driver, torque = self._driver_needed(machine, design)
+        return Fit(machine.units, driver.rating, design.score(COST), self._driver_weight(outcome), driver.speed, torque)
 
     def fit(self, machine: Machine) -> Fit | None:
         """The machine with as few units in parallel as will serve, where the study leaves their number free."""
@@ -135,18 +144,18 @@ class RateAtSite:
 
 @dataclass(frozen=True)
 class SetPackage:
-    """A chosen package at one of its sites, with the package's own driver of `rating` W."""
+    """A chosen package at one of its sites, with the package's own driver."""
 
     site: Site
     condensed: float
     machine: Machine
-    rating: float
+    driver: PackageDriver
     number: int
 
     def run(self, plan: Plan) -> Answer:
         """The same settings as in the grid, with every figure."""
         site = _AtSite(plan, self.site, self.condensed)
-        outcome, study = site.settings(self.machine), with_driver(site.study, self.rating)
+        outcome, study = site.settings(self.machine), with_driver(site.study, *self.driver)
         design = outcome and described(study, plan.problem(study, self.condensed), outcome)
         if not (outcome and design and design.feasible and not design.bent and math.isfinite(design.score(COST))):
             raise ArithmeticError("the package does not hold with its own driver")

@@ -20,7 +20,6 @@ from optimizer.search.bending import settled
 from optimizer.search.outcome import Outcome
 from optimizer.search.problem import Problem, problem_of
 from optimizer.study.enquiries import Enquiries, Site
-from optimizer.study.machines import machine_keys
 from optimizer.study.study import Study
 
 
@@ -84,6 +83,8 @@ def duty_read(study: Study) -> DutyRead:
         specific_gravity=handbook.specific_gravity(case.molar_mass),
         molar_mass=case.molar_mass,
         density=study.display.density,
+        water_content=study.display.water,
+        flow_is_dry=study.display.is_dry,
         atmospheric_pressure=study.display.atmosphere,
     )
 
@@ -92,7 +93,7 @@ def described(study: Study, problem: Problem, outcome: Outcome) -> Design | None
     """An outcome on the exact path, with its machine as a study's keys. None if it has no rating there."""
     design = Describe(outcome.machines, flow_tolerance(problem, outcome), outcome.feasible).run(problem)
     if design:
-        design.machine, design.settings = machine_keys(outcome.machines, study.display, study.design_case.constants)
+        design.machine, design.settings = study.machine_keys(outcome.machines)
         if not outcome.feasible:
             add_duty_misses(problem, outcome, design)
     return design

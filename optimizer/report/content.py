@@ -12,8 +12,10 @@ from optimizer.report.sheets.services import joint_sheets
 from optimizer.results.design import Design
 from optimizer.results.result import RatingResult, Result
 from optimizer.results.search import ENUMERATION, SearchResult
+from optimizer.results.verdict import is_sound, other_faults, safeguards
 from optimizer.results.wording import (
     OBJECTIVES,
+    broken_limits,
     goal_text,
     headline,
     in_case,
@@ -26,7 +28,6 @@ from optimizer.results.wording import (
     sentence,
     tightest_limits,
 )
-from optimizer.study.frames import OWN, frame_names
 from optimizer.study.study import Study
 
 _GOVERNS, _TEMPERATURE_STRETCH = 0.1, 3.0
@@ -129,10 +130,11 @@ def _governing(study: Study, design: Design) -> Iterator[str]:
 
 def _margins(study: Study, design: Design) -> Iterator[str]:
     display, limits = study.display, {one.field: one for one in tightest_limits(design)}
-    rules, parts = {one.name: one for one in design.practice or ()}, []
+    parts, at_relief = [], max((valve.rod_load for valve in design.relief or ()), default=math.nan)
     if math.isfinite(design.objectives.rod_load):
-        relief = f" ({display.text('share', one.value)} at relief)" if (one := rules.get("relief_rod_load")) else ""
-        parts.append(f"rod load {display.text('share', design.objectives.rod_load)} of the rating{relief}")
+        relief = f" ({display.text('share', at_relief)} at relief)" if math.isfinite(at_relief) else ""
+        rating = "an assumed rating" if any(limit.is_assumed for limit in design.limits) else "the rating"
+        parts.append(f"rod load {display.text('share', design.objectives.rod_load)} of {rating}{relief}")
     if hot := limits.get("discharge_temperature"):
         parts.append(
             f"discharge {display.text('temperature', hot.value)} against {display.text('temperature', hot.limit)}"
@@ -158,6 +160,7 @@ def _why(study: Study, result: SearchResult, winner: Design) -> Iterator[str]:
     yield from _governing(study, winner)
     yield from _margins(study, winner)
     yield from _units(study, winner)
+    yield from (price.text for price in result.relaxations if price.name == "relief_rod_load")
     if is_unproven := bool(result.search and result.search.method == ENUMERATION and not result.search.proven):
         yield _method(result)  # here, where a full screen does not cut it
     yield from (one.text for one in (result.runner_up, result.practice) if one and one.text)
@@ -167,16 +170,16 @@ def _why(study: Study, result: SearchResult, winner: Design) -> Iterator[str]:
         yield f"Of {plural(len(result.alternatives) + 1, 'design')} on the front, it has the least {first}{tie}."
     if not is_unproven:
         yield _method(result)
-    if [name.lower() for name in frame_names(study.typed)] == [OWN]:
+    if (winner.machine or {}).get("existing_stages"):
         price = study.display.text("money", winner.capital_cost.parts["cylinders"])
-        yield f"Its new cylinders cost about {price}. The capital cost is that of the whole package as if new."
+        yield f"Its new cylinders cost about {price}. The frame, the driver and the skid exist, and are not charged."
 
 
 def search_content(study: Study, result: SearchResult) -> ReportContent:
     """What `optimize` shows."""
     winner = result.winner
     why = [*(_why(study, result, winner) if winner else ()), *([result.baseline.text] if result.baseline else [])]
-    changes = [one.text for one in (*result.relaxations, *(result.price_changes or ())[1:])]
+    changes = [one.text for one in (*result.relaxations, *(result.price_changes or ())[1:]) if one.text not in why]
     if result.price_changes == []:
         changes.append("With any one price halved or doubled, it still wins among the designs that are shown.")
     reasons = _filled(
@@ -196,7 +199,11 @@ def search_content(study: Study, result: SearchResult) -> ReportContent:
             only_in_full=True,
         ),
     )
-    verdict = f"Recommended: {headline(study, winner)}." if winner else no_design_message(study, result)
+    verdict = (
+        no_design_message(study, result)
+        if winner is None
+        else " ".join([f"Recommended: {headline(study, winner)}.", *other_faults(study, winner), *safeguards(winner)])
+    )
     sheets = comparisons(study, result) + (_design_sheets(study, result.design) if result.design else [])
     if result.bids:
         lines = bid_lines(study, result.bids, ("the recommended machine", winner) if winner else None)
@@ -210,9 +217,8 @@ def _reach(study: Study, design: Design) -> Iterator[str]:
     for case, keys in zip(design.cases, design.reached or (), strict=False):
         is_suction = "suction_pressure" in keys
         what = "lowest suction pressure" if is_suction else "highest discharge pressure"
-        pressure = study.display.text(
-            "pressure", case.suction_line_pressure if is_suction else case.discharge_line_pressure
-        )
+        reached = case.suction_line_pressure if is_suction else case.discharge_line_pressure
+        pressure = study.display.text("pressure", study.display.rounded("pressure", reached, up=is_suction))
         binding = listing(
             [f"the {limit_place(one)}" for one in case.limits if one.binds and one.field != "piston_speed"]
         )
@@ -222,18 +228,27 @@ def _reach(study: Study, design: Design) -> Iterator[str]:
             yield f"No {what.partition(' ')[2]} holds every limit{in_case(case.name)}. It is shown at {pressure}."
 
 
+def standing(study: Study, design: Design, names_limits: bool = True) -> str:
+    """Whether a rated machine does its job."""
+    broken, faults = [*map(limit_place, broken_limits(design))], other_faults(study, design)
+    if broken:
+        faults.insert(
+            0, f"It breaks {plural(len(broken), 'limit')}: {listing(broken) if names_limits else 'see the margins'}."
+        )
+    sound = "It is within every limit." if design.limits else "No limits are set."
+    return " ".join([*(faults or [sound]), *safeguards(design)])
+
+
 def rating_content(study: Study, result: RatingResult) -> ReportContent:
     """What `rate` shows."""
     design = result.design
-    broken = [limit_place(limit) for limit in design.limits if limit.margin < 0]
-    state = f"It breaks {plural(len(broken), 'limit')}: {listing(broken)}." if broken else "It is within every limit."
-    verdict = f"{sentence(headline(study, design))}. {state if design.limits else 'No limits are set.'}"
+    verdict = f"{sentence(headline(study, design))}. {standing(study, design)}"
     verdict = " ".join([*_reach(study, design), verdict])
     outside = [f"{sentence(rule_text(rule, study.display))}." for rule in design.bent]
     practice = Notes(f"Outside {study.practice.preset} practice", outside)
     sheets, bids = _design_sheets(study, design), result.bids
     if not bids:
-        return ReportContent(verdict, design.feasible, _filled(practice), sheets, cautions(result))
+        return ReportContent(verdict, is_sound(study, design), _filled(practice), sheets, cautions(result))
     shown = Notes(sentence(result.shown_bid or "the study's machine"), [verdict])
     lines = bid_lines(study, bids, None if result.shown_bid else ("the study's machine", design))
     reasons, sheets = _filled(Notes("Bids", lines), shown, practice), bids_sheet(study, bids) + sheets

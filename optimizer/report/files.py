@@ -14,7 +14,16 @@ from optimizer.report.spreadsheets import MAX_CSV_ROWS, MAX_WORKBOOK_ROWS, Colum
 from optimizer.results.enquiries import EnquiriesResult
 from optimizer.results.offer import Offer
 from optimizer.results.result import Result
-from optimizer.runs.storage.folder import PROPOSAL, REPORT, TABLE, WORKBOOK, RunFolder, for_design, replacing
+from optimizer.runs.storage.folder import (
+    DATA_SHEET,
+    PROPOSAL,
+    REPORT,
+    TABLE,
+    WORKBOOK,
+    RunFolder,
+    for_design,
+    replacing,
+)
 from optimizer.study.study import Study
 
 
@@ -25,7 +34,7 @@ def publish(
 
     `offer` is entry `number` of the short list, and gets a proposal and a data sheet.
     """
-    workbook, results = folder / for_design(WORKBOOK, number), Path(result.file("results"))
+    workbook, results = folder / WORKBOOK, Path(result.file("results"))
     files = {"report": str(folder / REPORT), "workbook": str(workbook)}
     axes = axes_of(study) if result.command == "sweep" else []
     dataset, folder.dataset = folder.dataset, None
@@ -50,13 +59,16 @@ def publish(
     with replacing(folder / REPORT) as draft:
         write_report(draft, study, result, content, charts, folder.manifest)
     with replacing(workbook) as draft:
-        write_workbook(draft, study.name, content, columns if rows <= MAX_WORKBOOK_ROWS else None, offer)
+        write_workbook(draft, study.name, content, columns if rows <= MAX_WORKBOOK_ROWS else None)
     if offer:
         from optimizer.report.proposal.document import proposal_html
+        from optimizer.report.proposal.workbook import write_data_sheet
 
         with replacing(path := folder / for_design(PROPOSAL, number)) as draft:
             draft.write_text(proposal_html(offer), encoding="utf-8")
-        files["proposal"] = str(path)
+        with replacing(sheet := folder / for_design(DATA_SHEET, number)) as draft:
+            write_data_sheet(draft, offer)
+        files |= {"proposal": str(path), "data_sheet": str(sheet)}
     if columns:
         with replacing(folder / TABLE) as draft:
             write_csv(draft, columns)

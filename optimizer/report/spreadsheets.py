@@ -14,7 +14,6 @@ import xlsxwriter
 from objectives.machine.records import Status
 from optimizer.explore.grid import Axis
 from optimizer.report.content import ReportContent
-from optimizer.results.offer import Offer
 from optimizer.study.display import Display
 
 MAX_CSV_ROWS, MAX_WORKBOOK_ROWS = 100_000, 20_000
@@ -46,15 +45,15 @@ def _variable_columns(
     if kind:
         unit = display.unit(kind).name
         values = values.astype(float) / (60 if kind == "speed" else 1)
-        masses = np.array(display.molar_mass)
-        if "molar_mass" in dataset and kind in ("flow", "specific power"):
-            own = (
-                dataset["molar_mass"]
-                if "case" in variable.dims
-                else dataset["molar_mass"].isel(case=0, missing_dims="ignore")
-            )
-            masses = own.transpose(*rows, *extra).to_numpy().reshape(values.shape)
-        values = display.values_for(kind, values, masses)
+
+        def of_the_gas(name: str, usual: float) -> Any:
+            if name not in dataset or kind not in ("flow", "specific power"):
+                return np.array(usual)
+            gas = dataset[name] if "case" in variable.dims else dataset[name].isel(case=0, missing_dims="ignore")
+            return gas.transpose(*rows, *extra).to_numpy().reshape(values.shape)
+
+        gas = of_the_gas("molar_mass", display.molar_mass), of_the_gas("water_content", display.water)
+        values = display.values_for(kind, values, *gas)
     elif unit:
         values = 100 * values
     for place in np.ndindex(values.shape[1:]):
@@ -111,10 +110,8 @@ def _put(sheet: Any, row: int, values: Sequence[Any], style: Any = None) -> None
             sheet.write_number(row, column, value, style)
 
 
-def write_workbook(
-    path: Path, name: str, content: ReportContent, columns: Columns | None, offer: Offer | None = None
-) -> None:
-    """A summary, the proposal's data sheet, a sheet for each table of the report, and the run's data."""
+def write_workbook(path: Path, name: str, content: ReportContent, columns: Columns | None) -> None:
+    """For the engineer: a summary, a sheet for each table of the report, and the run's data."""
     with path.open("wb") as stream, xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
         bold, wrapped = (
             book.add_format({"bold": True}),
@@ -126,10 +123,6 @@ def write_workbook(
         summary.set_column(0, 0, 150)
         for row, (line, style) in enumerate(lines):
             _put(summary, row, [line], style)
-        if offer:
-            from optimizer.report.proposal.workbook import add_data_sheet
-
-            add_data_sheet(book, offer)
         for number, table in enumerate(content.sheets, start=1):
             title = "".join(character for character in f"{number} {table.title}" if character not in "[]:*?/\\'")
             sheet = book.add_worksheet(title[:31])

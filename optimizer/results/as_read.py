@@ -113,6 +113,9 @@ class DutyRead(Record):
     molar_mass: float = figure("Molar mass", "molar mass", row=False)
     density: float = figure("Density", "density", row=False)
     atmospheric_pressure: float = figure("Atmosphere", "absolute pressure", row=False)
+    water_content: float = figure("Water, by moles", "share", row=False)
+    flow_is_dry: bool | None = optional()
+    """Whether its flow was typed, and is shown, without that water."""
 
 
 @dataclass(kw_only=True)

@@ -106,7 +106,7 @@ class RatedCylinder(RodLoads):
         "MAWP", "pressure", lambda at: at.cylinder.mawp + at.performance.train.duty.atmospheric_pressure
     )
     relief_pressure: float = exact_figure(
-        "Relief setting", "pressure", lambda at: at.cylinder.relief_pressure or math.nan
+        "Relief setting", "pressure", lambda at: at.demands.relief_setting, limit="relief_setting"
     )
     displacement: float = exact_figure("Displacement", "displacement", lambda at: displacement(at.frame, at.cylinder))
     pocket: float = exact_figure(

@@ -11,6 +11,7 @@ from optimizer.results.limits import Limit
 from optimizer.results.loading import LoadPoint
 from optimizer.results.operation import Operation, RatedStage
 from optimizer.results.practice import PracticeRule
+from optimizer.results.relief import RatedRelief
 from optimizer.results.stored import StoredFigures
 from optimizer.study.io.files import Document
 from optimizer.study.machines import reached_by
@@ -50,6 +51,7 @@ class CapitalCost(Record):
     driver: float = figure("Driver", "money")
     stage_equipment: float = figure("Scrubbers, bottles, piping and controls", "money")
     skid: float = figure("Skid", "money")
+    blow_down: float = figure("Blow-down", "money")
     installation: float = figure("Installation and foundation", "money")
     currency: str
 
@@ -93,6 +95,8 @@ class RatedService(_InCases):
     cases: list[Operation]
     loading: list[LoadPoint] | None = optional()
     """Its part of each row of the whole machine's, whichever service has the suction range."""
+    relief: list[RatedRelief] | None = optional()
+    blow_down: bool | None = optional()
 
 
 @dataclass(kw_only=True)
@@ -113,6 +117,11 @@ class Design(_InCases):
     cases: list[Operation]
     practice: list[PracticeRule] | None = optional()
     running_cost: RunningCost | None = optional()
+    relief: list[RatedRelief] | None = optional()
+    blow_down: bool | None = optional()
+    """Whether it is vented after a stop, so that no relief valve lifts."""
+    relief_power: float = figure("Brake power at relief", "power")
+    """Of one unit, in the worst case, while a last stage discharges at its relief setting."""
     services: list[RatedService] | None = optional()
     chance_all_limits_hold: float | None = optional()
     machine: Document | None = optional()
@@ -149,7 +158,7 @@ class Design(_InCases):
 
     def by_service(self) -> list["Design"]:
         """Each service as a design, for what reads one service's cases. Its costs stay the whole machine's."""
-        alone = dataclasses.replace(self, services=None, driver_power=ABSENT)
+        alone = dataclasses.replace(self, services=None, driver_power=ABSENT, relief_power=ABSENT)
         return [
             dataclasses.replace(
                 alone,
@@ -158,6 +167,8 @@ class Design(_InCases):
                 limits=one.limits,
                 cases=one.cases,
                 loading=one.loading,
+                relief=one.relief,
+                blow_down=one.blow_down,
                 reached=reached_by(one.name, self.reached or ()) or None,
             )
             for one in self.services or ()

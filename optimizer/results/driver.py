@@ -17,6 +17,7 @@ class RatedDriver(Record):
     is_proposed: bool
     rated_power: float = figure("Rated power", "power")
     rated_speed: float = figure("Rated speed", "speed")
+    frequency: float = figure("Supply", "frequency")
     derate: float = figure("Derate", "share", zeros=False)
     auxiliaries: float = figure("Auxiliaries", "power", zeros=False)
     available_power: float = figure("Available power", "power")

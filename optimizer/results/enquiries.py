@@ -22,6 +22,9 @@ _MOST_NAMED = 3
 
 def display_at(display: Display, duty: DutyRead) -> Display:
     """The study's units, with one enquiry's own atmosphere and gas."""
+    display = dataclasses.replace(
+        display, water=duty.water_content if duty.water_content > 0 else 0.0, is_dry=bool(duty.flow_is_dry)
+    )
     return dataclasses.replace(
         display, atmosphere=duty.atmospheric_pressure, molar_mass=duty.molar_mass, density=duty.density
     )

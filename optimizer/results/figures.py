@@ -24,6 +24,7 @@ UNITS = {
     "duration": "s",
     "flow": "kg/s",
     "force": "N",
+    "frequency": "Hz",
     "head": "J/kg",
     "heat": "W",
     "length": "m",

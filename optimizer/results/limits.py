@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from objectives.limits import FIELDS, KINDS, LimitKind
 from optimizer.results.codec import Record, optional
 
+LEAST_SHORTFALL = 1e-4
+"""A machine meets its flow unless it lacks more than this share of it."""
 FLOW_TOO_LOW = LimitKind("flow", "least", "flow", "flow", is_floor=True, whole_machine=True)
 FLOW_TOO_HIGH = LimitKind("flow", "most", "flow", "flow", whole_machine=True)
 CONFIDENCE = LimitKind("confidence", "", "chance that all limits hold", "share", is_floor=True, whole_machine=True)
@@ -14,7 +16,10 @@ INTERSTAGE_PRESSURE = LimitKind("interstage_pressure", "", "interstage pressure"
 DUTY_KINDS = (FLOW_TOO_LOW, FLOW_TOO_HIGH, CONFIDENCE, SIDE_STREAM, INTERSTAGE_PRESSURE)
 """What a study asks for, and a search can miss, beside the limits."""
 
-_BY_NAME = {(kind.name, kind.part or None): kind for kind in (*KINDS.values(), *DUTY_KINDS)}
+MOTOR_SPEED = LimitKind("speed", "motor", "speed, against the motor's only one", "speed", whole_machine=True)
+SETTLE_OUT = LimitKind("settle_out", "", "settle-out pressure, with no blow-down", "pressure")
+"""These two are limits of all cases together, and are listed only where they are broken."""
+_BY_NAME = {(kind.name, kind.part or None): kind for kind in (*KINDS.values(), *DUTY_KINDS, MOTOR_SPEED, SETTLE_OUT)}
 _FIELD_OF = {kind: field for field, kind in KINDS.items()}
 
 
@@ -52,6 +57,13 @@ class SetLimit(NamedLimit):
     """What a limit allows."""
 
     limit: float
+    is_assumed: bool | None = optional()
+    """Whether it is a rod's rating that nobody has given."""
+
+    @property
+    def label(self) -> str:
+        """As a table's row names it."""
+        return self.kind.label + (" (assumed rating)" if self.is_assumed else "")
 
 
 @dataclass(kw_only=True)
@@ -66,6 +78,12 @@ class Limit(SetLimit):
     """Among several cases, the one that governs."""
     service: str | None = optional()
     """Among several services, the one that it is a limit of."""
+
+    @classmethod
+    def missed(cls, kind: LimitKind, value: float, allowed: float, stage: int | None = None) -> "Limit":
+        """One that is broken."""
+        margin = -abs(value / allowed - 1)
+        return cls(name=kind.name, part=kind.part or None, stage=stage, value=value, limit=allowed, margin=margin)
 
     @property
     def is_flow(self) -> bool:

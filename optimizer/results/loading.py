@@ -10,13 +10,17 @@ from optimizer.results.practice import PracticeRule
 
 @dataclass(kw_only=True)
 class LoadPoint(Record):
-    """A machine at one pressure of its suction range, set for the most flow within the limits."""
+    """A machine at one pressure of its suction range, set for its flow or else for the most within the limits."""
 
     feasible: bool
     suction_pressure: float = figure("Suction", "pressure")
     speed: float = figure("Speed", "speed")
     mass_flow: float = figure("Flow", "flow")
+    wanted_flow: float = figure("Flow asked for", "flow", row=False)
+    """NaN where it is set for the most flow."""
+    recycle: float = figure("Recycled", "flow", row=False)
     molar_mass: float = figure("Molar mass", "molar mass", row=False)
+    water_content: float = figure("Water", "share", row=False)
     brake_power: float = figure("Brake power", "power")
     driver_load: float = figure("Driver load", "share")
     discharge_temperature: float = figure("Hottest", "temperature")

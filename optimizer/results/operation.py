@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from objectives.gas.components import WATER
 from objectives.machine.geometry import mean_piston_speed
 from optimizer.results.codec import Record, optional
 from optimizer.results.cylinders import PowerParts, RatedCylinder
@@ -22,6 +23,12 @@ def _side_stream(at: Place) -> float:
     path, flow = at.performance.case.path, at.stage.side_flow
     joining = (path.side_matrix @ path.gas.molar_masses)[at.cylinder.stage - 1]
     return flow * float(joining if flow > 0 else at.stage.molar_mass)
+
+
+def _side_stream_water(at: Place) -> float:
+    path = at.performance.case.path
+    fractions = path.side_matrix[at.cylinder.stage - 1] if at.stage.side_flow > 0 else at.detail.composition
+    return float(fractions @ (np.array(path.gas.components) == WATER)) if at.stage.side_flow else 0.0
 
 
 def _dew_point_margin(at: Place) -> float:
@@ -71,6 +78,9 @@ class RatedStage(Record):
     side_stream: float = exact_figure("Side stream in (+) or out", "mass flow", _side_stream, zeros=False)
     side_stream_moles: float = exact_figure(
         "Side stream in (+) or out", "molar flow", lambda at: at.stage.side_flow, key="side_stream_mol_s", row=False
+    )
+    side_stream_water: float = exact_figure(
+        "Water in the side stream, by moles", "share", _side_stream_water, row=False
     )
     molar_mass: float = exact_figure(
         "Molar mass", "molar mass", lambda at: at.stage.molar_mass, variable="stage_molar_mass"
@@ -175,6 +185,11 @@ class RatedStage(Record):
     dense_phase: bool | None = optional()
     flashes_in_valves: bool | None = optional()
 
+    @property
+    def water_content(self) -> float:
+        """The mole fraction of water in its gas."""
+        return self.composition.get(WATER, 0.0)
+
 
 def _isothermal_power(at: Place) -> float:
     return at.units * sum(detail.isothermal_power for detail in at.performance.stages)
@@ -230,6 +245,9 @@ class Operation(Record):
         lambda p: p.stages["molar_mass"][:, 0],
         about="of the gas into the first stage",
         row=False,
+    )
+    water_content: float = figure(
+        "Water", "share", lambda p: p.water_content, about="by moles, in the gas into the first stage", row=False
     )
     brake_power: float = figure("Brake power", "power", lambda p: p.units * p.totals["brake_power"], about="all units")
     frame_friction: float = exact_figure(

@@ -36,6 +36,7 @@ class SuctionCurve(Record):
     brake_power_W: list[float]
     molar_mass_kg_mol: list[float]
     least_margin: list[float]
+    water_content: list[float] = field(default_factory=list)
 
 
 @dataclass(kw_only=True)

@@ -73,6 +73,7 @@ class Change(Record):
     name: str
     share: float
     stages: int
+    parallel_units: int | None = optional()
     value: float | None = optional()
     limits: list[EasedLimit] | None = optional()
     machine: Document | None = optional()

@@ -8,6 +8,7 @@ import numpy as np
 
 from objectives.constants import Floats, Indices
 from objectives.formula import Records
+from objectives.gas.components import WATER
 from objectives.gas.exact import models_of
 from objectives.gas.mixture import Gas
 from objectives.limits import margins
@@ -54,6 +55,13 @@ class Points:
     def margins(self) -> Floats:
         """Each limit's least margin in each stage: (point, stage, limit)."""
         return self.by_stage(np.fmin, margins(self.demands, self.rated.allowed))
+
+    @property
+    def water_content(self) -> Floats:
+        """The mole fraction of water in the gas that enters the first stage."""
+        is_water = np.array(self.case.path.gas.components) == WATER
+        water: Floats = self.rated.batch.inlet_compositions @ is_water + 0 * self.totals["mass_flow"]
+        return water
 
     @property
     def active_clearances(self) -> Floats:

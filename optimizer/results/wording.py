@@ -7,14 +7,13 @@ from objectives.limits import LimitKind
 from objectives.machine.records import Status
 from objectives.scores import FLOW, as_read
 from optimizer.results.design import OBJECTIVE_FIGURES, Design
-from optimizer.results.limits import DUTY_KINDS, Limit, kind_at
+from optimizer.results.limits import DUTY_KINDS, FLOW_TOO_LOW, LEAST_SHORTFALL, MOTOR_SPEED, Limit, kind_at
 from optimizer.results.practice import PracticeRule
 from optimizer.study.display import Display
 from optimizer.study.study import Study
 
 OBJECTIVES = {name: figure.label for name, figure in OBJECTIVE_FIGURES.items()}
 _CLEAR_MISS = 0.005
-_LEAST_SHORTFALL = 1e-4
 
 FAILURES = {
     Status.NO_FLOW: (
@@ -92,7 +91,17 @@ def limit_text(limit: Limit, display: Display) -> str:
     if value == allowed and limit.margin < 0:
         value = f"just {'under' if limit.value < limit.limit else 'over'} {value}"
     wanted = f"the limit is at {'least' if kind.is_floor else 'most'} {allowed}"
+    wanted += ", by an assumed rating" if limit.is_assumed else ""
+    if kind is MOTOR_SPEED:
+        return f"the speed{in_case(limit.case)} is {value}, and the motor has only {allowed}"
     return f"the {limit_place(limit)} is {value}, and {f'{allowed} is asked for' if kind in DUTY_KINDS else wanted}"
+
+
+def margin_text(limit: Limit, display: Display) -> str:
+    """Such as `4.2 %`. A temperature's margin is in degrees, since a share of it means nothing."""
+    if limit.kind.quantity == "temperature":
+        return display.text("temperature difference", limit.limit - limit.value)
+    return f"{100 * limit.margin:.1f} %"
 
 
 def rule_place(rule: PracticeRule) -> str:
@@ -171,6 +180,8 @@ def difference(objective: str, value: float, reference: float, display: Display)
         gap = display.text("temperature difference", abs(value - reference))
         return f"a peak discharge temperature {gap} {'higher' if value > reference else 'lower'}"
     value, reference = as_read(objective, value), as_read(objective, reference)
+    if not reference:  # hardware that exists costs nothing
+        return f"a {OBJECTIVES[objective]} of {score_text(objective, value, display)}"
     share = 100 * abs(value / reference - 1)
     return f"{share:.{2 if share < 1 else 1}f} % {'more' if value > reference else 'less'} {OBJECTIVES[objective]}"
 
@@ -188,11 +199,30 @@ def score_text(objective: str, value: float, display: Display) -> str:
 def flow_shortfalls(design: Design) -> list[str]:
     """Such as `delivers 3.1 % less than the flow asked for in year 5`: each service's worst, where it falls short."""
     found = []
-    for name, cases in [(f" of {one.name}", one.cases) for one in design.services or ()] or [("", design.cases)]:
-        worst = min(cases, key=lambda case: case.mass_flow / case.wanted_flow)
-        if (short := 1 - worst.mass_flow / worst.wanted_flow) > _LEAST_SHORTFALL:
-            found.append(f"delivers {100 * short:.2g} % less{name} than is asked for{in_case(worst.name)}")
+    services = [(f" of {service.name}", service.cases, service.loading) for service in design.services or ()]
+    for name, cases, loading in services or [("", design.cases, design.loading)]:
+        shortfalls = [(1 - case.mass_flow / case.wanted_flow, in_case(case.name)) for case in cases]
+        shortfalls += [(1 - row.mass_flow / row.wanted_flow, " in its suction range") for row in loading or ()]
+        short, where = max((entry for entry in shortfalls if entry[0] > LEAST_SHORTFALL), default=(0.0, ""))
+        if short:
+            found.append(f"delivers {100 * short:.2g} % less{name} than is asked for{where}")
     return found
+
+
+def broken_limits(design: Design) -> list[Limit]:
+    """Those that a design breaks, the worst first. A flow that is too low is for `flow_shortfalls` to tell."""
+    broken = (limit for limit in design.limits if limit.margin < 0 and limit.kind is not FLOW_TOO_LOW)
+    return sorted(broken, key=lambda limit: limit.margin)
+
+
+def needs_a_gear(study: Study, design: Design) -> str:
+    """A sentence, if the machine is driven by a motor that has no such speed; else nothing."""
+    motor, speed = study.driver, design.design_case.speed / 60
+    if not motor.has_one_speed or motor.runs_at(speed):
+        return ""
+    return (
+        f"No {motor.frequency:g} Hz motor runs at {study.display.text('speed', speed)}, so it needs a belt or a gear."
+    )
 
 
 def _joint_headline(study: Study, design: Design) -> str:

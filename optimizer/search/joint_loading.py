@@ -11,12 +11,12 @@ from objectives.costs import Economics
 from objectives.machine.design import Machine
 from objectives.practice import NO_PRACTICE, Practice
 from objectives.scores import Scorer
-from objectives.services import JOINT_FLOW, JointScorer, unweighed
+from objectives.services import JOINT_FLOW, WHOLE_POWER, JointScorer, unweighed
 from optimizer.search.nlp.capacity_control import loaded, regrouped
 from optimizer.search.nlp.program import Terms
 from optimizer.search.nlp.scalarization import Scalarization
-from optimizer.search.problem import Requirements, flowless
-from optimizer.search.services.control import JointControl, JointSetting
+from optimizer.search.problem import ReliefRange, Requirements, range_requirements
+from optimizer.search.services.control import JointControl, JointSetting, within
 from optimizer.study.service_range import ranging_service, through_the_range
 from optimizer.study.services import frame_friction
 from optimizer.study.space import Domain
@@ -40,13 +40,9 @@ class FlowOfOne(Scalarization):
 
 @dataclass(frozen=True, eq=False)
 class JointLoading:
-    """`requirements` are each service's at every pressure of the range, which is that of the service `ranging`.
-
-    `flows` are those that the others should still meet, kg/s.
-    """
+    """`requirements` are each service's at every pressure of the range, which is that of the service `ranging`."""
 
     requirements: tuple[Requirements, ...]
-    flows: tuple[float | None, ...]
     ranging: int
     economics: Economics
     friction: float
@@ -55,6 +51,15 @@ class JointLoading:
     def under(self, practice: Practice) -> "JointLoading":
         """The same within this practice."""
         return dataclasses.replace(self, requirements=tuple(own.under(practice) for own in self.requirements))
+
+    def within(self, relief: Sequence[ReliefRange]) -> "JointLoading":
+        """The same, with each service's relief settings held to its range if there are any."""
+        return dataclasses.replace(self, requirements=tuple(within(self.requirements, relief)))
+
+    @property
+    def meets_every_flow(self) -> bool:
+        """Whether the service that has the range meets its flow too, in place of giving the most."""
+        return self.requirements[self.ranging].has_flow_in(0)
 
     def as_searched(self, duties: Sequence[Requirements]) -> "JointLoading":
         """At the few pressures that a search for each service's `duties` checks, with its reserve on the limits."""
@@ -66,20 +71,20 @@ class JointLoading:
         return dataclasses.replace(self, requirements=tuple(requirements))
 
     def _controls(self, number: int) -> Iterator[JointControl]:
-        """What to ask for, from the most to the least: the others' flows, only the limits, and no work of a stage."""
+        """What to ask for, from the most to the least: the flows, only the limits, and no work of a stage."""
         shared, free = (self.economics, self.friction, number), Terms(None, ())
-        if any(self.flows):
-            meeting = [
-                dataclasses.replace(
-                    own, cases=tuple(dataclasses.replace(one, mass_flow=flow) for one in own.cases), may_recycle=True
-                )
-                for own, flow in zip(self.requirements, self.flows, strict=True)
-            ]
-            terms, aim = [Terms(0.0, ()) if flow else free for flow in self.flows], (JOINT_FLOW,)
-            yield JointControl(meeting, terms, *shared, FlowOfOne(aim, service=self.ranging), self.deactivate)
+        if self._has_flows:
+            terms = [Terms(0.0, ()) if service.has_flow_in(number) else free for service in self.requirements]
+            most_of_one = FlowOfOne((JOINT_FLOW,), service=self.ranging)
+            aim = Scalarization((WHOLE_POWER,)) if self.meets_every_flow else most_of_one
+            yield JointControl(self.requirements, terms, *shared, aim, self.deactivate)
         for own in (free,) if self.requirements[0].practice.applies else (free, free._replace(any_ratio=True)):
-            terms = [own] * len(self.flows)
+            terms = [own] * len(self.requirements)
             yield JointControl(self.requirements, terms, *shared, Scalarization((JOINT_FLOW,)), self.deactivate)
+
+    @property
+    def _has_flows(self) -> bool:
+        return any(service.has_flow_in(0) for service in self.requirements)
 
     def setting(self, number: int, machines: Sequence[Machine], speeds: Domain) -> JointSetting:
         """The settings of all services at one pressure, on the tables, or else the nearest miss."""
@@ -88,7 +93,7 @@ class JointLoading:
             if (found := control.best(machines, speeds)).point.feasible:
                 return found
             misses.append(found)
-        return min(misses[any(self.flows) :], key=lambda one: one.point.rank)
+        return min(misses[self._has_flows :], key=lambda one: one.point.rank)
 
     def best_setting(self, number: int, machines: Sequence[Machine], speeds: Domain) -> JointSetting:
         """As `setting`, but outside practice where it cannot be within."""
@@ -104,9 +109,8 @@ def joint_loading(study: Study, stages: Sequence[int], deactivate: bool) -> Join
     pressures = tuple(case.duty.suction_pressure for case in study.range_cases)
     requirements = tuple(
         dataclasses.replace(
-            flowless(service, through_the_range(service, study.range_cases), count), range_pressures=pressures
+            range_requirements(service, through_the_range(service, study.range_cases), count), range_pressures=pressures
         )
         for service, count in zip(study.services, stages, strict=True)
     )
-    flows = tuple(None if service.range_cases else service.design_case.mass_flow for service in study.services)
-    return JointLoading(requirements, flows, ranging, study.economics, frame_friction(study), deactivate)
+    return JointLoading(requirements, ranging, study.economics, frame_friction(study), deactivate)

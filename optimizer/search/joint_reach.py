@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 
 from objectives.machine.design import Machine
 from objectives.services import JOINT_FLOW, unweighed
@@ -9,9 +10,9 @@ from optimizer.search.control import control_speeds
 from optimizer.search.joint_loading import FlowOfOne
 from optimizer.search.nlp.capacity_control import loaded, regrouped
 from optimizer.search.nlp.program import Terms
-from optimizer.search.problem import Requirements, require_flows, requirements_of
-from optimizer.search.reach import Reach
-from optimizer.search.services.control import JointControl, JointSetting, by_service
+from optimizer.search.problem import ReliefRange, Requirements, require_flows, requirements_of
+from optimizer.search.reach import Reach, reach_in_each_case
+from optimizer.search.services.control import JointControl, JointSetting, by_service, within
 from optimizer.study.io.files import Document
 from optimizer.study.services import frame_friction, reaching_service
 from optimizer.study.study import Study
@@ -35,11 +36,14 @@ def joint_reach(study: Study) -> tuple[list[Document], list[tuple[Machine, ...]]
     terms = [Terms(0.0 if number in fixed else None, ()) for number in range(len(services))]
     cases, aim = len(services[0].cases), FlowOfOne((JOINT_FLOW,), service=reaching)
 
-    def best(case: int, moved: Requirements) -> JointSetting:
+    def best(case: int, relief: Sequence[ReliefRange], moved: Requirements) -> JointSetting:
         moved = dataclasses.replace(moved, cases=moved.cases * cases, tables=moved.tables * cases)
-        requirements = [fixed.get(number, moved) for number in range(len(services))]
+        requirements = within([fixed.get(number, moved) for number in range(len(services))], relief)
         shared = study.economics, frame_friction(study), case, aim, control.deactivate
         return JointControl(requirements, terms, *shared).best(machines, speeds)
 
-    found = [Reach(services[reaching], case, functools.partial(best, case)).furthest() for case in range(cases)]
-    return [{"service": control.service} | keys for keys, _ in found], by_service([setting for _, setting in found])
+    def furthest(case: int, relief: Sequence[ReliefRange]) -> tuple[Document, JointSetting]:
+        return Reach(services[reaching], case, functools.partial(best, case, relief)).furthest()
+
+    reached, settings = reach_in_each_case(cases, furthest)
+    return [{"service": control.service} | keys for keys in reached], by_service(settings)

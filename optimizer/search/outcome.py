@@ -12,6 +12,7 @@ from objectives.costs import frame_throws
 from objectives.machine.design import Machine, Tag
 from objectives.machine.records import Cylinder, Frame, Status
 from objectives.practice import Judged, Practice, standings_of
+from objectives.protection import Protection, common_settings, protect, settled_gas
 from objectives.scores import Scorer
 from optimizer.results.codec import Json
 from optimizer.results.sources import Points
@@ -102,7 +103,7 @@ _UNSAID_CYLINDER = (
     {"leakage_factor": 1.0, "piston_mass": math.nan, "mawp": math.inf}
     | dict.fromkeys(("head_end", "crank_end", "fixed_pocket", "equivalent_areas"), 0)
     | dict.fromkeys(("head_spacer", "crank_spacer", "pocket", "pocket_open", "tail_rod"), 0.0)
-    | dict.fromkeys(("suction_area", "discharge_area", "relief_pressure"), 0.0)
+    | dict.fromkeys(("suction_area", "discharge_area", "relief_pressure", "shared_relief"), 0.0)
 )
 
 
@@ -148,8 +149,10 @@ def assess(
     scorer, stages = program.rate(nothing, exact), machines[0].stage_count
     if status := max(int(one.ratings.totals["status"][0]) for one in scorer.rated):
         return without_design(stages, layout, Status(status))
-    limits = program.limit_rows(scorer)
+    protection = protection_of(program, scorer)
+    scorer, limits = dataclasses.replace(scorer, blow_down=protection.blow_down), program.limit_rows(scorer)
     violation = -float(np.column_stack([limits, *program.duty_rows(scorer, nothing)]).min(initial=0.0))
+    violation = max(violation, protection.violation)
     if requirements.range_points:  # the range's settings are found afresh for the designs that are reported
         machines = regrouped(machines[: requirements.duty_count])
     stored = tuple(StoredFigures.of(Points(one, machines[0].units)) for one in scorer.rated[: len(machines)])
@@ -160,6 +163,14 @@ def assess(
     verdict: Verdict = "infeasible" if violation > 0 else "feasible"
     outcome = Outcome(verdict, stages, layout, 0, tuple(machines), scores, violation + 0.0, exact, stored)
     return judged(outcome, requirements.practice, cases_to_judge(program, scorer), machines[0], machines[0].throws)
+
+
+def protection_of(program: NonlinearProgram, scorer: Scorer) -> Protection:
+    """Set the relief valves for all cases of a program's one point. Its ratings get the loads at those settings."""
+    cases = program.rods_at_relief(scorer)
+    for batch in (rated.batch for rated in scorer.rated):  # a chance constraint rates these again
+        batch.cylinders["shared_relief"] = common_settings(cases)[batch.cylinders["stage"]]
+    return protect(cases, [settled_gas(program.machines[0], case) for case in cases])
 
 
 def cases_to_judge(program: NonlinearProgram, scorer: Scorer) -> list[Judged]:

@@ -5,10 +5,11 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from objectives.constants import Floats
 from objectives.costs import Economics
 from objectives.gas.lookup.builder import tables_for
 from objectives.gas.lookup.interpolation import Tables
@@ -16,6 +17,7 @@ from objectives.kernel.coverage import PLACEHOLDER, table_plan
 from objectives.limits import FIELDS, Easing, Limits
 from objectives.machine.batch import Batch
 from objectives.machine.design import Case, Machine
+from objectives.machine.relief import usual_setting
 from objectives.machine.stage import first_flange, last_flange
 from objectives.practice import NO_PRACTICE, Practice, Role
 from objectives.scores import FLOW
@@ -23,6 +25,7 @@ from optimizer.errors import InputError
 from optimizer.search.most_flow import check_most_flow, isothermal_work
 from optimizer.study.catalog import StockFrame
 from optimizer.study.drivers import require_common_speeds
+from optimizer.study.lubrication import check_oil_with_oxygen
 from optimizer.study.machines import DRY_LEAKAGE
 from optimizer.study.space import Domain, Space
 from optimizer.study.study import Study
@@ -34,6 +37,13 @@ _MONOTONIC = ("discharge_temperature", "volumetric_efficiency", "reversal_angle"
 _PEAKING = tuple(name for name in FIELDS if name.endswith(("power", "compression", "tension", "total")))
 _FLOW_WINDOW = (0.6, 2.0)  # of the flow that the power would compress isothermally
 _SCENARIOS = (2048, 40)  # at least so many, and so many for each that may fail
+
+
+class ReliefRange(NamedTuple):
+    """For each stage, in Pa: the setting that the rods must carry at least, and the most that a case may call for."""
+
+    least: Floats
+    most: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +60,14 @@ class Requirements:
     confidence: float | None = None  # the chance with which all limits must hold in each case
     scenarios: tuple[Batch, ...] = ()  # for each case, the sample of conditions that the chance is judged on
     objectives: tuple[str, ...] = ()
-    suction_range: "Requirements | None" = None  # its cases, which have no flow to meet, with their tables
+    suction_range: "Requirements | None" = None  # its cases, with their tables
     range_points: int = 0  # how many of the last cases are from that range
     flow_window: tuple[float, float] = (math.nan, math.nan)  # kg/s: where the most flow is looked for, if it is
     practice: Practice = NO_PRACTICE
     is_range: bool = False  # whether all its cases are from a suction range
     range_pressures: tuple[float, ...] = ()  # in those cases, where they are not its own but another service's
+    needs_flow: bool = True  # false where the question is how much a given machine can do
+    relief_range: ReliefRange | None = None  # where the machine's other cases leave this one's relief settings
 
     @functools.cached_property
     def with_range(self) -> "Requirements":
@@ -74,6 +86,23 @@ class Requirements:
     def duty_count(self) -> int:
         """The number of cases that are not from the suction range."""
         return len(self.cases) - self.range_points
+
+    def may_recycle_in(self, number: int) -> bool:
+        """Whether a case may deliver less than its machine moves. Over a suction range, any with a flow to meet may."""
+        return self.may_recycle if self.role(number) is not Role.RANGE else self.cases[number].mass_flow is not None
+
+    def has_flow_in(self, number: int) -> bool:
+        """Whether a case has a flow to meet. Over a suction range, one without it is set for the most flow."""
+        return self.role(number) is not Role.RANGE or self.cases[number].mass_flow is not None
+
+    @functools.cached_property
+    def last_setting(self) -> float:
+        """The usual relief setting of the last stage in Pa. Unlike the others, it is known before any machine is."""
+        return max(usual_setting(last_flange(case.duty), case.duty.atmospheric_pressure) for case in self.cases)
+
+    def within(self, relief_range: ReliefRange | None) -> "Requirements":
+        """The same, with the relief settings held to this range."""
+        return dataclasses.replace(self, relief_range=relief_range) if relief_range else self
 
     def limits_in(self, number: int) -> Limits:
         """A search keeps a reserve in the suction range, for the peaks that lie between its few pressures."""
@@ -169,7 +198,7 @@ def require_flows(study: Study, purpose: str) -> None:
 def _spread(study: Study, case: Case, others: Sequence[Batch] = ()) -> Batch:
     """The conditions that a case's tables must cover: its own, and those of `others`."""
     spread = case.batch(PLACEHOLDER)
-    if not study.typed.search.lubricated or (study.typed.machine and not study.typed.machine.lubricated):
+    if not study.lubricated or (study.typed.machine and not study.typed.machine.lubricated):
         spread.cylinders["leakage_factor"] = DRY_LEAKAGE
     conditions = ("duties", "constants", "interstages", "inlet_compositions") if others else ()
     return spread._replace(
@@ -177,8 +206,8 @@ def _spread(study: Study, case: Case, others: Sequence[Batch] = ()) -> Batch:
     )
 
 
-def flowless(study: Study, cases: Sequence[Case], stages: int) -> Requirements:
-    """The study's limits in cases that differ only in their line pressures and have no flow to meet.
+def range_requirements(study: Study, cases: Sequence[Case], stages: int) -> Requirements:
+    """The study's limits in cases that differ only in their line pressures, as over a suction range.
 
     They share one set of tables, which covers the pressures between them too.
     """
@@ -206,7 +235,8 @@ def requirements_of(study: Study, stages: int, may_recycle: bool, scenarios: tup
     )
 
 
-def _scenarios(study: Study, seed: int) -> list[Batch]:
+def scenarios_of(study: Study, seed: int) -> list[Batch]:
+    """For each case, the sample of conditions on which `limits.confidence` is judged."""
     from optimizer.study.uncertainty import Sampler, uncertain_inputs
 
     assert study.typed.limits.confidence is not None
@@ -237,7 +267,11 @@ def check_searchable(study: Study) -> None:
                     "duty.side_streams", "holds a pressure but gives no flow", "A search needs the flow too"
                 )
         if study.typed.limits.confidence:
-            _scenarios(study, 0)
+            scenarios_of(study, 0)
+        check_oil_with_oxygen(study.typed, study.cases, study.limits)
+        if study.typed.relief.blow_down is False and study.offered is None:
+            fix = "Remove it, or select from a catalogue, or check the design that is found with 'recipopt rate'"
+            raise InputError("relief.blow_down", "is false, which a free design cannot be held to", fix)
         if study.offered is not None:
             require_common_speeds(study.driver, [stock.machine.speed_range for stock in study.offered], "the frames'")
             return
@@ -259,13 +293,18 @@ def problem_of(study: Study, seed: int) -> Problem:
     """The search that a study asks for."""
     check_searchable(study)
     space, confidence = study.space, study.typed.limits.confidence
-    scenarios = tuple(_scenarios(study, seed)) if confidence else ()
-    requirements = requirements_of(study, max(space.stage_counts), len(study.cases) > 1, scenarios)
+    scenarios = tuple(scenarios_of(study, seed)) if confidence else ()
+    may_recycle = len(study.cases) > 1 or study.meets_flow_over_range
+    requirements = requirements_of(study, max(space.stage_counts), may_recycle, scenarios)
+    on_a_motor = dataclasses.replace(study.limits, driver=dataclasses.replace(study.driver, may_be_engine=False))
     requirements = dataclasses.replace(
-        requirements, interstage_pressures=space.interstage_pressures, confidence=confidence and confidence.si
+        requirements,
+        limits=on_a_motor,
+        interstage_pressures=space.interstage_pressures,
+        confidence=confidence and confidence.si,
     )
     if study.range_cases:
-        ranged = flowless(study, study.range_cases, max(space.stage_counts))
+        ranged = range_requirements(study, study.range_cases, max(space.stage_counts))
         requirements = dataclasses.replace(requirements, suction_range=ranged)
     if FLOW in study.objectives:
         ideal = study.limits.most_power() / isothermal_work(study.design_case)

@@ -2,16 +2,16 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator
-from typing import Generic, Protocol, Self, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from typing import Generic
 
 from objectives.machine.design import Machine
 from optimizer.errors import InputError
 from optimizer.search.control import control_speeds
 from optimizer.search.nlp.capacity_control import Setting, regrouped
-from optimizer.search.nlp.loading import fully_loaded
-from optimizer.search.nlp.solver import Point
-from optimizer.search.problem import Requirements, flowless
+from optimizer.search.nlp.loading import loaded_in
+from optimizer.search.nlp.relief_control import Solved, share_relief
+from optimizer.search.problem import ReliefRange, Requirements, range_requirements
 from optimizer.study.io.files import Document
 from optimizer.study.study import Study
 
@@ -19,16 +19,6 @@ _STEP, _STEPS = math.log(1.15), 40
 _PATIENCE = 4  # steps past the last one that held, since another load step may hold further on
 _SPAN = 10.5 * _STEP
 _PRECISION = 2e-4  # of the pressure
-
-
-class _Solved(Protocol):
-    @property
-    def point(self) -> Point: ...
-
-    def confirmed(self) -> Self: ...
-
-
-Solved = TypeVar("Solved", bound=_Solved)
 
 
 class Reach(Generic[Solved]):
@@ -50,7 +40,7 @@ class Reach(Generic[Solved]):
 
     def _moved(self, distance: float) -> Study | None:
         """The case as a study of its own; None if that is no duty, as with a suction that is liquid."""
-        document = self._study.document
+        document = self._study.document | self._study.pinned_site
         own = document["cases"][self._number - 1] if self._number else {}
         duty = document["duty"] | {key: own[key] for key in own.keys() - {"gas", "settings", "hours"}}
         alone = {key: value for key, value in document.items() if key not in ("cases", "catalog")}
@@ -66,9 +56,10 @@ class Reach(Generic[Solved]):
         span, machine = math.floor(distance / _SPAN), self._study.machines[0]
         if span not in self._spans:
             ends = [end.design_case for side in (0, 1) if (end := self._moved((span + side) * _SPAN))]
-            self._spans[span] = flowless(moved, ends, machine.stage_count) if len(ends) == 2 else None
-        covering = self._spans[span] or flowless(moved, moved.cases, machine.stage_count)
-        return self._load(dataclasses.replace(covering, cases=moved.cases, tables=covering.tables[:1]))
+            self._spans[span] = range_requirements(moved, ends, machine.stage_count) if len(ends) == 2 else None
+        covering = self._spans[span] or range_requirements(moved, moved.cases, machine.stage_count)
+        any_flow = dataclasses.replace(moved.design_case, mass_flow=None)
+        return self._load(dataclasses.replace(covering, cases=(any_flow,), tables=covering.tables[:1]))
 
     def holds(self, distance: float) -> bool:
         setting = self.setting(distance)
@@ -103,6 +94,20 @@ class Reach(Generic[Solved]):
         return self.keys(distance), setting
 
 
+def reach_in_each_case(
+    cases: int, furthest: Callable[[int, Sequence[ReliefRange]], tuple[Document, Solved]]
+) -> tuple[list[Document], list[Solved]]:
+    """Each case's pressure and settings. The cases share the relief valves, so one may hold another back."""
+    pressures: list[tuple[Document, Solved]] = []
+
+    def solved(number: int, relief: Sequence[ReliefRange] = ()) -> Solved:
+        pressures.append(furthest(number, relief))
+        return pressures[-1][1]
+
+    settings = share_relief([*map(solved, range(cases))], solved, exact=True)
+    return [next(keys for keys, tried in pressures if tried.solver is one.solver) for one in settings], settings
+
+
 def reach(study: Study) -> tuple[list[Document], tuple[Machine, ...]]:
     """For each case, the furthest line pressure that holds every limit, and the machine as it is set there."""
     if study.range_cases:
@@ -111,8 +116,12 @@ def reach(study: Study) -> tuple[list[Document], tuple[Machine, ...]]:
     assert study.typed.control is not None
     speeds, deactivate = control_speeds(study), study.typed.control.deactivate
 
-    def load(requirements: Requirements) -> Setting:
-        return fully_loaded(requirements, 0, study.machines[0], speeds, deactivate)
+    def furthest(number: int, relief: Sequence[ReliefRange]) -> tuple[Document, Setting]:
+        def load(requirements: Requirements) -> Setting:
+            held = requirements.within(relief[0] if relief else None)
+            return loaded_in(held, 0, study.machines[0], speeds, deactivate)
 
-    found = [Reach(study, number, load).furthest() for number in range(len(study.cases))]
-    return [keys for keys, _ in found], regrouped([setting.machine for _, setting in found])
+        return Reach(study, number, load).furthest()
+
+    reached, settings = reach_in_each_case(len(study.cases), furthest)
+    return reached, regrouped([setting.machine for setting in settings])

@@ -27,6 +27,7 @@ _DOWNLOADS = (
     names.PROPOSAL,
     names.PROPOSALS_ZIP,
     names.WORKBOOK,
+    names.DATA_SHEET,
     names.TABLE,
     names.BEST,
     names.CALIBRATED,

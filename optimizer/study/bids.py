@@ -20,7 +20,8 @@ def bid_studies(study: Study) -> list[Study | InputError]:
                 raise InputError(f"bids[{number}].name", f"{quoted(bid.name)} is used twice", "Rename one of them")
         document = copy.deepcopy({key: value for key, value in study.document.items() if key not in _LEFT_OUT})
         document |= {"name": bid.name, "machine": study.document["bids"][number]["machine"]}
-        document |= {"control": document.get("control") or {"meet": "flow"}, "objectives": list(study.objectives)}
+        control = document.get("control") or {"meet": "flow", "over_range": "most_flow"}
+        document |= {"control": control, "objectives": list(study.objectives)} | study.pinned_motor
         for owner in (document, *(document.get("services") or ())):
             for case in owner.get("cases") or ():
                 case.pop("settings", None)

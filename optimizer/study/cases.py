@@ -1,9 +1,11 @@
 """From `site`, `duty`, `cases` and `model` to operating cases in SI."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from objectives.constants import ATMOSPHERE, MAX_STAGES, Floats, fahrenheit
+from objectives.gas.components import WATER
 from objectives.gas.exact import GasPath, models_of
 from objectives.gas.fluid import PropertyError, State, gas_state
 from objectives.gas.inlet import SATURATION_BAND, inlet_of
@@ -18,8 +20,10 @@ from optimizer.study.display import Display, is_field, mass_per_flow_unit
 from optimizer.study.gases import Stream, gas_of
 from optimizer.study.io.units import Quantity, Unit
 from optimizer.study.model import constants_of
+from optimizer.study.relief import check_last_setting, relief_of
 from optimizer.study.schema import StudyFile
 from optimizer.study.schema.duty import CaseSection, DutySection, SideStream, SiteSection
+from optimizer.study.schema.gas import GasSection
 
 DEFAULT_COOLER = fahrenheit(120)
 _LINE_LOSSES = (0.01, 0.02, 0.01)  # before the first flange, across each intercooler, after the last flange
@@ -123,13 +127,19 @@ class CaseReader:
 
     def _flow_unit(self, flow: Unit) -> Unit:
         base = self._study.site.standard_conditions
-        if flow.kind != "standard flow" or flow.base is None:
+        if flow.base is None:
             return flow
         if base.pressure and (base.pressure.unit.gauge or not 5e4 < base.pressure.si < 2e5):
             fix = "Give an absolute pressure such as 14.65 psia"
             raise InputError("site.standard_conditions.pressure", f"'{base.pressure}' is not a standard pressure", fix)
         pressure = base.pressure.si if base.pressure else flow.base[0]
         return flow._replace(base=(pressure, base.temperature.si if base.temperature else flow.base[1]))
+
+    def _is_dry(self, flow: Unit, gas: GasSection) -> bool:
+        """Whether a flow leaves out the water. One that counts moles does, where the water is of our own adding."""
+        if basis := self._study.duty.flow_basis:
+            return basis == "dry"
+        return flow.kind in ("standard flow", "molar flow") and gas.water is not None
 
     def _refuse_solids(self, gas: Gas, feed: Floats, pressure: float, temperature: float, key: str, at: str) -> None:
         found = frost(gas, feed, pressure, temperature)
@@ -204,6 +214,9 @@ class CaseReader:
         duty.suction_temperature, density = state.temperature, state.density
         molar_mass = float(gas.molar_masses @ inlet)
 
+        def share_of(component: str, fractions: Sequence[float] | None) -> float:
+            return dict(zip(gas.components, fractions or (), strict=False)).get(component, 0.0)
+
         compositions: list[tuple[float, ...] | None] = [None] * MAX_STAGES
         temperatures = [between.cooler_temperature for between in interstages]
         for index, (key, side) in sides.items():
@@ -224,13 +237,19 @@ class CaseReader:
             if side.flow:
                 if side.direction == "out" and side.flow.unit.kind == "mass flow":
                     self._notes.append(f"{key}.flow is turned into moles with the molar mass of the inlet gas.")
-                mass = side.flow.number * mass_per_flow_unit(self._flow_unit(side.flow.unit), weight, math.nan)
+                water = share_of(WATER, compositions[index]) * self._is_dry(side.flow.unit, streams[index].section)
+                mass = side.flow.number * mass_per_flow_unit(self._flow_unit(side.flow.unit), weight, math.nan, water)
                 between.side_flow = mass / weight * (1 if side.direction == "in" else -1)
 
+        duty.oxygen = max(share_of("oxygen", fractions) for fractions in (inlet, *compositions))
         field = study.units == "field" if study.units else is_field(study.duty.suction_pressure.unit)
         flow_unit = self._flow_unit(typed.flow.unit if typed.flow else Display.default_flow(field))
         shown = (study.duty.suction_pressure.unit, study.duty.suction_temperature.unit, flow_unit)
-        display = Display(field, self._atmosphere, *shown, molar_mass, density * molar_mass, study.economics.currency)
+        basis = share_of(WATER, inlet), self._is_dry(flow_unit, main.section)
+        display = Display(
+            field, self._atmosphere, *shown, molar_mass, density * molar_mass, study.economics.currency, *basis
+        )
+        margin = study.duty.capacity_margin.si if study.duty.capacity_margin else 0.0
         exponents = study.model.polytropic_exponent
         path = GasPath(gas, tuple(spread(exponents, MAX_STAGES)), tuple(compositions))
         case = Case(
@@ -243,9 +262,12 @@ class CaseReader:
             tuple(interstages),
             tuple(temperatures),
             aftercooler,
-            typed.flow.number * display.unit("flow").scale if typed.flow else None,
+            typed.flow.number * display.unit("flow").scale * (1 + margin) if typed.flow else None,
             _hours(study, self._own or study.duty),
+            margin,
+            relief_of(study.relief, self._atmosphere),
         )
+        check_last_setting(study.relief, case)
         return Resolved(case, display, typed)
 
 

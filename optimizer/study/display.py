@@ -27,6 +27,7 @@ _TYPED = {  # kind: field unit, metric unit
     "duration": ("ms", "ms"),
     "angle": ("deg", "deg"),
     "molar mass": ("g/mol", "g/mol"),
+    "frequency": ("Hz", "Hz"),
 }
 _SHOWN_ONLY = {
     "number": (Unit("", "number", 1.0),) * 2,
@@ -40,8 +41,22 @@ _SHOWN_ONLY = {
     "elevation": (Unit("ft", "elevation", FOOT), Unit("m", "elevation", 1.0)),
     "absolute temperature": (unit("degR", "temperature"), unit("K", "temperature")),
 }
+_WATER_MOLAR_MASS = 0.01801528  # kg/mol
 _TOO_FINE = ("mbar", "Pa", "hPa", "in", "mm", "cm", "torr", "oz")  # units of a suction that will not do for a discharge
-_DECIMALS = {"degF": 0, "degC": 1, "K": 1, "%": 1, "rpm": 0, "deg": 0, "ms": 1, "in": 3, "mm": 1, "lbf": 0, "psig": 1}
+_DECIMALS = {
+    "degF": 0,
+    "degC": 1,
+    "K": 1,
+    "%": 1,
+    "rpm": 0,
+    "deg": 0,
+    "ms": 1,
+    "in": 3,
+    "mm": 1,
+    "lbf": 0,
+    "psig": 1,
+    "Hz": 0,
+}
 
 
 def is_field(pressure: Unit) -> bool:
@@ -58,11 +73,21 @@ def figure(value: float, decimals: int | None = None) -> str:
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
-def mass_per_flow_unit(flow: Unit, molar_mass: float, density: float) -> float:
-    """The mass flow in kg/s of one `flow`. Standard and free-air volumes are of ideal gas; `density` is at suction."""
+def _counted_share(flow: Unit, molar_mass: Size, water: Size | float) -> Size:
+    """The share of a gas that a flow counts, if it leaves out this mole fraction of water."""
+    return 1 - water * _WATER_MOLAR_MASS / molar_mass if flow.kind == "mass flow" else 1 - water + 0 * molar_mass
+
+
+def mass_per_flow_unit(flow: Unit, molar_mass: float, density: float, uncounted_water: float = 0.0) -> float:
+    """The mass flow in kg/s of one `flow`. Standard and free-air volumes are of ideal gas; `density` is at suction.
+
+    `uncounted_water` is the mole fraction of water that a dry flow leaves out, and that the gas carries all the same.
+    """
     if flow.base:
-        return flow.scale * flow.base[0] / (GAS_CONSTANT * flow.base[1]) * molar_mass
-    return flow.scale * {"actual flow": density, "molar flow": molar_mass, "mass flow": 1.0}[flow.kind]
+        mass = flow.base[0] / (GAS_CONSTANT * flow.base[1]) * molar_mass
+    else:
+        mass = {"actual flow": density, "molar flow": molar_mass, "mass flow": 1.0}[flow.kind]
+    return flow.scale * mass / _counted_share(flow, molar_mass, uncounted_water)
 
 
 @dataclass(frozen=True)
@@ -77,6 +102,8 @@ class Display:
     molar_mass: float
     density: float
     currency: str = "USD"
+    water: float = 0.0  # its mole fraction in the gas
+    is_dry: bool = False  # whether flows leave that water out
 
     @staticmethod
     def default_flow(field: bool) -> Unit:
@@ -97,7 +124,7 @@ class Display:
         if kind == "money":
             return Unit(self.currency, kind, 1.0)
         if kind in ("flow", "specific power"):
-            mass = mass_per_flow_unit(self.flow, self.molar_mass, self.density)
+            mass = mass_per_flow_unit(self.flow, self.molar_mass, self.density, self.water * self.is_dry)
             if kind == "flow":
                 return Unit(self.flow.name, kind, mass)
             power, name = self.unit("power"), self.flow.name
@@ -125,17 +152,34 @@ class Display:
         """`si` as a study would give it, with no loss of accuracy that matters."""
         return str(Quantity(self.value(kind, si), self.unit(kind)))
 
-    def flow_of(self, mass_flow: Size, molar_mass: Size) -> Size:
-        """The mass flow of the inlet gas that shows as the same `flow` as this stream of another gas."""
+    def rounded(self, kind: str, si: float, up: bool) -> float:
+        """The nearest value in SI above or below `si` that `text` shows in full."""
+        shown, scale = self.value(kind, si), self.unit(kind).scale
+        step = 10.0 ** -len(self.number(kind, si).partition(".")[2])
+        steps = math.ceil(shown / step - 1e-6) if up else math.floor(shown / step + 1e-6)
+        return si + (steps * step - shown) * scale
+
+    def flow_of(self, mass_flow: Size, molar_mass: Size, water: Size | float) -> Size:
+        """The mass flow of the inlet gas that shows as the same `flow` as this stream of another gas.
+
+        `water` is its mole fraction in that stream.
+        """
+        if self.is_dry:
+            counted = _counted_share(self.flow, molar_mass, water)
+            mass_flow = mass_flow * counted / _counted_share(self.flow, self.molar_mass, self.water)
         return mass_flow if self.flow.kind == "mass flow" else mass_flow * self.molar_mass / molar_mass
 
     def at_any_suction(self) -> "Display":
         """For figures at many suction states, where one density cannot serve: an actual volume becomes a mass flow."""
         return dataclasses.replace(self, flow=self.unit("mass flow")) if self.flow.kind == "actual flow" else self
 
-    def values_for(self, kind: str, si: Floats, molar_masses: Floats) -> Floats:
+    def for_gas_of(self, other: "Display") -> "Display":
+        """These units, for another case's gas."""
+        return dataclasses.replace(self, molar_mass=other.molar_mass, density=other.density, water=other.water)
+
+    def values_for(self, kind: str, si: Floats, molar_masses: Floats, water: Floats | float) -> Floats:
         """`value` for figures that each have a gas of their own."""
-        share = self.flow_of(np.ones_like(molar_masses), molar_masses)
+        share = self.flow_of(np.ones_like(molar_masses), molar_masses, water)
         corrected = si * share if kind == "flow" else si / share if kind == "specific power" else si
         return self.value(kind, corrected)
 

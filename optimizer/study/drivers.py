@@ -3,8 +3,8 @@
 import dataclasses
 import math
 
-from objectives.constants import fahrenheit
-from objectives.drivers import ENGINE_AUXILIARIES, ENGINE_TURNDOWN, Driver, usual_derate
+from objectives.drivers import ENGINE_AUXILIARIES, ENGINE_TURNDOWN, FULL_POWER_TO, USUAL_AMBIENT, Driver, usual_derate
+from objectives.machine.design import Case
 from optimizer.errors import InputError
 from optimizer.study.cases import elevation_of
 from optimizer.study.display import is_field
@@ -14,19 +14,21 @@ from optimizer.study.machines import si
 from optimizer.study.schema import StudyFile
 from optimizer.study.schema.economics import DriverSection, EngineSection
 
-USUAL_AMBIENT = fahrenheit(77)
 _FASTEST_FREE = 1800 / 60
+_FUELS = ("methane", "ethane", "propane")
+_LEAST_FUEL = 0.8  # of the moles
 
 
 def _engine(section: EngineSection, site: Driver) -> Driver:
     power, speed = section.power.si, section.speed.si
+    derate = usual_derate(site.elevation, site.ambient_temperature, si(section.full_power_to, FULL_POWER_TO))
     engine = dataclasses.replace(
         site,
         kind="engine",
         rated_power=power,
         rated_speed=speed,
         min_speed=si(section.min_speed, ENGINE_TURNDOWN * speed),
-        derate=si(section.derate, site.derate),
+        derate=si(section.derate, derate),
         auxiliaries=si(section.auxiliaries, ENGINE_AUXILIARIES * power),
         efficiency=si(section.efficiency, site.efficiency),
     )
@@ -37,10 +39,16 @@ def _engine(section: EngineSection, site: Driver) -> Driver:
     return engine
 
 
-def bare_driver(section: DriverSection, derate: float = 0.0, frequency: float = 60.0) -> Driver:
-    """What the section says by itself, on a site with this derate and this usual supply."""
-    site = Driver(derate=derate, frequency=si(section.motor, frequency))
-    site = dataclasses.replace(site, slip=si(section.slip, site.slip), margin=si(section.margin, site.margin))
+def bare_driver(section: DriverSection, site: Driver | None = None) -> Driver:
+    """What the section says by itself. `site` has the supply and the conditions that it runs in."""
+    site = site or Driver()
+    site = dataclasses.replace(
+        site,
+        frequency=si(section.motor, site.frequency),
+        slip=si(section.slip, site.slip),
+        margin=si(section.margin, site.margin),
+        may_be_engine=section.propose == "any",
+    )
     if section.engine and section.motor:
         raise InputError("driver", "has both an engine and a motor", "Keep one of them")
     if section.power and not section.motor:
@@ -71,11 +79,19 @@ def _rated_speed(study: StudyFile, motor: Driver) -> float:
     return float(motor.pole_speed_within(max(end.si if isinstance(end, Quantity) else _FASTEST_FREE for end in ends)))
 
 
+def frequency_of(study: StudyFile) -> float:
+    """The supply in Hz. Where none is named, it is 60 Hz for a duty typed in field units, and 50 Hz otherwise."""
+    site, motor = study.site.frequency, study.driver.motor
+    if site and motor and site.si != motor.si:
+        raise InputError("driver.motor", f"is '{motor}', and site.frequency is '{site}'", "Make them the same")
+    return si(motor or site, 60.0 if is_field(study.duty.suction_pressure.unit) else 50.0)
+
+
 def driver_of(study: StudyFile) -> Driver:
-    """The study's driver. Where it names no supply, that is 60 Hz in field units and 50 Hz in metric ones."""
-    derate = usual_derate(elevation_of(study.site), si(study.site.ambient_temperature, USUAL_AMBIENT))
-    field = study.units == "field" if study.units else is_field(study.duty.suction_pressure.unit)
-    driver = bare_driver(study.driver, derate, 60.0 if field else 50.0)
+    """The study's driver, on its site."""
+    ambient = si(study.site.ambient_temperature, USUAL_AMBIENT)
+    site = Driver(frequency=frequency_of(study), elevation=elevation_of(study.site), ambient_temperature=ambient)
+    driver = bare_driver(study.driver, site)
     if driver.variable_speed and driver.is_rated and math.isnan(driver.rated_speed):
         return dataclasses.replace(driver, rated_speed=_rated_speed(study, driver))
     return driver
@@ -89,3 +105,8 @@ def require_common_speeds(driver: Driver, ranges: list[tuple[float, float]], who
         theirs = f"{60 * low:,.0f} to {60 * high:,.0f} rpm" if high < math.inf else f"{60 * low:,.0f} rpm and more"
         fault = f"runs at {60 * slowest:,.0f} to {60 * fastest:,.0f} rpm, which misses {whose} speeds of {theirs}"
         raise InputError("driver.engine", fault, "Check its speed and min_speed, or take another engine or frame")
+
+
+def is_fuel(case: Case) -> bool:
+    """Whether an engine could run on the gas."""
+    return sum(map(case.share_of, _FUELS)) >= _LEAST_FUEL and not case.share_of("hydrogen sulfide")

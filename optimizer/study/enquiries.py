@@ -168,14 +168,14 @@ def _checked(document: Document) -> StudyFile:
     return validate(StudyFile, document | {"gas": document.get("gas") or {}, "duty": duty})
 
 
-def _for_a_fleet(typed: StudyFile, shared: Document, is_in_field_units: bool) -> Document:
+def _for_a_fleet(typed: StudyFile, shared: Document, frequency: float) -> Document:
     """Standard packages have stock parts and one driver, which must turn at whatever speed each site needs."""
     if typed.objectives not in (None, "life_cycle_cost", ["life_cycle_cost"]):
         fix = "Leave it out; economics sets how price weighs against energy"
         raise InputError("objectives", "cannot go with fleet, which is chosen for the least life-cycle cost", fix)
     found: Document = {"objectives": "life_cycle_cost", "catalog": shared.get("catalog", "generic")}
     if not (typed.driver.engine or typed.driver.motor or typed.driver.power):
-        motor = {"motor": "60 Hz" if is_in_field_units else "50 Hz", "variable_speed": True}
+        motor = {"motor": f"{frequency:g} Hz", "variable_speed": True}
         found["driver"] = shared.get("driver", {}) | motor
     return found
 
@@ -216,18 +216,24 @@ def table_of(document: Document, notes: list[str]) -> Table:
     field = typed.units == "field" if typed.units else is_field(plain.typed.duty.suction_pressure.unit)
     shared["units"] = "field" if field else "metric"
     if typed.fleet:
-        shared |= _for_a_fleet(typed, shared, field)
+        shared |= _for_a_fleet(typed, shared, plain.driver.frequency)
     _, first = _first_sound(enquiries, sites, searched=True)
     own = {name: getattr(typed, name) for name in (*OWN_KEYS, *_UNUSED) if name in typed.model_fields_set}
     return Table(enquiries, sites, first, first.typed.model_copy(update=own))
 
 
-def driver_keys(study: Study, rating: float) -> Document:
-    """One site's `driver` with a motor of this rating in W, unless it has a rating already."""
+def driver_keys(study: Study, rating: float, speed: float = 0.0) -> Document:
+    """One site's `driver` with a motor of this rating in W, at any `speed` given, unless it has a rating already."""
     given: Document = study.document["driver"]
-    return given if study.driver.is_rated else given | {"power": study.display.typed("power", rating)}
+    if study.driver.is_rated:
+        return given
+    return (
+        given
+        | {"power": study.display.typed("power", rating)}
+        | ({"speed": study.display.typed("speed", speed)} if speed else {})
+    )
 
 
-def with_driver(study: Study, rating: float) -> Study:
+def with_driver(study: Study, rating: float, speed: float = 0.0) -> Study:
     """One site's study with its package's driver."""
-    return Study(study.document | {"driver": driver_keys(study, rating)})
+    return Study(study.document | {"driver": driver_keys(study, rating, speed)})

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 
+from objectives.constants import MAX_STAGES
 from objectives.machine.design import Machine
 from objectives.machine.records import Constants
 from optimizer.errors import InputError, nearest, quoted
@@ -41,6 +42,8 @@ def own_frame(study: StudyFile, throws_in_use: int) -> Machine | None:
         frame=dataclasses.replace(frame.frame, speed=fastest),
         frame_throws=section.frame.throws or throws_in_use + throws_in_use % 2,
         speed_range=(slowest or fastest / 2, fastest),
+        existing_stages=section.existing_stages
+        or max((entry.stage for entry in section.cylinders), default=MAX_STAGES),
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from objectives.machine.design import Machine, Tag
 from objectives.machine.geometry import end_areas, valve_areas
-from objectives.machine.records import ACTIVE, DEACTIVATED, VENTED, Constants, Cylinder, Frame
+from objectives.machine.records import ACTIVE, ASSUMED_ROD_STRESS, DEACTIVATED, VENTED, Constants, Cylinder, Frame
 from objectives.throws import balanced, lay_out
 from optimizer.errors import InputError
 from optimizer.study.cases import absolute
@@ -55,7 +55,7 @@ def bare_frame(stroke: float, speed: float, rod_diameter: float, ratings: FrameR
     basis = int(ratings.rod_load_basis == "flange")
     frame = Frame(stroke, speed, rod_diameter, rod, si(ratings.crosshead_mass, math.nan), basis)
     frame.rod_compression, frame.rod_tension, frame.rod_total, frame.throw_power = (si(x, math.inf) for x in loads)
-    frame.throw_offset = si(ratings.throw_offset, math.nan)
+    frame.throw_offset, frame.rod_stress = si(ratings.throw_offset, math.nan), ASSUMED_ROD_STRESS
     return Machine(frame, (), 1, tag_of(ratings.name, ratings.price), (), ratings.throws or 0, speeds)
 
 
@@ -144,9 +144,17 @@ def machine_of(section: MachineSection, default_rod: float | None, constants: Co
         cylinders.append(cylinder_of(entry, machine.frame, atmosphere, f"machine.cylinders[{number}]"))
         cylinders[-1].leakage_factor = 1.0 if section.lubricated else DRY_LEAKAGE
         check_valves(cylinders[-1], constants, f"machine.cylinders[{number}].clearance")
+    for cylinder in cylinders:  # a stage has one relief valve
+        cylinder.relief_pressure = max(other.relief_pressure for other in cylinders if other.stage == cylinder.stage)
     place_on_throws(cylinders, machine.frame_throws)
     tags = tuple(tag_of(entry.name, entry.price) for entry in section.cylinders)
-    machine = dataclasses.replace(machine, cylinders=tuple(cylinders), cylinder_tags=tags, units=section.parallel_units)
+    machine = dataclasses.replace(
+        machine,
+        cylinders=tuple(cylinders),
+        cylinder_tags=tags,
+        units=section.parallel_units,
+        existing_stages=section.existing_stages or 0,
+    )
     if missing := set(range(machine.stage_count)) - {cylinder.stage for cylinder in cylinders}:
         fault = f"has no cylinder for stage {min(missing) + 1}"
         raise InputError("machine.cylinders", fault, "Number the stages from 1, without a gap")
@@ -282,6 +290,8 @@ def machine_keys(
         keys["lubricated"] = False
     if first.units > 1:
         keys["parallel_units"] = first.units
+    if first.existing_stages:
+        keys["existing_stages"] = first.existing_stages
     if first.volumes:
         keys["volumes"] = [display.typed("volume", volume) for volume in first.volumes]
     cylinders = _with_small_valves_given(first, constants or Constants())

@@ -5,10 +5,10 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from objectives.constants import GAS_CONSTANT, ZERO_CELSIUS
+from objectives.constants import GAS_CONSTANT, ZERO_CELSIUS, fahrenheit
 from objectives.machine.design import Case
 from objectives.machine.geometry import displacement
-from objectives.part_limits import LIGHT_GAS
+from objectives.part_limits import LIGHT_GAS, OXYGEN_RICH
 from objectives.practice import NO_PRACTICE, PRESETS, Practice
 from objectives.scores import FLOW
 from optimizer.errors import InputError
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _OF_THE_FIELD = ("carbon dioxide", "hydrogen sulfide", "nitrogen", "water", "benzene", "toluene")  # and the alkanes
 _OF_AIR = ("nitrogen", "oxygen", "argon", "carbon dioxide")
-_MOST_OXYGEN = 0.235  # beyond which air counts as enriched
+_SOUR, _SOUR_TEMPERATURE = 0.02, fahrenheit(275)  # a mole fraction of H2S, and the hottest that such gas should run
 _COLD = ZERO_CELSIUS - 40
 _SLOW_ABOVE, _LARGEST_HIGH_SPEED = 500e3, 7.5e6  # W
 _ISOTHERMAL_EFFICIENCY, _VOLUMETRIC_EFFICIENCY = 0.7, 0.7
@@ -40,7 +40,7 @@ def is_air(case: Case) -> bool:
     return (
         sum(shares.get(name, 0.0) for name in _OF_AIR) >= 0.99 * dry
         and shares.get("nitrogen", 0.0) >= 0.75 * dry
-        and shares.get("oxygen", 0.0) <= _MOST_OXYGEN * dry
+        and shares.get("oxygen", 0.0) <= OXYGEN_RICH * dry
     )
 
 
@@ -116,6 +116,10 @@ def practice_of(study: "Study", services: Sequence["Study"] = ()) -> Practice:
         rules |= {"max_speed": math.inf, "piston_speed": math.inf}
     if preset == "process" and any(case.molar_mass <= LIGHT_GAS for service in services for case in service.cases):
         rules["pressure_ratio"] = _LIGHT_GAS_RATIO
+    if any(case.share_of("hydrogen sulfide") > _SOUR for service in services for case in service.cases):
+        rules["discharge_temperature"] = _SOUR_TEMPERATURE
+    if all(service.design_case.relief.by_shutdown for service in services):
+        rules["relief_rod_load"] = math.inf
     if changes.pop("pole_speeds", True) and _has_free_speed(study):
         rules["pole_speeds"] = tuple(study.driver.pole_speeds)
     return dataclasses.replace(PRESETS[preset], **(rules | changes))

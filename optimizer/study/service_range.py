@@ -25,7 +25,7 @@ def ranging_service(typed: StudyFile) -> int | None:
 
 
 def through_the_range(service: Study, ranged: Sequence[Case]) -> tuple[Case, ...]:
-    """Any service's conditions at each pressure of the range, with no flow to meet and no hours."""
+    """Any service's conditions at each pressure of the range, with no hours. The others keep their flows to meet."""
     return service.range_cases or tuple(
-        dataclasses.replace(service.design_case, name=case.name, mass_flow=None, hours=0.0) for case in ranged
+        dataclasses.replace(service.design_case, name=case.name, hours=0.0) for case in ranged
     )

@@ -13,15 +13,17 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from objectives.constants import MAX_STAGES
 from objectives.machine.design import Machine
 from objectives.machine.records import TEXTBOOK
 from objectives.scores import FLOW
 from objectives.throws import balanced, lay_out
 from optimizer.errors import InputError, nearest, quoted
+from optimizer.study.drivers import frequency_of
 from optimizer.study.fields import style_of, validate
 from optimizer.study.frames import OWN, frame_names
 from optimizer.study.io.files import Document
-from optimizer.study.machines import machine_keys, machine_of, reached_by
+from optimizer.study.machines import machine_of, reached_by
 from optimizer.study.model import constants_of
 from optimizer.study.schema import StudyFile
 from optimizer.study.schema.common import MAX_CASES
@@ -31,7 +33,7 @@ from optimizer.study.schema.services import ServiceSection
 from optimizer.study.service_range import ranging_service
 from optimizer.study.study import NEIGHBOURS, NOT_FOR_A_RATING, Origin, Study
 
-_OVERRIDDEN = ("model", "limits", "search")
+_OVERRIDDEN = ("model", "limits", "search", "relief")
 _KEY = re.compile(r"(?<![\w.])(?:machine\.cylinders\[\d+\]|cases\[\d+\]|(?:gas|duty)(?=\.\w))")
 
 
@@ -110,6 +112,10 @@ def _check_what_combines(typed: StudyFile) -> None:
         fix = "Give each service's flow, or load a given machine with 'control: {meet: power}'"
         raise InputError("objectives", "has flow, which cannot go with services", fix)
     reaching_service(typed)
+    for key in ("discharge", "settings"):
+        if getattr(typed.relief, key):
+            fix = "Move it into the 'relief' of the service that it belongs to"
+            raise InputError(f"relief.{key}", "cannot be the same for all services", fix)
     for key in ("readings", "calibration"):
         if key in typed.model_fields_set:
             fix = "Calibrate that service in a study of its own, and copy the constants to its 'model' here"
@@ -261,6 +267,8 @@ def _document(study: Study, number: int, entries: Sequence[int]) -> Document:
         listed = (whole["machine"]["cylinders"][entry] for entry in entries)
         cylinders = [{key: value for key, value in cylinder.items() if key != "service"} for cylinder in listed]
         document["machine"] = whole["machine"] | {"cylinders": cylinders}
+    if study.typed.machine and OWN in map(str.lower, frame_names(study.typed)):
+        document["machine"] = {"existing_stages": MAX_STAGES} | document["machine"]  # no service's are known
     if "volumes" in document.get("machine", ()):
         volumes = (whole["machine"]["volumes"] or {}).get(own["name"])
         document["machine"] = {key: value for key, value in document["machine"].items() if key != "volumes"}
@@ -294,6 +302,10 @@ def split(study: Study) -> tuple[Study, ...]:
         origin = _origin(study, number, entries[number], cases)
         if found:
             document["units"] = "field" if found[0].display.field else "metric"
+            if found[0].driver.frequency != frequency_of(
+                study.typed.model_copy(update={"duty": services[number].duty})
+            ):
+                document["site"] = (document.get("site") or {}) | {"frequency": f"{found[0].driver.frequency:g} Hz"}
         with origin.locating():
             found.append(Study(document, origin))
     if found[0].machines:
@@ -326,10 +338,7 @@ def joined_keys(study: Study, machines: Sequence[Sequence[Machine]]) -> tuple[Do
 
     The lists of those settings have an entry for each of the whole machine's cylinders.
     """
-    parts = [
-        machine_keys(own, service.display, service.design_case.constants)
-        for service, own in zip(study.services, machines, strict=True)
-    ]
+    parts = [service.machine_keys(own) for service, own in zip(study.services, machines, strict=True)]
     for throw in lay_out([own[0] for own in machines]):  # a tandem is told by its throw, which must be the frame's
         for listed in (parts[throw.machine][0]["cylinders"][entry] for entry in throw.entries):
             if "throw" in listed:
@@ -372,6 +381,7 @@ def with_joined_keys(
         for key, value in alone["model"].items():  # lists that were fitted to its stages
             if key != "frame_friction" and value != service.document["model"][key]:
                 section["model"] = (section.get("model") or {}) | {key: value}
+    document |= study.services[0].pinned_site | study.pinned_control
     return {"name": study.name, **document, "machine": machine} | {"name": study.name}
 
 

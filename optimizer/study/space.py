@@ -293,6 +293,7 @@ def space_of(
     cases: tuple[Case, ...],
     default_rod: float | None,
     notes: list[str],
+    lubricated: bool,
     own: Machine | None = None,
     tandems: frozenset[str] = frozenset(),
 ) -> Space:
@@ -320,6 +321,11 @@ def space_of(
     stages = tuple(_stage_space(study, index, defaults, throws) for index in range(MAX_STAGES))
     pressures = interstage_pressures(study, cases[0])
     asked = whole_numbers(search.stages, 1, MAX_STAGES, "search.stages")
+    if settings := study.relief.settings:
+        if len(settings) not in asked:
+            fault = f"lists {len(settings)}, and search.stages does not allow so many stages"
+            raise InputError("relief.settings", fault, "Give one for each stage, or only relief.discharge")
+        asked = (len(settings),)
     if search.throws is None:  # the default must not rule out what the study asks for
         least = sum(min(stage.counts) for stage in stages[: max(asked) if search.stages is not None else 1])
         throws = min(max(throws, least), most_throws)
@@ -349,7 +355,7 @@ def space_of(
         whole_numbers(search.parallel_units, units[0], units[1], "search.parallel_units"),
         search.parallel_units is None,
         bare_driver(study.driver).has_one_speed,
-        search.lubricated if kept is None or "lubricated" in search.model_fields_set else kept.lubricated,
+        lubricated,
         search.deactivate,
         _BORE_RATIO if is_shapeless and is_real else math.inf,
         frame,

@@ -12,21 +12,26 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from objectives.machine.design import Machine
+from objectives.machine.geometry import rod_rating
+from objectives.machine.records import ROD_STRESS
 from objectives.part_limits import ServiceLimits
 from objectives.parts import Service
 from optimizer.errors import InputError, MissingKeyError
 from optimizer.study.cases import CaseReader, check_lists, spread
 from optimizer.study.catalog import StockFrame, stock_frames
 from optimizer.study.criteria import economics_of, limits_of, rod_from_limits
-from optimizer.study.drivers import require_common_speeds
+from optimizer.study.display import is_field
+from optimizer.study.drivers import is_fuel, require_common_speeds
 from optimizer.study.fields import validate
 from optimizer.study.frames import OWN, frame_names, offered_frames, own_frame
 from optimizer.study.generic import generic_rows
 from optimizer.study.io.files import Document
+from optimizer.study.lubrication import is_lubricated
 from optimizer.study.machines import machine_keys, machine_of, with_settings
 from optimizer.study.practice import is_air, practice_of
 from optimizer.study.provenance import catalog_warnings
 from optimizer.study.readings import Reading, readings_of
+from optimizer.study.relief import check_machine_settings
 from optimizer.study.schema import StudyFile
 from optimizer.study.schema.catalog import CatalogSection
 from optimizer.study.space import Space, space_of
@@ -106,7 +111,11 @@ class Study:
         listed = asked if isinstance(asked, list) else [asked]
         self.objectives: tuple[str, ...] = tuple(dict.fromkeys(listed))
         tolerance = typed.duty.flow_tolerance
-        self.flow_tolerance = _DEFAULT_FLOW_TOLERANCE if tolerance is None else tolerance.si
+        self.meets_flow_over_range = any(case.mass_flow for case in self.range_cases)
+        usual_tolerance = 0.0 if self.meets_flow_over_range else _DEFAULT_FLOW_TOLERANCE
+        self.flow_tolerance = usual_tolerance if tolerance is None else tolerance.si
+        self.lubricated = is_lubricated(typed, self.cases, OWN in map(str.lower, frame_names(typed)))
+        """Whether the cylinders that a search offers are."""
         self.machines: tuple[Machine, ...] = ()
         if typed.machine and not typed.machine.cylinders and OWN not in map(str.lower, frame_names(typed)):
             fix = "List them, or have 'optimize' choose them with 'search: {frame: machine}'"
@@ -116,6 +125,7 @@ class Study:
                 typed.machine, rod_from_limits(self.limits), self.design_case.constants, self.display.atmosphere
             )
             require_common_speeds(self.driver, [machine.speed_range], "the frame's")
+            check_machine_settings(self.design_case.relief, machine)
             for one in resolved:
                 check_lists(typed, one.typed, machine.stage_count)
             others = (with_settings(machine, c.settings, f"cases[{i}].settings") for i, c in enumerate(typed.cases))
@@ -149,11 +159,12 @@ class Study:
         self.services = services = split(self)
         for service in services:
             service.practice = practice_of(service, services)
+            service.lubricated = all(other.lubricated for other in services)
         self._notes += by_service(services, [service.notes for service in services])
         vars(self).update(vars(services[0]) | vars(self))
         self.range_cases = max((service.range_cases for service in services), key=len)
         # Only a mass flow adds up over different gases.
-        self.display = dataclasses.replace(self.display, flow=self.display.unit("mass flow"))
+        self.display = dataclasses.replace(self.display, flow=self.display.unit("mass flow"), is_dry=False)
 
     def require_one_service(self, purpose: str) -> None:
         """Refuse a study with `services`."""
@@ -218,7 +229,7 @@ class Study:
         rows = self.catalog_rows.cylinders if self.catalog_rows else None
         marked = frozenset(row.name for row in rows if row.tandem) if isinstance(rows, list) else frozenset()
         with self.origin.locating():
-            return space_of(self.typed, self.cases, rod, self._notes, self._own_frame(), marked)
+            return space_of(self.typed, self.cases, rod, self._notes, self.lubricated, self._own_frame(), marked)
 
     @property
     def pinned_driver(self) -> Document:
@@ -228,15 +239,48 @@ class Study:
         return {"driver": self.document["driver"] | {"speed": self.display.typed("speed", self.driver.rated_speed)}}
 
     @property
+    def pinned_motor(self) -> Document:
+        """`driver` for a design that was ranked on a motor, so that a rating of it proposes no engine."""
+        if self.driver.kind or not any(is_fuel(service.design_case) for service in self.services or (self,)):
+            return {}
+        return {"driver": (self.document.get("driver") or {}) | {"propose": "motor"}}
+
+    @property
+    def pinned_site(self) -> Document:
+        """`site` with the supply written in, where a suction pressure in the units of display would imply another."""
+        if self.typed.driver.motor or self.display.field == is_field(self.typed.duty.suction_pressure.unit):
+            return {}
+        return {"site": (self.document.get("site") or {}) | {"frequency": f"{self.driver.frequency:g} Hz"}}
+
+    @property
+    def pinned_control(self) -> Document:
+        """`control`, where it makes a suction range meet the flow."""
+        meets_flow = any(service.meets_flow_over_range for service in self.services or (self,))
+        return {"control": copy.deepcopy(self.document["control"])} if meets_flow else {}
+
+    @property
     def pinned_practice(self) -> Document:
         """`practice` by name where there is a suction range, so that a rating's loading table keeps to it too."""
         if not (self.range_cases and self.practice.applies):
             return {}
         return {"practice": self.document.get("practice") or self.practice.preset}
 
+    def machine_keys(self, machines: Sequence[Machine]) -> tuple[Document, list[Document]]:
+        """One machine, as set in each case, as this study's `machine` and the `settings` of each further case.
+
+        A new design states its rod's rating, since a typed frame without one is assumed to be weaker.
+        """
+        frame, given = dataclasses.replace(machines[0].frame), dict(self.limits.given)
+        for rating in ("rod_compression", "rod_tension"):
+            is_usual = self.limits.defaults and rating not in given and math.isinf(getattr(frame, rating))
+            if is_usual and frame.rod_stress == ROD_STRESS and frame.rod_diameter:
+                setattr(frame, rating, rod_rating(frame.rod_diameter))
+        stated = [dataclasses.replace(machines[0], frame=frame), *machines[1:]]
+        return machine_keys(stated, self.display, self.design_case.constants)
+
     def with_machine(self, machines: Sequence[Machine], flow_tolerance: float | None = None) -> Document:
         """This study with another machine, set as given in each case, ready for `rate`."""
-        document = self.with_machine_keys(*machine_keys(machines, self.display, self.design_case.constants))
+        document = self.with_machine_keys(*self.machine_keys(machines))
         if flow_tolerance is not None and flow_tolerance != self.flow_tolerance:
             document["duty"]["flow_tolerance"] = self.display.typed("share", flow_tolerance)
         return document
@@ -262,7 +306,7 @@ class Study:
                 after = resolved.aftercooler_temperature
                 section["aftercooler_temperature"] = self.display.typed("temperature", after) if after < 1e9 else "none"
             _fit_list(section, "cooler_temperature", stages - 1)
-        document |= self.pinned_driver
+        document |= self.pinned_driver | self.pinned_site | self.pinned_control
         model = document.get("model") or {}
         _fit_list(model, "polytropic_exponent", stages)
         _fit_list(model.get("pressure_drop") or {}, "interstage", stages - 1)

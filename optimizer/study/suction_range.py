@@ -32,8 +32,18 @@ def _pressures(low: float, design: float, high: float, display: Display) -> list
     return sorted(found)
 
 
+def meets_flow_over_range(study: StudyFile) -> bool:
+    """Whether each pressure of a suction range is set for the duty's flow, and not for the most that it can give."""
+    if study.control is None or not isinstance(study.duty.suction_pressure, DesignPressure):
+        return False
+    return (study.control.over_range or study.control.meet) == "flow"
+
+
 def range_cases(study: StudyFile, display: Display) -> tuple[Case, ...]:
-    """The duty at each pressure of its range, rising, with no flow to meet and no hours. Nothing without a range."""
+    """The duty at each pressure of its range, rising, with no hours. Nothing without a range.
+
+    A case has a flow only where it must meet that.
+    """
     given = study.duty.suction_pressure
     if not isinstance(given, DesignPressure):
         return ()
@@ -49,5 +59,6 @@ def range_cases(study: StudyFile, display: Display) -> tuple[Case, ...]:
         duty = study.duty.model_copy(update={"suction_pressure": moved})
         case = CaseReader(study.model_copy(update={"duty": duty}), 0, []).resolve().case
         name = f"the range at {display.text('pressure', pressure)}"
-        cases.append(dataclasses.replace(case, name=name, mass_flow=None, hours=0.0))
+        flow = case.mass_flow if meets_flow_over_range(study) else None
+        cases.append(dataclasses.replace(case, name=name, mass_flow=flow, hours=0.0))
     return tuple(cases)

@@ -113,8 +113,9 @@ class _Plane:
         """A variable as contours, or as a line for each of a few values of the second axis."""
         display = study.display.at_any_suction()
         variable, label, kind = figure.variable, sentence(figure.label), figure.quantity
+        water = self.values("water_content") if display.is_dry else 0.0
         raw, unit = (
-            display.values_for(kind, self.values(variable).astype(float), self.values("molar_mass")),
+            display.values_for(kind, self.values(variable).astype(float), self.values("molar_mass"), water),
             display.unit(kind).name,
         )
         z = np.vectorize(lambda value: float(f"{value:.5g}"))(raw)

@@ -108,7 +108,9 @@ def _suction_charts(study: Study, curve: SuctionCurve) -> Iterator[Chart]:
         ("flow", MACHINE_FIGURES["mass_flow"], curve.mass_flow_kg_s),
         ("power", MACHINE_FIGURES["brake_power"], curve.brake_power_W),
     ):
-        y = display.values_for(figure.quantity, np.array(values), np.array(curve.molar_mass_kg_mol))
+        y = display.values_for(
+            figure.quantity, np.array(values), np.array(curve.molar_mass_kg_mol), np.array(curve.water_content or 0.0)
+        )
         traces: list[Json] = [
             {"x": x, "y": y, "mode": "lines", "line": {"color": MUTED}, "showlegend": False, "hoverinfo": "skip"}
         ]

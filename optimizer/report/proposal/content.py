@@ -7,14 +7,23 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from optimizer.report.proposal import tables
-from optimizer.report.proposal.cylinders import CylinderTable, Placed, columns_of, placed_cylinders, rod_ratings
+from optimizer.report.proposal.customer import for_the_customer
+from optimizer.report.proposal.cylinders import (
+    CylinderTable,
+    Placed,
+    columns_of,
+    has_assumed_rating,
+    placed_cylinders,
+    rod_ratings,
+)
 from optimizer.report.sheet import Sheet
 from optimizer.report.sheets.loading import loading_sheets
 from optimizer.report.sheets.performance import limits_sheet
 from optimizer.report.sheets.services import joint_limits_sheet
 from optimizer.report.sheets.throws import throw_sheets
 from optimizer.results.offer import Offer
-from optimizer.results.wording import flow_shortfalls, headline, limit_text, listing, plural, sentence
+from optimizer.results.verdict import other_faults, safeguards
+from optimizer.results.wording import broken_limits, headline, limit_text, listing, plural, sentence
 
 _MOST_FAULTS_NAMED = 3
 _PREDICTION = (
@@ -53,8 +62,7 @@ class Proposal:
 
 
 def _faults(offer: Offer) -> list[str]:
-    broken = sorted((limit for limit in offer.design.limits if limit.margin < 0), key=lambda limit: limit.margin)
-    found = [f"It {text}." for text in flow_shortfalls(offer.design)]
+    broken, found = broken_limits(offer.design), other_faults(offer.study, offer.design)
     if broken:
         named = [limit_text(limit, offer.study.display) for limit in broken[:_MOST_FAULTS_NAMED]]
         more = " The cautions name the others." if len(broken) > len(named) else ""
@@ -83,8 +91,9 @@ def _statements(offer: Offer) -> Iterator[str]:
         yield "The engine is a generic class."
     if math.isinf(frame.rod_compression) and math.isfinite(rod_ratings(offer)["rod_compression"]):
         is_given = "rod_compression" in dict(offer.study.limits.given)
-        yield f"The rod rating is {'the limit that was specified' if is_given else 'an estimate from its diameter'}."
-    if offer.cautions:
+        estimate = "assumed from its diameter" if has_assumed_rating(offer) else "an estimate from its diameter"
+        yield f"The rod rating is {'the limit that was specified' if is_given else estimate}."
+    if for_the_customer(offer.cautions):
         yield "See the cautions at the end."
 
 
@@ -113,6 +122,7 @@ def _chapters(offer: Offer, columns: Sequence[Sequence[Placed]]) -> list[Chapter
     ]
     coolers = [tables.cooler_table(service, number) for number in range(len(design.cases)) for service in services]
     loading = [dataclasses.replace(sheet, title="Suction") for sheet in loading_sheets(study, design)]
+    reliefs = [tables.relief_table(offer, service) for service in services]
     limits = (joint_limits_sheet if study.services else limits_sheet)(study, design)
     return [
         Chapter("cases", "Operating cases", list(tables.case_tables(offer))),
@@ -120,7 +130,7 @@ def _chapters(offer: Offer, columns: Sequence[Sequence[Placed]]) -> list[Chapter
         Chapter("loading", "Loading over the suction range", loading),
         Chapter("curves", "Curves", []),
         Chapter("coolers", "Cooler duties and liquids", coolers),
-        Chapter("relief", "Relief settings", [tables.relief_table(offer, service) for service in services]),
+        Chapter("relief", "Relief settings", [sheet for sheet in reliefs if sheet.rows]),
         Chapter("details", "Inside the cylinders", list(_detail_sheets(offer, columns))),
         Chapter("throws", "Throws and balance", list(throw_sheets(study, design))),
         Chapter("limits", "Limits and margins", [limits] if limits.rows else []),
@@ -133,12 +143,13 @@ def proposal_of(offer: Offer) -> Proposal:
     columns = columns_of(placed)
     heading = {sentence(key): value for key, value in project if value and key != "company"}
     title = "Cylinders of each unit" if offer.design.parallel_units > 1 else "Cylinders"
+    notes = {"Cautions": offer.cautions, "Assumptions": offer.assumptions}
     return Proposal(
         company=project.company or "",
         name=offer.study.name,
         heading=heading | {"Date": offer.date},
         summary=f"{sentence(headline(offer.study, offer.design))}.",
-        standing=" ".join(faults) or _within_limits(offer),
+        standing=" ".join([*(faults or [_within_limits(offer)]), *safeguards(offer.design)]),
         is_sound=not faults,
         duty=tables.duty_table(offer),
         frame=tables.frame_table(offer),
@@ -148,7 +159,5 @@ def proposal_of(offer: Offer) -> Proposal:
         placed=placed,
         statements=list(_statements(offer)),
         chapters=_chapters(offer, columns),
-        notes={
-            title: lines for title, lines in (("Cautions", offer.cautions), ("Assumptions", offer.assumptions)) if lines
-        },
+        notes={title: shown for title, lines in notes.items() if (shown := for_the_customer(lines))},
     )

@@ -74,7 +74,10 @@ def _against_suction(offer: Offer, service: OfferedService) -> Iterator[Drawing]
     """From the loading table if there is one, and else at the settings of the duty."""
     display, case, curve = service.study.display.at_any_suction(), service.design.design_case, service.curves.suction
     loading = service.design.loading if service.study.range_cases else None
-    rows = [(p.suction_pressure, p.mass_flow, p.molar_mass, p.brake_power, p.feasible) for p in loading or ()]
+    rows = [
+        (p.suction_pressure, p.mass_flow, (p.molar_mass, p.water_content), p.brake_power, p.feasible)
+        for p in loading or ()
+    ]
     if curve and not rows:
         whole, most = offer.design.design_case, math.inf
         if whole.driver:  # one that is proposed sets no limit
@@ -82,16 +85,18 @@ def _against_suction(offer: Offer, service: OfferedService) -> Iterator[Drawing]
         held = (
             margin >= 0 and power <= most for margin, power in zip(curve.least_margin, curve.brake_power_W, strict=True)
         )
-        columns = curve.pressure_Pa, curve.mass_flow_kg_s, curve.molar_mass_kg_mol, curve.brake_power_W
+        gases = itertools.zip_longest(curve.molar_mass_kg_mol, curve.water_content, fillvalue=0.0)
+        columns = curve.pressure_Pa, curve.mass_flow_kg_s, gases, curve.brake_power_W
         rows = list(zip(*columns, held, strict=True))
-    duty = service.study.design_case.duty.suction_pressure, case.mass_flow, display.molar_mass, case.brake_power, True
+    inlet = display.molar_mass, display.water
+    duty = service.study.design_case.duty.suction_pressure, case.mass_flow, inlet, case.brake_power, True
     for label, kind in (("Flow", "flow"), ("Brake power", "power")):
         *points, at_duty = (
             (
                 display.value("pressure", p),
-                display.value(kind, display.flow_of(flow, mass) if kind == "flow" else power),
+                display.value(kind, display.flow_of(flow, *gas) if kind == "flow" else power),
             )
-            for p, flow, mass, power, _ in (*rows, duty)
+            for p, flow, gas, power, _ in (*rows, duty)
         )
         known = [point for point in points if math.isfinite(point[1])]
         if len(known) < 2:

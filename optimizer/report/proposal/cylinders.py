@@ -93,6 +93,11 @@ def rod_ratings(offer: Offer) -> dict[str, float]:
     return found
 
 
+def has_assumed_rating(offer: Offer) -> bool:
+    """Whether nobody has said what its rods may carry."""
+    return any(limit.is_assumed for limit in offer.design.limits)
+
+
 def stage_title(service: OfferedService, stage: int) -> str:
     """Such as `Stage 2`, or `sales gas, stage 2`."""
     return f"{service.name}, stage {stage}" if service.name else f"Stage {stage}"
@@ -163,7 +168,12 @@ class CylinderTable:
         self._figures("discharge_temperature", "head_efficiency", "crank_efficiency")
         displays = [flow_display(case_display(one.service, self._number)) for one in self._columns]
         flows = zip(displays, self._cylinders, self._stages, strict=True)
-        add_row(self.sheet, "Flow", "flow", [(own.flow_of(c.mass_flow, s.molar_mass), own) for own, c, s in flows])
+        add_row(
+            self.sheet,
+            "Flow",
+            "flow",
+            [(own.flow_of(c.mass_flow, s.molar_mass, s.water_content), own) for own, c, s in flows],
+        )
         values = [one.brake_power for one in self._cylinders]
         self._row("Brake power", "power", values, "throw_power")
 
@@ -171,7 +181,8 @@ class CylinderTable:
         """As shares of the rating, or as forces where there is none."""
         ratings, loads, figures = rod_ratings(self._offer), self._loads(), figures_of(RodLoads)
         is_rated = math.isfinite(ratings["rod_compression"] + ratings["rod_tension"])
-        self.sheet.heading("Rod load, as a share of the rating" if is_rated else "Rod load")
+        rating = "assumed rating" if has_assumed_rating(self._offer) else "rating"
+        self.sheet.heading(f"Rod load, as a share of the {rating}" if is_rated else "Rod load")
         for name in ("rod_compression", "rod_tension", "rod_total", "combined_compression", "combined_tension"):
             values = [getattr(one, name) for one in loads]
             if math.isfinite(ratings[name]):

@@ -1,6 +1,5 @@
 """Rows whose cells belong to different gases, and so need a display each."""
 
-import dataclasses
 from collections.abc import Sequence
 
 from optimizer.report.sheet import Cell, Row, Sheet
@@ -10,8 +9,7 @@ from optimizer.study.display import Display
 
 def case_display(service: OfferedService, number: int) -> Display:
     """The units of a service's duty, for the gas of one of its cases."""
-    own = service.study.displays[number]
-    return dataclasses.replace(service.study.display, molar_mass=own.molar_mass, density=own.density)
+    return service.study.display.for_gas_of(service.study.displays[number])
 
 
 def flow_display(display: Display) -> Display:

@@ -1,21 +1,22 @@
 """The proposal's tables, but for the cylinders'."""
 
+import dataclasses
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from objectives.constants import AIR_MOLAR_MASS
-from optimizer.report.proposal.cylinders import rod_ratings, stage_title
+from objectives.machine.design import Case
+from optimizer.report.proposal.cylinders import has_assumed_rating, rod_ratings
 from optimizer.report.proposal.rows import add_row, case_display, flow_display
 from optimizer.report.sheet import Cell, Row, Sheet
+from optimizer.report.sheets.performance import side_stream
+from optimizer.report.sheets.relief import relief_sheet
 from optimizer.results.driver import RatedDriver
 from optimizer.results.figures import figures_of
 from optimizer.results.offer import Offer, OfferedService
 from optimizer.results.operation import Operation, RatedStage
-from optimizer.results.wording import stages_named
 from optimizer.study.display import Display, figure
 
-RELIEF_MARGIN = 0.1
-"""Over the gauge discharge pressure, where no setting is given. The model's loads at relief take the same."""
 _MOST_CASES = 6
 Place = tuple[OfferedService, int]
 """A service in one of its cases."""
@@ -25,9 +26,22 @@ def _count(sheet: Sheet, label: str, count: int) -> None:
     sheet.rows.append(Row(label, "", (Cell(str(count), count),)))
 
 
-def side_stream(stage: RatedStage, display: Display) -> float:
-    """The flow that joins ahead of a stage, as a `flow` of the inlet gas that shows as the same in a `flow_display`."""
-    return stage.side_stream if display.flow.kind == "mass flow" else stage.side_stream_moles * display.molar_mass
+def _flow_rows(sheet: Sheet, cases: Sequence[Case], rated: Sequence[Operation], displays: Sequence[Display]) -> None:
+    """Where a gas holds water, the flow stands both dry and wet. The other rows are on the basis that was asked for."""
+    is_moist = any(display.water for display in displays)
+    bases = {display.is_dry for display in displays if display.water}
+    basis = f", {'dry' if True in bases else 'wet'}" if len(bases) == 1 else ""
+
+    def row(label: str, flows: Iterable[float], shown: Sequence[Display] = displays) -> None:
+        add_row(sheet, label, "flow", list(zip(flows, shown, strict=True)), zeros=False)
+
+    margins = [case.capacity_margin for case in cases]
+    row(f"Flow required{basis}", (case.wanted_flow / (1 + margin) for case, margin in zip(rated, margins, strict=True)))
+    if any(margins):
+        row("with its margin", (case.wanted_flow for case in rated))
+    for label, is_dry in (("Flow, dry", True), ("Flow, wet", False)) if is_moist else (("Flow", False),):
+        row(label, (case.mass_flow for case in rated), [dataclasses.replace(one, is_dry=is_dry) for one in displays])
+    row(f"of which recycled{basis}", (case.recycle for case in rated))
 
 
 def _duty_rows(sheet: Sheet, places: Sequence[Place]) -> None:
@@ -37,9 +51,7 @@ def _duty_rows(sheet: Sheet, places: Sequence[Place]) -> None:
     sheet.numbers("Suction pressure", "pressure", [case.duty.suction_pressure for case in cases])
     sheet.numbers("Suction temperature", "temperature", [case.duty.suction_temperature for case in cases])
     sheet.numbers("Discharge pressure", "pressure", [case.duty.discharge_pressure for case in cases])
-    for label, name in (("Flow required", "wanted_flow"), ("Flow", "mass_flow"), ("of which recycled", "recycle")):
-        flows = [(getattr(case, name), display) for case, display in zip(rated, displays, strict=True)]
-        add_row(sheet, label, "flow", flows, zeros=False)
+    _flow_rows(sheet, cases, rated, displays)
     units, inside = places[0][0].design.parallel_units, [*map(flow_display, displays)]
     for after in range(1, max(len(case.stages) for case in rated)):
         pairs = zip(rated, inside, strict=True)
@@ -87,8 +99,9 @@ def frame_table(offer: Offer) -> Sheet:
         sheet.figure(figures_of(Operation)[name], [case])
     sheet.numbers("Rated speed", "speed", [machine.speed_range[1]])
     sheet.figure(figures_of(Operation)["piston_speed"], [case])
+    rating = "Assumed rating" if has_assumed_rating(offer) else "Rod rating"
     for way in ("compression", "tension", "total"):
-        sheet.numbers(f"Rod rating, {way}", "force", [ratings[f"rod_{way}"]])
+        sheet.numbers(f"{rating}, {way}", "force", [ratings[f"rod_{way}"]])
     for way in ("compression", "tension"):
         if ratings[f"combined_{way}"] != ratings[f"rod_{way}"]:
             sheet.numbers(f"With inertia, {way}", "force", [ratings[f"combined_{way}"]])
@@ -104,7 +117,7 @@ def driver_table(offer: Offer) -> Sheet:
     sheet = Sheet("Driver, as proposed" if driver and driver.is_proposed else "Driver", [kind], offer.study.display)
     if driver and driver.kind == "motor":
         sheet.texts("Variable speed", ["yes" if driver.variable_speed else "no"])
-    for name in ("rated_power", "rated_speed", "derate", "auxiliaries", "available_power"):
+    for name in ("rated_power", "rated_speed", "frequency", "derate", "auxiliaries", "available_power"):
         sheet.figure(figures_of(RatedDriver)[name], [driver])
     sheet.numbers("Brake power", "power", [case.brake_power / design.parallel_units])
     sheet.numbers("of which frame friction", "power", [case.frame_friction / design.parallel_units], keep_zeros=False)
@@ -139,7 +152,7 @@ def case_tables(offer: Offer) -> Iterator[Sheet]:
         numbers, cases = range(count)[start : start + size], offer.design.cases[start : start + size]
         sheet = Sheet("All cases", [case.name or "" for case in cases], offer.study.display)
         verdicts = (Cell("yes") if case.feasible else Cell("no", None, "broken") for case in cases)
-        sheet.rows.append(Row("Within every limit", "", tuple(verdicts)))
+        sheet.rows.append(Row("Meets its flow and limits", "", tuple(verdicts)))
         for name in ("speed", "brake_power"):
             sheet.figure(figures_of(Operation)[name], cases)
         sheet.figure(figures_of(RatedDriver)["load"], [case.driver for case in cases], "Driver load")
@@ -180,66 +193,9 @@ def cooler_table(service: OfferedService, number: int) -> Sheet:
     return sheet
 
 
-def _highest(service: OfferedService, in_a_case: Callable[[RatedStage], float], in_the_range: str) -> list[float]:
-    """For each stage, over the cases and the suction range. NaN for a run that did not store it over its range."""
-    ranged = [getattr(point, in_the_range) for point in service.design.loading or ()]
-    if not all(ranged):
-        return [math.nan] * len(service.design.stages)
-    cases = [[*map(in_a_case, case.stages)] for case in service.design.cases]
-    return [max(values) for values in zip(*cases, *ranged, strict=True)]
-
-
-def _least(values: Sequence[float]) -> float:
-    return min(filter(math.isfinite, values), default=math.nan)
-
-
 def relief_table(offer: Offer, service: OfferedService) -> Sheet:
     """A relief valve after each stage."""
-    stages, atmosphere, cases = service.design.stages, offer.study.display.atmosphere, service.design.cases
-    columns = [stage_title(service._replace(name=""), number) for number in range(1, len(stages) + 1)]
-    sheet = Sheet(service.name or "Each unit", columns, offer.study.display)
-    highest = _highest(service, lambda stage: stage.discharge_pressure, "discharge_pressures_Pa")
-    given = [_least([one.relief_pressure for one in stage.cylinders]) for stage in stages]
-    mawps = [_least([one.mawp for one in stage.cylinders]) for stage in stages]
-    proposed = [
-        math.nan if math.isfinite(own) or top <= atmosphere else top + RELIEF_MARGIN * (top - atmosphere)
-        for top, own in zip(highest, given, strict=True)
-    ]
-    sheet.numbers("Highest discharge pressure", "pressure", highest)
-    for label, settings in (("Relief setting, as given", given), ("Relief setting, proposed", proposed)):
-        each = zip(settings, highest, mawps, strict=True)
-        cells = (
-            sheet.cell("pressure", s, "broken" if s < top or s > mawp * (1 + 1e-9) else "") for s, top, mawp in each
-        )
-        sheet.cells(label, "pressure", cells)
-    sheet.numbers("MAWP", "pressure", mawps)
-    ratings, is_over = rod_ratings(offer), False
-    for way, loads in (
-        (
-            "compression",
-            _highest(service, lambda s: max(c.relief_compression for c in s.cylinders), "relief_compression_N"),
-        ),
-        ("tension", _highest(service, lambda s: max(c.relief_tension for c in s.cylinders), "relief_tension_N")),
-    ):
-        shares = [load / ratings[f"rod_{way}"] for load in loads]
-        sheet.numbers(f"Rod load at relief, {way}", "force", loads)
-        sheet.numbers(f"Share of the rating, {way}", "share", shares)
-        is_over |= any(share > 1 + 1e-9 for share in shares)
-    settled = max((case.settle_out.pressure for case in cases if case.settle_out), default=math.nan)
-    sheet.numbers("Settle-out pressure", "pressure", [settled] * len(stages))
-    notes = []
-    if any(map(math.isfinite, proposed)):
-        notes.append(f"A proposed setting is {100 * RELIEF_MARGIN:g} % over the highest gauge pressure.")
-        if len(cases) > 1 or service.design.loading:
-            notes.append("The rod loads take each condition that far over its own pressure; check them at the setting.")
-    if any(cell.mark for row in sheet.rows for cell in row.cells):
-        notes.append("A setting that is marked lies over the MAWP, or under the discharge pressure.")
-    if is_over:
-        notes.append("At relief, a rod is over its rating.")
-    if lifting := stages_named(n for settings in (given, proposed) for n, one in enumerate(settings) if one < settled):
-        notes.append(
-            f"The setting of {lifting} is under the settle-out pressure, so gas is relieved after a stop. "
-            "Blow the unit down, or choose a higher setting that the MAWP and the rods allow."
-        )
-    sheet.note = " ".join([*notes, "The valves are not sized here."])
+    sheet = relief_sheet(offer.study.display, service.design, service.name or "Each unit")
+    if sheet.rows and service is offer.services[-1] and math.isfinite(power := offer.design.relief_power):
+        sheet.note += f" Against a blocked discharge, each unit takes up to {offer.study.display.text('power', power)}."
     return sheet

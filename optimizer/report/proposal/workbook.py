@@ -2,7 +2,10 @@
 
 import functools
 import math
+from pathlib import Path
 from typing import Any
+
+import xlsxwriter
 
 from optimizer.report.proposal.content import proposal_of
 from optimizer.report.sheet import Cell, Sheet
@@ -63,8 +66,13 @@ class _DataSheet:
         self.row += 1
 
 
-def add_data_sheet(book: Any, offer: Offer) -> None:
-    """Add it to an xlsxwriter workbook."""
+def write_data_sheet(path: Path, offer: Offer) -> None:
+    """A workbook for the customer, which holds nothing else."""
+    with path.open("wb") as stream, xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
+        _add_data_sheet(book, offer)
+
+
+def _add_data_sheet(book: Any, offer: Offer) -> None:
     proposal = proposal_of(offer)
     first = [proposal.duty, proposal.gas, proposal.frame, proposal.driver, *proposal.cylinders]
     tables = [*first, *(sheet for chapter in proposal.chapters for sheet in chapter.sheets)]

@@ -6,22 +6,22 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from optimizer.report.content import Notes, ReportContent
+from optimizer.report.content import Notes, ReportContent, standing
 from optimizer.report.enquiries import enquiries_content
 from optimizer.report.sheet import Cell, Row, Sheet
 from optimizer.report.sheets.loading import loading_sheets
-from optimizer.report.sheets.performance import mark_of
+from optimizer.report.sheets.performance import margin_cell, mark_of
 from optimizer.results.bids import RatedBid
 from optimizer.results.design import SCORES, Design
 from optimizer.results.enquiries import EnquiriesResult
 from optimizer.results.limits import Limit
 from optimizer.results.result import RatingResult, Result
 from optimizer.results.search import SearchResult
-from optimizer.results.wording import headline, in_case, plural, sentence, tightest_limits, worst_limit
+from optimizer.results.wording import headline, in_case, sentence, tightest_limits, worst_limit
 from optimizer.study.study import Study
 
 _LONGEST_VERDICT = 400  # characters
-_LOADING_COLUMNS = ("Speed", "Flow", "Brake power", "Governs")
+_LOADING_COLUMNS = ("Speed", "Flow", "Recycled", "Brake power", "Governs")
 _IN_THE_MARGINS = ("Limit broken: ", "Flow missed: ")
 
 
@@ -48,10 +48,6 @@ class Brief:
     tables: int
 
 
-def _margin(limit: Limit | None) -> Cell:
-    return Cell(f"{100 * limit.margin:.1f} %", 100 * limit.margin, mark_of(limit)) if limit else Cell()
-
-
 def _heading(study: Study, label: str, kind: str) -> str:
     return f"{sentence(label)} [{study.display.unit(kind).name}]"
 
@@ -61,9 +57,10 @@ def _driver_note(study: Study, design: Design) -> str:
     notes = [] if design.services else [f"{display.text('specific power', case.specific_power)}."]
     if driver := case.driver:
         kind = f"Proposed {driver.kind}" if driver.is_proposed else sentence(driver.kind)
+        supply = f", {display.text('frequency', driver.frequency)}" if driver.frequency > 0 else ""
         rated, available = (display.text("power", power) for power in (driver.rated_power, driver.available_power))
         base = "load" if rated == available else f"of the {available} that is available"
-        notes.append(f"{kind}: {rated}, at {display.text('share', driver.load)} {base}.")
+        notes.append(f"{kind}: {rated}{supply}, at {display.text('share', driver.load)} {base}.")
     notes += ["The stages are those of one unit."] if design.parallel_units > 1 else []
     return " ".join(notes)
 
@@ -116,7 +113,7 @@ def _cases(study: Study, design: Design) -> Iterator[Excerpt]:
         cells = [sheet.cell(kind, values[name]) for name, kind in kinds.items()]
         cells += [] if design.services else [Cell(display.text("flow", case.mass_flow))]
         worst = min(case.limits, key=lambda limit: limit.margin, default=None)
-        sheet.rows.append(Row(case.name or "", "", (*cells, _margin(worst))))
+        sheet.rows.append(Row(case.name or "", "", (*cells, margin_cell(worst, study.display))))
     yield Excerpt(sheet, usual=3)
 
 
@@ -157,8 +154,8 @@ def _margins(study: Study, design: Design) -> Iterator[Excerpt]:
     for limit in limits:
         kind, display = limit.kind, displays.get(limit.service or "", study.display)
         values = (sheet.cell(kind.quantity, value, display=display) for value in (limit.limit, limit.value))
-        cells = *values, _margin(limit), Cell(_where(design, limit))
-        sheet.rows.append(Row(sentence(kind.label), display.unit(kind.quantity).name, cells))
+        cells = *values, margin_cell(limit, display), Cell(_where(design, limit))
+        sheet.rows.append(Row(sentence(limit.label), display.unit(kind.quantity).name, cells))
     if limits:
         broken = sum(limit.margin < 0 for limit in limits)
         yield Excerpt(sheet, usual=max(broken, 4), least=broken)
@@ -181,7 +178,7 @@ def _comparison(study: Study, title: str, entries: Sequence[tuple[str, Design | 
             cells += [sheet.cell("speed", case.speed / 60), sheet.cell("power", case.brake_power)]
             cells += [sheet.cell("flow", case.mass_flow)] if "flow" in study.objectives else []
             cells += [sheet.cell(SCORES[name].quantity, design.score(name)) for name in (*scores, "capital_cost")]
-            cells.append(_margin(worst_limit(design)))
+            cells.append(margin_cell(worst_limit(design), display))
         sheet.rows.append(Row(label, "", (*cells, Cell(remark))))
     return sheet
 
@@ -233,8 +230,7 @@ def _short_verdict(study: Study, design: Design, verdict: str) -> str:
     """A rating's verdict names every broken limit and every case's reach, which the tables can do in less room."""
     if len(verdict) <= _LONGEST_VERDICT:
         return verdict
-    broken = sum(limit.margin < 0 for limit in design.limits)
-    state = f"It breaks {plural(broken, 'limit')}: see the margins." if broken else "It is within every limit."
+    state = standing(study, design, names_limits=False)
     machine = sentence(headline(study, design))
     reach = verdict.partition(machine)[0]
     if len(reach) > _LONGEST_VERDICT:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from optimizer.report.sheet import Cell, Row, Sheet
+from optimizer.report.sheets.performance import margin_cell
 from optimizer.results.design import SCORES, Design
 from optimizer.results.figures import figures_of
 from optimizer.results.operation import Operation, RatedStage
@@ -64,8 +65,8 @@ def side_by_side(
             label = sentence(figure.label) + (", indicative" if figure.quantity == "money" and not quoted else "")
             sheet.figure(figure, [design.objectives for design in designs], label)
     worst = [worst_limit(design) for design in designs]
-    marks = (sheet.cell("share", w.margin if w else None, "broken" if w and w.margin < 0 else "") for w in worst)
-    sheet.cells("Least margin", "share", marks)
+    if any(worst):
+        sheet.rows.append(Row("Least margin", "", tuple(margin_cell(limit, study.display) for limit in worst)))
     sheet.texts("  on", [_SHORT_NAMES.get(w.name, w.name.replace("_", " ")) if w else None for w in worst])
     if len(designs[0].cases) > 1:
         sheet.note = f"Settings, flow and power are those of {cases[0].name}; the rest covers all cases."

@@ -1,5 +1,6 @@
 """The loading table: a row for each pressure of the suction range."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from optimizer.report.sheet import Cell, Row, Sheet
@@ -15,6 +16,8 @@ def _governs(point: LoadPoint) -> Cell:
     if rule := point.governing_rule:
         return Cell(f"practice: {rule_place(rule)}")
     if (limit := point.governs) is None:
+        if math.isfinite(point.wanted_flow):
+            return Cell("the flow")
         is_unloaded = any(point.idle_ends) or any(point.pockets_open)
         return Cell("nearest load step" if is_unloaded else "fully loaded")
     label = limit.kind.label.partition(",")[0] + (f", stage {limit.stage}" if limit.stage else "")
@@ -37,27 +40,35 @@ def loading_sheets(study: Study, design: Design) -> Iterator[Sheet]:
     displays = [one.display.at_any_suction() if one is ranging else one.display for one in services]
     display = displays[services.index(ranging)]
     suction, speed, flow, *figures = (figure for figure in figures_of(LoadPoint).values() if figure.row)
-    labels = [f"{flow.label}, {one.name}" for one in study.services] or [flow.label]
+    parts = [one.loading or [] for one in design.by_service() or [design]]
+    meets_flow = [math.isfinite(rows[0].wanted_flow) for rows in parts]
+    names = [f", {one.name}" for one in study.services] or [""]
     columns = [f"{figure.label} [{display.unit(figure.quantity).name}]" for figure in (speed, *figures)]
-    columns[1:1] = (f"{label} [{own.unit('flow').name}]" for label, own in zip(labels, displays, strict=True))
+    columns[1:1] = (
+        f"{label}{name} [{units.unit('flow').name}]"
+        for name, units, recycles in zip(names, displays, meets_flow, strict=True)
+        for label in (flow.label, "Recycled")[: 1 + recycles]
+    )
     sheet = Sheet(
         f"Loading, {ranging.name}" if study.services else "Loading",
         [*columns, "Pockets open [%]", "Idle ends", "Governs"],
         display,
     )
-    parts = (one.loading or () for one in design.by_service() or [design])
     for point, *own in zip(design.loading, *parts, strict=True):
         cells = [sheet.cell(one.quantity, one.si(getattr(point, one.name))) for one in (speed, *figures)]
         cells[1:1] = (
-            sheet.cell("flow", units.flow_of(part.mass_flow, part.molar_mass), display=units)
-            for part, units in zip(own, displays, strict=True)
+            sheet.cell("flow", units.flow_of(flow, part.molar_mass, part.water_content), display=units)
+            for part, units, recycles in zip(own, displays, meets_flow, strict=True)
+            for flow in ((part.mass_flow - part.recycle, part.recycle) if recycles else (part.mass_flow,))
         )
         label = display.text(suction.quantity, point.suction_pressure)
         sheet.rows.append(Row(label, "", (*cells, *_settings(own), _governs(own[services.index(ranging)]))))
-    sheet.note = "At each suction pressure, the most flow within the limits. Pockets and idle ends are by stage."
+    goal = "the flow at the least power" if meets_flow[services.index(ranging)] else "the most flow within the limits"
+    sheet.note = f"At each suction pressure, {goal}. Pockets and idle ends are by stage."
     if study.services:
         sheet.note = (
-            f"At each suction pressure of {ranging.name}, its most flow within the limits. The others meet their flows "
-            "where they can, and recycle what is over. Pockets and idle ends are by service and stage."
+            f"At each suction pressure of {ranging.name}, {goal}. The others meet their flows. "
+            "Pockets and idle ends are by service and stage."
         )
+    sheet.note += " A flow is what is delivered, after any recycle." * any(meets_flow)
     yield sheet

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from objectives.constants import AIR_MOLAR_MASS
 from optimizer.report.sheet import Cell, Mark, Sheet
 from optimizer.report.sheets.loading import loading_sheets
+from optimizer.report.sheets.relief import relief_sheet
 from optimizer.report.sheets.throws import throw_sheets
 from optimizer.results.cylinders import PowerParts, RatedCylinder, RodLoads
 from optimizer.results.design import Design
@@ -18,7 +19,7 @@ from optimizer.results.figures import Figure, figures_of
 from optimizer.results.limits import Limit
 from optimizer.results.operation import Operation, RatedStage
 from optimizer.results.settle_out import SettleOut
-from optimizer.results.wording import sentence, tightest_limits
+from optimizer.results.wording import margin_text, sentence, tightest_limits
 from optimizer.study.display import Display
 from optimizer.study.study import Study
 
@@ -26,6 +27,15 @@ from optimizer.study.study import Study
 def mark_of(limit: Limit) -> Mark:
     """How a limit is flagged."""
     return "broken" if limit.margin < 0 else "binds" if limit.binds else ""
+
+
+def margin_cell(limit: Limit | None, display: Display) -> Cell:
+    """A limit's margin, in degrees for a temperature and in per cent for all else."""
+    if limit is None:
+        return Cell()
+    is_temperature = limit.kind.quantity == "temperature"
+    value = display.value("temperature difference", limit.limit - limit.value) if is_temperature else 100 * limit.margin
+    return Cell(margin_text(limit, display), value, mark_of(limit))
 
 
 def totals_sheet(study: Study, design: Design) -> Sheet:
@@ -50,6 +60,7 @@ def totals_sheet(study: Study, design: Design) -> Sheet:
     driver = figures_of(Design)["driver_power"]
     if not (study.driver.is_rated and design.design_case.driver):
         sheet.figure(driver, [design, *blanks], f"Brake power with {100 * study.driver.margin:g} % margin")
+    sheet.figure(figures_of(Design)["relief_power"], [design, *blanks])
     if first := design.design_case.driver:
         drive = " on a variable-speed drive" if first.kind == "motor" and first.variable_speed else ""
         kind = f"generic engine {first.name}" if first.name else first.kind + drive
@@ -59,6 +70,14 @@ def totals_sheet(study: Study, design: Design) -> Sheet:
     if units > 1:
         sheet.note = "Flow and power are for all units. The driver, the liquids and the stages are for one."
     return sheet
+
+
+def side_stream(stage: RatedStage, display: Display) -> float:
+    """The flow that joins ahead of a stage, as a `flow` of the inlet gas that shows as the same."""
+    if not stage.side_stream:
+        return 0.0
+    water = stage.side_stream_water if display.is_dry else 0.0
+    return display.flow_of(stage.side_stream, stage.side_stream / stage.side_stream_moles, water)
 
 
 class _StageSheet:
@@ -76,16 +95,15 @@ class _StageSheet:
 
     def _stage_row(self, figure: Figure) -> None:
         """A standard or molar flow counts moles, so it is shown by those of each stage's own gas."""
-        display, counts_moles = self._display, self._display.flow.kind not in ("mass flow", "actual flow")
+        display = self._display
         if figure.name == "mass_flow" and display.flow.kind != "actual flow":
-            self._by_stage(figure.label, "flow", lambda stage: display.flow_of(stage.mass_flow, stage.molar_mass))
-        elif figure.name == "side_stream" and display.flow.kind != "actual flow":
             self._by_stage(
                 figure.label,
                 "flow",
-                lambda stage: stage.side_stream_moles * display.molar_mass if counts_moles else stage.side_stream,
-                figure.zeros,
+                lambda stage: display.flow_of(stage.mass_flow, stage.molar_mass, stage.water_content),
             )
+        elif figure.name == "side_stream" and display.flow.kind != "actual flow":
+            self._by_stage(figure.label, "flow", lambda stage: side_stream(stage, display), figure.zeros)
         elif figure.name == "molar_mass":
             self._by_stage("Specific gravity", "number", lambda stage: stage.molar_mass / AIR_MOLAR_MASS)
         else:
@@ -139,12 +157,10 @@ def limits_sheet(study: Study, design: Design) -> Sheet:
     sheet = Sheet("Limits", ["Limit", "Worst", "Margin", "Stage", *(["Case"] if several else [])], study.display)
     for limit in tightest_limits(design):
         kind = limit.kind
-        margin = Cell(f"{100 * limit.margin:.1f} %", 100 * limit.margin, mark_of(limit))
+        margin = margin_cell(limit, study.display)
         cells = [sheet.cell(kind.quantity, limit.limit), sheet.cell(kind.quantity, limit.value), margin]
         cells += [Cell(str(limit.stage or "all"), limit.stage), *([Cell(limit.case or "the duty")] if several else [])]
-        sheet.cells(sentence(kind.label) + (", least" if kind.is_floor else ""), kind.quantity, cells)
-        if kind.quantity == "temperature":
-            sheet.note = "The margin on temperature is a share of the absolute temperature."
+        sheet.cells(sentence(limit.label) + (", least" if kind.is_floor else ""), kind.quantity, cells)
     return sheet
 
 
@@ -174,6 +190,7 @@ def performance_sheets(study: Study, design: Design) -> list[Sheet]:
         *stages,
         *frame,
         *loading,
+        relief_sheet(study.display, design),
         limits_sheet(study, design),
         practice_sheet(study, design),
     )

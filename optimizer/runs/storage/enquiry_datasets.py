@@ -40,7 +40,8 @@ def enquiries_dataset(study: Study, enquiries: Sequence[Enquiry], outcomes: Sequ
 def with_fleet(dataset: xr.Dataset, grid: Grid, choices: Sequence[Sequence[int]], fleet: Fleet) -> xr.Dataset:
     """Add every candidate at every site, and the choice for each number of packages."""
     study, pair = grid.study, ("enquiry", "candidate")
-    places, sizes = [index for index, _ in grid.candidates], [size for _, size in grid.candidates]
+    places, sizes = [index for index, _ in grid.candidates], [driver.rating for _, driver in grid.candidates]
+    speeds = [60 * driver.speed or np.nan for _, driver in grid.candidates]
     machines, serves = [grid.machines[index] for index in places], np.isfinite(grid.costs)
     numbers = {name: number for number, package in enumerate(fleet.packages, start=1) for name in package.serves}
 
@@ -63,6 +64,7 @@ def with_fleet(dataset: xr.Dataset, grid: Grid, choices: Sequence[Sequence[int]]
         "candidate_layout": _plain("candidate", [str(Layout.of(one)) for one in machines], object, "by stage"),
         "candidate_cylinders": _plain("candidate", parts, object, "by their names, stage by stage"),
         "candidate_driver_power": figure("candidate", sizes, "the rating of one unit's driver", "power"),
+        "candidate_driver_speed": figure("candidate", speeds, "the rated speed of a motor on a drive", "speed"),
         "chosen": _plain(("packages", "candidate"), chosen, bool, "in the best fleet of at most so many packages"),
         "fleet_cost": figure("packages", costs, "life-cycle cost of the sites that are served", "money"),
         "fleet_served": _plain("packages", counts, "i4", "sites that are served"),

@@ -28,6 +28,7 @@ from optimizer.runs.storage.formats import (
     StoredOptions,
     read_manifest,
     read_result,
+    read_study,
 )
 from optimizer.runs.storage.held_files import current, is_held, move, patiently, remove, usual_name
 from optimizer.runs.storage.held_files import replacing as replacing
@@ -45,7 +46,22 @@ MANIFEST, STUDY, STATUS, RESULT, LOCK = "run.json", "input.yaml", "status.json",
 TASKS, JOURNAL, BEST, MISS = "tasks.jsonl", "optuna_journal.log", "best.yaml", "nearest_miss.yaml"
 DATASET, STORE, REPORT, WORKBOOK, TABLE = "results.nc", "results.zarr", "report.html", "results.xlsx", "results.csv"
 DETAILS, CALIBRATED, PROPOSAL = "details.json", "calibrated.yaml", "proposal.html"
-_RESULTS = (RESULT, DETAILS, JOURNAL, BEST, MISS, CALIBRATED, DATASET, STORE, REPORT, WORKBOOK, TABLE, PROPOSAL)
+DATA_SHEET = "data-sheet.xlsx"
+_RESULTS = (
+    RESULT,
+    DETAILS,
+    JOURNAL,
+    BEST,
+    MISS,
+    CALIBRATED,
+    DATASET,
+    STORE,
+    REPORT,
+    WORKBOOK,
+    TABLE,
+    PROPOSAL,
+    DATA_SHEET,
+)
 PROPOSALS, PROPOSALS_ZIP, STUDIES = "proposals", "proposals.zip", "enquiries"
 _OF_ENQUIRIES = (PROPOSALS, PROPOSALS_ZIP, STUDIES)
 _OURS = (MANIFEST, STUDY, STATUS, TASKS, *_RESULTS)
@@ -99,6 +115,7 @@ class RunFolder:
         document = {"name": study.name} | {key: value for key, value in study.document.items() if value is not None}
         manifest = Manifest(
             format_version=FORMAT_VERSION,
+            study_format=FORMAT_VERSION,
             command=command,
             name=study.name,
             options=options,
@@ -152,7 +169,7 @@ class RunFolder:
         if _digest(study.document) != self.manifest["study_digest"]:
             fix = "Undo the change, or start a new run from the changed study"
             raise InputError("", "has been changed since the run began", fix, str(self / STUDY))
-        return Study(study.document, study.origin, self.manifest["notes"])
+        return Study(read_study(study.document, self.manifest["study_format"]), study.origin, self.manifest["notes"])
 
     def update(self, **options: Unpack[StoredOptions]) -> None:
         """Change the stored options, as when a run is extended."""
@@ -238,13 +255,13 @@ class RunFolder:
 
     def drop_other_designs(self) -> None:
         """Remove the files for the short list's later entries, which a run that goes on may change."""
-        for name in (PROPOSAL, WORKBOOK):
+        for name in (PROPOSAL, DATA_SHEET, WORKBOOK):
             for path in self.path.glob(name.replace(".", "-design-[0-9].")):
                 remove(path)
 
     def drop_reports(self, result: Result) -> None:
         """Remove what `report` can write again, where some of it may be from an earlier sitting."""
-        for name in (REPORT, WORKBOOK, TABLE, PROPOSAL):
+        for name in (REPORT, WORKBOOK, TABLE, PROPOSAL, DATA_SHEET):
             remove(self / name)
         result.files = {key: path for key, path in (result.files or {}).items() if path and Path(path).exists()}
 

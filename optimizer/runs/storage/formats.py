@@ -6,15 +6,19 @@ A run's files are upgraded as they are read, and stay as they are on disk until 
 |---|---|
 | 1 | |
 | 2 | `model`, `earlier` and `ignored` in the manifest; details.json; `is_winner` in a search's result |
+| 3 | `study_format` in the manifest; a design's `relief` and `blow_down`; flows of dry gas |
 """
 
+import copy
+import json
+import re
 from collections.abc import Callable
 from typing import NamedTuple, NotRequired, TypedDict, cast
 
 from optimizer.results.codec import Json
 from optimizer.results.result import Result
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Of the run folder and the datasets in it."""
 
 
@@ -55,6 +59,7 @@ class Manifest(TypedDict):
     """run.json."""
 
     format_version: int
+    study_format: int  # that of input.yaml, which stays as it is when a run is resumed
     command: str
     name: str
     options: StoredOptions
@@ -71,7 +76,8 @@ class _Upgrade(NamedTuple):
     """From one format to the next, in place."""
 
     manifest: Callable[[Json], None]
-    result: Callable[[Json], None]
+    result: Callable[[Json], None] = lambda _: None
+    study: Callable[[Json], None] = lambda _: None
 
 
 def _manifest_1(manifest: Json) -> None:
@@ -83,7 +89,28 @@ def _result_1(result: Json) -> None:
         entry.setdefault("is_winner", entry["text"] == "the best")  # format 1 says it in no other way
 
 
-_UPGRADES = {1: _Upgrade(_manifest_1, _result_1)}
+def _manifest_2(manifest: Json) -> None:
+    manifest["study_format"] = manifest["format_version"]
+
+
+def _write_in(owner: Json, section: str, **keys: str) -> None:
+    owner[section] = keys | (owner.get(section) or {})
+
+
+def _study_2(study: Json) -> None:
+    """Write in what the study meant, where today's defaults would read it otherwise."""
+    text, streams = json.dumps(study).lower(), study.get("services") or [study]
+    for stream in streams if '"water"' in text else ():
+        _write_in(stream, "duty", flow_basis="wet")
+    if study.get("units") and not (study.get("driver") or {}).get("motor"):
+        _write_in(study, "site", frequency="60 Hz" if str(study["units"]).lower() == "field" else "50 Hz")
+    if study.get("control") is not None and '"design"' in text:
+        _write_in(study, "control", over_range="most_flow")
+    if re.search("fad|free air", str((streams[0].get("duty") or {}).get("flow")).lower()):
+        (study.get("site") or {}).pop("standard_conditions", None)
+
+
+_UPGRADES = {1: _Upgrade(_manifest_1, _result_1), 2: _Upgrade(_manifest_2, study=_study_2)}
 
 
 def read_manifest(data: Json) -> Manifest:
@@ -98,3 +125,11 @@ def read_result(data: Json, format_version: int) -> Result:
     for version in range(format_version, FORMAT_VERSION):
         _UPGRADES[version].result(data)
     return Result.from_json(data)
+
+
+def read_study(document: Json, format_version: int) -> Json:
+    """A study that was stored in this format, so that it means today what it meant then."""
+    document = copy.deepcopy(document) if format_version < FORMAT_VERSION else document
+    for version in range(format_version, FORMAT_VERSION):
+        _UPGRADES[version].study(document)
+    return document

@@ -68,10 +68,22 @@ def _grid_of(requirements: Requirements, number: int) -> PressureGrid:
         return _GRIDS[key][1]
 
 
+def _with_ends_of_the_range(problem: Problem) -> Problem:
+    """Where a suction range must meet the flow, its two ends size the machine, and so they bound it as cases do."""
+    requirements, ranged = problem.requirements, problem.requirements.suction_range
+    if ranged is None or not (requirements.may_recycle and ranged.has_flow_in(0)):
+        return problem
+    cases = (*requirements.cases, ranged.cases[0], ranged.cases[-1])
+    tables = (*requirements.tables, ranged.tables[0], ranged.tables[-1])
+    requirements = dataclasses.replace(requirements, cases=cases, tables=tables, suction_range=None, range_points=2)
+    return dataclasses.replace(problem, requirements=requirements)
+
+
 class Maps:
     """What the bounds of one problem share, built as it is needed."""
 
     def __init__(self, problem: Problem) -> None:
+        problem = _with_ends_of_the_range(problem)
         self.problem, self.families = problem, families_of(problem)
         self.grids = [_grid_of(problem.requirements, number) for number in range(len(problem.requirements.cases))]
         self.fitted: dict[object, tuple[Outcome, int]] = {}
@@ -107,7 +119,8 @@ class Maps:
         """The first stage that has the same options as this one, and in the case `number` meets the same gas too."""
 
         def kind(index: int) -> object:
-            return self.problem.space.stages[index], number is None or self.grids[number].position(index)
+            setting = self.problem.requirements.design_case.relief.settings[index : index + 1]
+            return self.problem.space.stages[index], setting, number is None or self.grids[number].position(index)
 
         return next(index for index in range(min(stage, 1), stage + 1) if kind(index) == kind(stage))
 
@@ -155,13 +168,15 @@ class Maps:
         cheapest, price = own.frame_for(math.ceil(throws), economics)
         stock, tags = zip(*own.cylinders, strict=True)
         cylinders = stages * economics.cylinders(stock, tags, own.sizes[1]).min(axis=1)
-        parts = np.array([price]), cylinders, economics.foundation(cheapest, *own.sizes), powers.max(keepdims=True)
-        capital, hours = economics.package(units, requirements.design_case, stages, *parts).total, _hours(requirements)
+        prices, hours = (np.array([price]), cylinders, economics.foundation(cheapest, *own.sizes)), _hours(requirements)
+        capital = economics.package(
+            cheapest, units, requirements.design_case, stages, prices, powers.max(keepdims=True)
+        ).total
         upkeep = economics.maintenance(stages, float(hours @ [one.low for one in speeds]), *own.sizes)
         found = {
             "specific_power": case_weights(requirements.cases) @ specific,
             "capital_cost": capital[0],
-            "life_cycle_cost": (capital + units * (economics.energy(hours @ powers) + upkeep))[0],
+            "life_cycle_cost": (capital + units * (economics.energy(hours @ powers) + upkeep + economics.standing))[0],
             FLOW: specific[0] / most_power,
         }
         return np.array([found.get(name, 0.0) for name in objectives])
@@ -189,6 +204,7 @@ class Bounds:
         self._stages: list[list[Stage]] = []
         self._to_come: list[list[Floats]] = []
         self.start: list[Floats] = []
+        self._hardware_factor = economics.hardware_factor(not self.family.frames[0].existing_stages)
         self._foundation = economics.foundation(self.family.frames[0], *self.family.sizes)
         if not all(self.options):
             self.options = [[]]
@@ -219,7 +235,7 @@ class Bounds:
         requirements, economics = self._problem.requirements, self._problem.requirements.economics
         watt = np.array([_brake_over_indicated(requirements.cases[number]) * (1 - _SLACK)])
         upkeep = economics.maintenance(1, 1.0, *self.family.sizes)
-        rates: Floats = np.concatenate([economics.energy(watt), upkeep, [economics.hardware_factor]])
+        rates: Floats = np.concatenate([economics.energy(watt), upkeep, [self._hardware_factor]])
         return rates * float(self._hours[number])
 
     def _take_frames(self, only: int | None) -> None:
@@ -355,12 +371,13 @@ class Bounds:
         specific = np.maximum(channels[sweeps.WORK], 0.0) * (losses * (1 - _SLACK))[:, None]
         powers = specific * np.array([*map(requirements.flow_in, range(len(cases)))])[:, None] / units
         hours, cylinders = self._hours, channels[sweeps.PRICE].max(axis=0)
-        parts = frame_prices, cylinders, self._foundation, powers.max(axis=0)
-        capital = economics.package(units, cases[0], len(self.options), *parts).total
+        frame, prices = self.family.frames[0], (frame_prices, cylinders, self._foundation)
+        capital = economics.package(frame, units, cases[0], len(self.options), prices, powers.max(axis=0)).total
         found = {"specific_power": case_weights(cases) @ specific, "capital_cost": capital}
         if len(channels) > sweeps.COST:  # it has the cylinders' price in it
-            running = channels[sweeps.COST].sum(axis=0) - economics.hardware_factor * cylinders
-            found["life_cycle_cost"] = capital + units * np.maximum(running, economics.energy(hours @ powers))
+            running = channels[sweeps.COST].sum(axis=0) - self._hardware_factor * cylinders
+            running = np.maximum(running, economics.energy(hours @ powers)) + economics.standing
+            found["life_cycle_cost"] = capital + units * running
         if FLOW in self._objectives:
             found[FLOW] = specific[0] / self._top_power()
         for name, channel in _CHANNELS.items():

@@ -19,10 +19,11 @@ from optimizer.search.free.refine import terms_of
 from optimizer.search.front import Front, covers
 from optimizer.search.layouts import Layout
 from optimizer.search.nlp.capacity_control import CapacityControl, Setting, regrouped
-from optimizer.search.nlp.loading import fully_loaded, range_speeds
+from optimizer.search.nlp.loading import loaded_in, range_speeds
+from optimizer.search.nlp.relief_control import share_relief
 from optimizer.search.nlp.scalarization import BRAKE_POWER, Scalarization
 from optimizer.search.outcome import Facts, Outcome, Result, assess, without_design
-from optimizer.search.problem import Problem
+from optimizer.search.problem import Problem, ReliefRange
 from optimizer.study.space import Domain
 
 TRADE = ("specific_power", "capital_cost")
@@ -47,41 +48,43 @@ class StockEvaluator:
         self._problem, self._terms = problem, terms_of(problem, stages)
         first = problem.objectives[0]
         is_cost = QUANTITIES.get(first) == "money"  # on fixed hardware, only power moves that
-        aim = Scalarization((BRAKE_POWER if is_cost else first,))
-        requirements, deactivate = problem.requirements, problem.space.deactivate and problem.requirements.may_recycle
-        self._controllers = [
-            CapacityControl(requirements, n, aim, self._terms, deactivate) for n in range(len(requirements.cases))
-        ]
-
-    @property
-    def evaluations(self) -> int:
+        self._aim = Scalarization((BRAKE_POWER if is_cost else first,))
+        self.evaluations = 0
         """The ratings made so far."""
-        return sum(controller.evaluations for controller in self._controllers)
 
     def _speeds(self, number: int, machine: Machine, speeds: Domain) -> Domain:
         return self._problem.requirements.speeds_in(number, speeds, machine) or speeds
 
+    def _for_duty(self, number: int, machine: Machine, speeds: Domain, relief: ReliefRange | None = None) -> Setting:
+        requirements, space = self._problem.requirements.within(relief), self._problem.space
+        deactivate = space.deactivate and requirements.may_recycle
+        control = CapacityControl(requirements, number, self._aim, self._terms, deactivate)
+        setting = control.best(machine, self._speeds(number, machine, speeds))
+        self.evaluations += control.evaluations
+        return setting
+
     def _at(self, machine: Machine, speeds: Domain, exact: bool, thorough: bool) -> Outcome:
         layout, settings = str(Layout.of(machine)), list[Setting]()
-        for number, controller in enumerate(self._controllers):
-            settings.append(controller.best(machine, self._speeds(number, machine, speeds)))
-            if not settings[-1].point.feasible and not thorough and len(settings) < len(self._controllers):
-                return without_design(machine.stage_count, layout, Status.SOLVED)
-        requirements = self._problem.requirements.with_range
-        for number in range(len(settings), len(requirements.cases)):
-            if not (settings[-1].point.feasible or thorough or number > len(self._controllers)):
-                return assess(
-                    self._problem.requirements,
-                    regrouped([one.machine for one in settings]),
-                    self._terms,
-                    layout,
-                    False,
-                    (),
-                )
-            own = range_speeds(speeds, settings[0].machine.frame.speed, requirements.limits.driver)
-            settings.append(fully_loaded(requirements, number, machine, own, self._problem.space.deactivate))
-        machines = [(one.confirmed() if exact and one.point.feasible else one).machine for one in settings]
-        programs = [one.solver.program for one in settings]
+        requirements, deactivate = self._problem.requirements.with_range, self._problem.space.deactivate
+
+        def set_case(number: int, relief: ReliefRange | None = None) -> Setting:
+            if number < requirements.duty_count:
+                return self._for_duty(number, machine, speeds, relief)
+            design_speed, driver = settings[0].machine.frame.speed, requirements.limits.driver
+            allowed = range_speeds(speeds, design_speed, driver, requirements.has_flow_in(number))
+            return loaded_in(requirements.within(relief), number, machine, allowed, deactivate)
+
+        for number in range(len(requirements.cases)):
+            if settings and not (settings[-1].point.feasible or thorough or number > requirements.duty_count):
+                if number < requirements.duty_count:
+                    return without_design(machine.stage_count, layout, Status.SOLVED)
+                as_set = regrouped([setting.machine for setting in settings])
+                return assess(self._problem.requirements, as_set, self._terms, layout, False, ())
+            settings.append(set_case(number))
+        settings = [setting.confirmed() if exact else setting for setting in settings]
+        if all(setting.point.feasible for setting in settings):
+            settings = share_relief(settings, lambda number, ranges: set_case(number, ranges[0]), exact)
+        machines, programs = [one.machine for one in settings], [one.solver.program for one in settings]
         outcome = assess(requirements, regrouped(machines), self._terms, layout, exact, programs)
         is_sound = not outcome.acceptable or self._every_stage_works(outcome)
         return outcome if is_sound else without_design(machine.stage_count, layout, Status.SOLVED)
@@ -96,7 +99,7 @@ class StockEvaluator:
 
     def fit(self, machine: Machine, speeds: Domain, exact: bool = False, thorough: bool = False) -> Outcome:
         """The machine at its best settings. Unless `thorough`, it is given up at the first case that it fails."""
-        shared = self._problem.space.one_speed and len(self._controllers) > 1
+        shared = self._problem.space.one_speed and len(self._problem.requirements.cases) > 1
         choices = (
             [Domain.listing([speed]) for speed in self._speeds(0, machine, speeds).values()] if shared else [speeds]
         )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from objectives.constants import Floats, Indices
+from objectives.constants import MAX_STAGES, Floats, Indices
 from objectives.formula import Records
 from objectives.machine.batch import Batch
 from objectives.machine.cylinder import slip_per_ratio
@@ -134,11 +134,12 @@ class EdgeBuilder:
         self._requirements, self._number, self._case = requirements, number, requirements.cases[number]
         self._grid, self._stage, self._frame = grid, stage, frame
 
-    def _limits(self, options: Sequence[Option]) -> tuple[Records, Records]:
-        """For each option: what the limits allow, and what they and practice allow."""
+    def _limits(self, options: Sequence[Option], setting: float = 0.0) -> tuple[Records, Records]:
+        """For each option: what the limits allow, and what they and practice allow, at a given relief `setting`."""
         requirements, case = self._requirements, self._case
         duty, cylinders = Duty(1, 1, 1, case.duty.atmospheric_pressure), [option.cylinder for option in options]
         batch = Batch.of(duty, case.constants, [], case.inlet, self._frame, cylinders)
+        batch.cylinders["relief_pressure"] = setting
         allowed = requirements.limits.allowed(batch, case.molar_mass)
         advised = requirements.practice.advised(allowed, batch.frames, requirements.role(self._number))
         return allowed[0], tighter(allowed, advised)[0]
@@ -178,6 +179,11 @@ class EdgeBuilder:
         loadings = np.array([row + (0.0,) * (len(LOADING.names or ()) - len(row)) for row in rows], LOADING)
         for name, limit in _CEILINGS.items():
             loadings[name] = np.nan_to_num(held[limit], nan=math.inf) * (1 + SLACK * (name != "temperature"))
+        relief = self._case.relief
+        given = relief.given(MAX_STAGES + 1)[self._stage], relief.last_setting or (relief.settings or (0.0,))[-1]
+        if any(given):
+            strongest = self._limits(options, max(given))[1]["relief_setting"]
+            loadings["setting"] = np.nan_to_num(strongest, nan=math.inf) * (1 + 2 * SLACK)
         loadings["power"] *= loadings["cylinders"] * constants.mechanical_efficiency
         loadings["efficiency"] = np.nan_to_num(held["volumetric_efficiency"]) * (1 - SLACK)
         for way in ("compression", "tension"):
@@ -188,7 +194,8 @@ class EdgeBuilder:
         loadings["idle"] = np.arange(len(loadings)) - np.repeat(np.cumsum(patterns) - patterns, patterns)
         leakages, atmosphere = (constants.leakage, constants.leakage_per_ratio), self._case.duty.atmospheric_pressure
         sizes, valves = (frame.stroke, circle_area(frame.rod_diameter)), constants.least_valve_drop
-        shared = np.array([(*sizes, atmosphere, *leakages, valves, frame.flange_basis, frame.connecting_rod)], SHARED)
+        rods, settings = (frame.flange_basis, frame.connecting_rod), (*given, self._requirements.last_setting)
+        shared = np.array([(*sizes, atmosphere, *leakages, valves, *rods, *settings, self._grid.cells)], SHARED)
         pairs = self._within(held)
         first_edges = np.searchsorted(pairs.starts, np.arange(len(self._grid.nodes) + 1))
         return Edges(pairs.edges, first_edges, pairs.losses, swept, loadings, shared)

@@ -192,17 +192,20 @@ def families_of(problem: Problem) -> list[Family]:
     """The catalogue's families, in its order, and then again those on which the pressure may call for tail rods."""
     groups: dict[object, list[StockFrame]] = {}
     for stock in problem.catalog or ():
-        key = repr(stock.machine.frame), stock.machine.speed_range, tuple(tag.name for _, tag in stock.cylinders)
+        bare, names = stock.machine, tuple(tag.name for _, tag in stock.cylinders)
+        key = repr(bare.frame), bare.speed_range, bare.existing_stages, names
         alike = (own for own in itertools.count() if _are_alike(groups.get((key, own), [stock])[0], stock))
         groups.setdefault((key, next(alike)), []).append(stock)
     space, requirements, found = problem.space, problem.requirements, []
     highest = max(case.duty.discharge_pressure for case in requirements.cases)
+    relief = requirements.design_case.relief
+    setting = max(requirements.last_setting / _SPARE_MAWP, relief.last_setting, *relief.settings)
     for group in (part for alike in groups.values() for part in _by_rising_price(alike, problem)):
         first = group[0].machine
         fits = _offers(space.stroke, first.frame.stroke) and _offers(space.rod_diameter, first.frame.rod_diameter)
         speeds = space.speed.within(*first.speed_range) if fits else None
         speeds = speeds if speeds and requirements.speeds_in(0, speeds, first) else None
-        cylinders = _needed(group[0].cylinders, highest) if speeds else group[0].cylinders
+        cylinders = _needed(group[0].cylinders, max(highest, setting)) if speeds else group[0].cylinders
         found.append(Family(tuple(stock.machine for stock in group), cylinders, speeds))
     for family in list(found):
         frame = family.frames[0].frame

@@ -18,6 +18,7 @@ import numpy as np
 from objectives.cache import source_digest
 from objectives.constants import Floats, Indices
 from objectives.machine.geometry import acceleration, cosine_at
+from objectives.machine.relief import usual_setting
 
 WORK, PRICE, COST, DISPLACEMENT, TEMPERATURE, ROD_USE = range(6)
 BACKWARD, FORWARD, BOUND = range(3)
@@ -58,12 +59,14 @@ LOADING = np.dtype(
         *_floats("suction_loss discharge_loss"),  # velocity heads x (m/s)^2, at one revolution a second
         ("inertia", "f8"),  # N, of its own mass at one revolution a second
         *_floats("efficiency temperature compression tension total relief_compression relief_tension"),  # limits
-        *_floats("combined_tension valve_drop pressure power compression_rating tension_rating"),
+        *_floats("combined_tension valve_drop pressure setting power compression_rating tension_rating"),
     ]
 )
 """One option of a stage, with so many of its head ends deactivated."""
 SHARED = np.dtype(
     _floats("stroke rod_area atmosphere leakage leakage_per_ratio least_drop flange_basis connecting_rod")
+    + _floats("given_setting given_last_setting last_setting")  # at relief: zero unless given; and the usual one
+    + [("last_cell", "i8")]
 )
 """What all cylinders of a family have in common, in one case."""
 
@@ -133,12 +136,29 @@ def _filling(own: Any, edge: Any, shared: Any) -> tuple[float, float, float, flo
     return edge.most * filled * shared.stroke, least * shared.stroke, slip * (heads + cranks) / filled, slip / best
 
 
+def _given_setting(edge: Any, shared: Any) -> float:
+    """The relief setting that the study gives a stage on this edge; zero if it gives none."""
+    return float(shared.given_last_setting if edge.end == shared.last_cell else shared.given_setting)
+
+
+def _least_setting(edge: Any, shared: Any) -> float:
+    """Another case can only raise a setting, so this case's own is a lower bound."""
+    given, usual = _given_setting(edge, shared), usual_setting(edge.discharge, shared.atmosphere)
+    return float(given if given > 0 else max(usual, shared.last_setting * (edge.end == shared.last_cell)))
+
+
+def _holds_pressure(own: Any, edge: Any, shared: Any) -> bool:
+    """Whether the relief setting can lie between the discharge pressure and the MAWP."""
+    given = _given_setting(edge, shared)
+    return bool(edge.discharge <= given * (1 + SLACK) <= own.setting if given > 0 else edge.discharge <= own.pressure)
+
+
 def _rod_use(own: Any, edge: Any, shared: Any, suction_drop: float, discharge_drop: float) -> float:
     """The least gas load over the rating; infinite where a load must break its limit."""
     inside = 1 - shared.flange_basis
     suction = edge.suction * (1 - inside * suction_drop) - shared.atmosphere
     discharge = edge.discharge * (1 + inside * discharge_drop) - shared.atmosphere
-    relief = 0.1 * max(edge.discharge - shared.atmosphere, 0.0)
+    relief = max(_least_setting(edge, shared) - edge.discharge, 0.0)
     compression = discharge * own.head_area - suction * own.crank_area
     tension = discharge * own.crank_area - suction * own.head_area
     if own.is_tandem:  # the other half shifts the load, but only adds to its span
@@ -287,7 +307,7 @@ def _sweep(mode: int, stage: Stage, before: Floats, after: Floats, throws: int, 
             if swept * edge.most < lightest or swept * own.efficiency * min(edge.least, edge.least_idling) > heaviest:
                 continue
             for index in range(first, last):
-                if edges.edges[index].discharge <= own.pressure:
+                if _holds_pressure(own, edges.edges[index], edges.shared[0]):
                     _follow(mode, stage, before, after, throws - own.places, out, start, index, own)
         for index in range(first, last if mode == BACKWARD and heaviest > 0 else first):
             _add_what_follows(stage, after, throws, out, start, edges.edges[index].end)
@@ -302,7 +322,18 @@ def load() -> Callable[..., None]:
     from objectives.kernel.compiler import OPTIONS, compiled
 
     register_formulas()
-    for function in (_join, _place, _filling, _rod_use, _breaks_on_inertia, _losses, _follow, _add_what_follows):
+    at_relief = _given_setting, _least_setting, _holds_pressure
+    for function in (
+        _join,
+        _place,
+        _filling,
+        *at_relief,
+        _rod_use,
+        _breaks_on_inertia,
+        _losses,
+        _follow,
+        _add_what_follows,
+    ):
         register_jitable(**OPTIONS, forceinline=True)(function)
     vector = np.zeros(1)
     edges = Edges(np.zeros(1, EDGE), np.zeros(1, np.intp), np.zeros(1, LOSS), vector)

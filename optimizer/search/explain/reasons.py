@@ -26,10 +26,10 @@ _MOST_RELAXATIONS = 4
 _LEAST_GAIN = 1e-4
 _HALVINGS = 6
 _ROOM = 2e-3  # beyond the least change, so that a remedy holds as it is printed, and on the exact path
-_MARGINS_ON_LIMITS = {name: name for name in ("rod_load", "combined_rod_load", "discharge_temperature")} | {
-    "relief_rod_load": "rod_load"
-}
-_FOLLOWS_ROD_LOAD = "combined_rod_load"
+_MARGINS_ON_LIMITS = ("rod_load", "combined_rod_load", "relief_rod_load", "discharge_temperature")
+AT_RELIEF = "relief_rod_load"
+_FOLLOW_ROD_LOAD = ("combined_rod_load", AT_RELIEF)
+_BY_A_SHUTDOWN = 20.0  # a share by which the limit at relief is as good as lifted
 
 
 def _least_margins(outcome: Outcome) -> dict[str, float]:
@@ -41,19 +41,19 @@ def _least_margins(outcome: Outcome) -> dict[str, float]:
             least[name] = min([least.get(name, math.inf), *(m for m in by_stage if not math.isnan(m))])
     for rule, margin in outcome.rules.items():  # these keep their distance from a limit, so they move with it
         if rule in _MARGINS_ON_LIMITS:
-            least[_MARGINS_ON_LIMITS[rule]] = min(least.get(_MARGINS_ON_LIMITS[rule], math.inf), margin)
+            least[rule] = min(least.get(rule, math.inf), margin)
     return least
 
 
 def _as_set(problem: Problem, name: str) -> str:
-    """The key that moves a limit: the combined load follows `rod_load`, unless it has a value of its own."""
+    """The key that moves a limit: the other rod loads follow `rod_load`, unless they have values of their own."""
     own = any(KINDS[field].name == name for field, _ in problem.requirements.limits.given)
-    return "rod_load" if name == _FOLLOWS_ROD_LOAD and not own else name
+    return "rod_load" if name in _FOLLOW_ROD_LOAD and not own else name
 
 
 def eased(problem: Problem, name: str, share: float, amount: float, rod_follows: bool) -> Problem:
     """`problem` with one limit eased. With `rod_follows`, the rod grows to carry a higher load."""
-    fields = [field for field, kind in KINDS.items() if _as_set(problem, kind.name) == name]
+    fields = [field for field, kind in KINDS.items() if name in (kind.name, _as_set(problem, kind.name))]
     limits = problem.requirements.limits.eased(*(Easing(field, share, amount) for field in fields))
     space = problem.space
     if name == "rod_load" and rod_follows:
@@ -97,6 +97,14 @@ class Relax:
         return Relaxation(self.limit, self.share, self.amount, better, best_design(changed, self.shorter))
 
 
+def _may_gain_by_a_shutdown(problem: Problem) -> bool:
+    """Whether the loads at relief can rule out a machine that runs well within its rods' rating."""
+    requirements = problem.requirements
+    relief = requirements.design_case.relief
+    is_held = requirements.limits.defaults and not relief.by_shutdown
+    return is_held and bool(len(requirements.with_range.cases) > 1 or relief.last_setting or relief.settings)
+
+
 def relaxations(
     problem: Problem,
     workers: Executor,
@@ -116,11 +124,14 @@ def relaxations(
         for name, margin in _least_margins(outcome).items() if outcome else ():
             scale = 5 if name == "discharge_temperature" else 1  # a share of an absolute temperature is a wide margin
             if margin * scale < reach:
-                key = _as_set(problem, name)
+                key = name if name == AT_RELIEF else _as_set(problem, name)
                 closeness[key] = min(closeness.get(key, math.inf), abs(margin) * scale)
                 binding |= {key} if outcome is winner else set()
     names = sorted(closeness, key=closeness.__getitem__)[:_MOST_RELAXATIONS]
-    steps = [(name, 0.0, temperature_step) if name == "discharge_temperature" else (name, STEP, 0.0) for name in names]
+    unusual = {"discharge_temperature": (0.0, temperature_step), AT_RELIEF: (_BY_A_SHUTDOWN, 0.0)}
+    steps = [(name, *unusual.get(name, (STEP, 0.0))) for name in names]
+    if AT_RELIEF not in names and _may_gain_by_a_shutdown(problem):
+        steps.append((AT_RELIEF, *unusual[AT_RELIEF]))
     score = winner.scores[problem.objectives[0]]
     throws = winner.throws // winner.machines[0].units if problem.practice.near_tie else 0
     found = workers.map([Relax(*step, rod_follows, score, *near, throws) for step in steps])
@@ -186,6 +197,10 @@ class FindRemedy:
                 return _with_duty(problem, self.lever, share)
             return eased(problem, self.lever, share, 0.0, self.rod_follows)
 
+        if self.lever == AT_RELIEF:  # a shutdown is there or not
+            design = best_design(changed(self.tries[0]), self.leads, any_will_do=True)
+            design = design and confirmed(changed(self.tries[0]), design)
+            return Remedy(self.lever, 0.0, design) if design else None
         found = _least_change(lambda share: best_design(changed(share), self.leads, any_will_do=True), self.tries)
         least = _ROOM / 10 if self.lever == "discharge_temperature" else _ROOM  # a share of an absolute temperature
         for room in (least, 5 * least, 0.0) if found else ():
@@ -230,7 +245,10 @@ def remedies(
         ("duty_pressure", (-0.1, -0.4, -0.9)),
     ]
     margins = _least_margins(miss) if miss else {}
-    for name in dict.fromkeys(_as_set(problem, name) for name, margin in margins.items() if margin < 0):
+    broken = [name for name, margin in margins.items() if margin < 0]
+    if AT_RELIEF in broken or _may_gain_by_a_shutdown(problem):
+        levers.append((AT_RELIEF, (_BY_A_SHUTDOWN,)))
+    for name in dict.fromkeys(key for name in broken if (key := _as_set(problem, name)) != AT_RELIEF):
         size = max(-min(margins.values()), 0.005)
         is_floor = any(kind.is_floor for kind in KINDS.values() if kind.name == name)
         levers.append((name, tuple(min(size * times, 0.95 if is_floor else 20.0) for times in (1.5, 6.0))))

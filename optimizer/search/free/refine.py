@@ -19,16 +19,17 @@ from optimizer.search.nlp.capacity_control import (
     CapacityControl,
     loaded,
     match_flows,
+    match_relief,
     pocket_variables,
     promise,
     regrouped,
 )
-from optimizer.search.nlp.loading import fully_loaded
+from optimizer.search.nlp.loading import loaded_in
 from optimizer.search.nlp.program import EXACT_BAND, LEAST_BORE, LOOSE_PIN, NonlinearProgram, Terms, Variable
 from optimizer.search.nlp.scalarization import LEAST_POWER, Scalarization
 from optimizer.search.nlp.solver import Point, Solver
 from optimizer.search.outcome import Outcome, assess, without_design
-from optimizer.search.problem import Problem
+from optimizer.search.problem import Problem, Requirements
 from optimizer.study.machines import DRY_LEAKAGE, ENDS
 from optimizer.study.space import Domain
 
@@ -48,6 +49,22 @@ def terms_of(problem: Problem, stages: int) -> Terms:
     )
     space = problem.space
     return Terms(tolerance, bands, space.bore_ratio, False, space.stroke_in_rods, space.usual_speeds)
+
+
+def _relief_variables(requirements: Requirements, machine: Machine) -> list[Variable]:
+    """Several cases share each interstage's relief valve, so its setting is a variable, unless the study gives it."""
+    if len(requirements.cases) == 1:
+        return []
+    lowest = min(case.duty.suction_pressure for case in requirements.cases)
+    settings, given = (
+        Domain(lowest, 1.1 * requirements.last_setting),
+        requirements.design_case.relief.given(machine.stage_count),
+    )
+    return [
+        Variable("shared_relief", settings, tuple(i for i, c in enumerate(machine.cylinders) if c.stage == stage))
+        for stage in range(machine.stage_count - 1)
+        if not given[stage]
+    ]
 
 
 class Refiner:
@@ -121,6 +138,7 @@ class Refiner:
         for index, domain in enumerate(space.interstage_pressures[: self._stages - 1]):
             if domain and not domain.is_continuous:
                 variables.append(Variable("pressure", domain, (index,)))
+        variables += _relief_variables(requirements, machines[0])
         slowest = requirements.practice.speeds(1.0, 0.0, Role.DESIGN)[0]
         variables += [
             Variable("speed", (not case and space.speed.within(slowest, math.inf)) or space.speed, case=case)
@@ -128,7 +146,7 @@ class Refiner:
         ]
         for case, machine in enumerate(machines):
             variables += pocket_variables(machine, case)
-            if requirements.may_recycle and case < requirements.duty_count:
+            if requirements.may_recycle_in(case):
                 variables.append(Variable("recycle", RECYCLE, case=case))
         self._solvers.append(Solver(NonlinearProgram(requirements, machines, variables, self._terms), self._aim))
         return self._solvers[-1]
@@ -182,7 +200,7 @@ class Refiner:
             is_fixed = space.one_speed or number >= self._own_speeds
             speeds = Domain.listing([machine.frame.speed]) if is_fixed else Domain(space.speed.low, space.speed.high)
             if number >= requirements.duty_count:
-                machines[number] = fully_loaded(requirements, number, machine, speeds, deactivate=True).machine
+                machines[number] = loaded_in(requirements, number, machine, speeds, deactivate=True).machine
             elif requirements.may_recycle:
                 controller = CapacityControl(requirements, number, LEAST_POWER, self._terms, deactivate=True)
                 machines[number] = controller.best(loaded(machine), speeds).machine
@@ -205,7 +223,8 @@ class Refiner:
             else:
                 field = {"clearance": "head_clearance"}.get(name, name)
                 start.append(getattr(machine.cylinders[entries[0]], field, 1.0) if entries else 0.0)
-        found = self._solver.relaxed(starts.with_valves(program, match_flows(program, np.array([start])))[0])
+        matched = match_relief(program, match_flows(program, np.array([start])))
+        found = self._solver.relaxed(starts.with_valves(program, matched)[0])
         if found.rank < point.rank:
             return found
         self._solver = before

@@ -12,7 +12,7 @@ from objectives.machine.geometry import affordable_valve_area, largest_valve_are
 from objectives.machine.records import Status
 from objectives.machine.stage import first_flange, last_flange
 from optimizer.search.most_flow import isothermal_work
-from optimizer.search.nlp.capacity_control import match_flows
+from optimizer.search.nlp.capacity_control import match_flows, match_relief
 from optimizer.search.nlp.program import NonlinearProgram
 from optimizer.search.outcome import Outcome
 from optimizer.search.problem import Requirements
@@ -91,7 +91,9 @@ def unsized(program: NonlinearProgram, random: np.random.Generator) -> tuple[Flo
     values[:, named["clearance"]] = np.clip(random.uniform(0.05, 0.35, (_CLOUD, 1)), low, None)
     volumes = [
         requirements.flow_in(n) * c.duty.suction_temperature / c.duty.suction_pressure / c.molar_mass
-        for n, c in enumerate(requirements.cases[: requirements.duty_count])
+        if requirements.has_flow_in(n)
+        else 0.0
+        for n, c in enumerate(requirements.cases)
     ]
     number = int(np.argmax(volumes))
     if program.terms.stroke_in_rods:
@@ -128,7 +130,8 @@ def cloud(program: NonlinearProgram, start: Start | None, random: np.random.Gene
     bores, (least, most) = values[:, named["bore"]], (program.decode(end)[named["bore"]] for end in (lower, upper))
     scale = np.minimum(np.maximum((least / bores).max(axis=1), 1), (most / bores).min(axis=1))
     values[:, named["bore"]] = np.clip(bores * np.where(np.arange(_CLOUD) % 4 == 3, scale, 1)[:, None], least, most)
-    return with_valves(program, match_flows(program, values)), [Status(int(status)) for status in statuses if status]
+    values = match_relief(program, match_flows(program, values))
+    return with_valves(program, values), [Status(int(status)) for status in statuses if status]
 
 
 def with_valves(program: NonlinearProgram, values: Floats) -> Floats:

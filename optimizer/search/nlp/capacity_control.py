@@ -11,7 +11,8 @@ import numpy as np
 from objectives.constants import Floats
 from objectives.machine.design import Machine
 from objectives.machine.records import ACTIVE, DEACTIVATED, VENTED
-from optimizer.search.nlp.program import NonlinearProgram, Terms, Variable
+from objectives.machine.relief import usual_setting
+from optimizer.search.nlp.program import RELIEF_ROOM, NonlinearProgram, Terms, Variable
 from optimizer.search.nlp.scalarization import Scalarization
 from optimizer.search.nlp.solver import Point, Solver
 from optimizer.search.problem import Requirements
@@ -110,6 +111,17 @@ def match_flows(program: NonlinearProgram, values: Floats) -> Floats:
     return values
 
 
+def match_relief(program: NonlinearProgram, values: Floats) -> Floats:
+    """Starting values with each relief setting just above what the cases call for."""
+    settings = {i: variable for i, variable in enumerate(program.variables) if variable.name == "shared_relief"}
+    rated = program.rate(values).rated if settings else ()
+    for index, (_, domain, entries, _) in settings.items():
+        pressures = np.fmax.reduce([case.ratings.demands["discharge_pressure"][:, entries[0]] for case in rated])
+        needed = usual_setting(pressures, program.cases[0].duty.atmospheric_pressure) * (1 + RELIEF_ROOM[True])
+        values[:, index] = np.clip(np.nan_to_num(needed), domain.low, domain.high)
+    return values
+
+
 def promise(point: Point, relative: bool = False) -> float:
     """How good a start is: its value, with a fine for what it misses."""
     miss = point.soft + point.hard
@@ -136,8 +148,8 @@ class Setting(NamedTuple):
         return index is not None and self.point.x[index] > _NOTABLE_RECYCLE
 
     def confirmed(self) -> "Setting":
-        """The same, corrected on the exact path."""
-        return self._replace(point=self.solver.confirm(self.point))
+        """The same, corrected on the exact path if it is feasible."""
+        return self._replace(point=self.solver.confirm(self.point)) if self.point.feasible else self
 
 
 class CapacityControl:
@@ -154,7 +166,7 @@ class CapacityControl:
         """The most promising corner or centre of the pockets' range, at the speed that suits it."""
         pockets = pocket_variables(machine, 0)
         variables = [Variable("speed", speeds, case=0), *pockets]
-        if self._requirements.may_recycle and self._terms.flow_tolerance is not None:
+        if self._requirements.may_recycle_in(self._number) and self._terms.flow_tolerance is not None:
             variables.append(Variable("recycle", RECYCLE, case=0))
         program = NonlinearProgram(self._requirements, [machine], variables, self._terms, [self._number])
         corners = itertools.islice(itertools.product((0.0, 1.0), repeat=len(pockets)), 32)

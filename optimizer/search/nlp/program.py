@@ -24,7 +24,9 @@ from objectives.machine.batch import Batch, Ratings
 from objectives.machine.design import Machine
 from objectives.machine.geometry import affordable_valve_area, largest_valve_area
 from objectives.machine.records import Cylinder, Status
+from objectives.machine.relief import highest_pressure, usual_setting
 from objectives.practice import Role, tighter
+from objectives.protection import RodsAtRelief
 from objectives.scores import RatedCase, Scorer
 from optimizer.search.problem import Requirements
 from optimizer.study.space import Domain, slowest_usual
@@ -40,6 +42,12 @@ _LINEAR = ("clearance", "pocket_open", "recycle")  # all other variables move in
 _FRAME_FIELDS = ("stroke", "speed", "rod_diameter")
 _CYLINDER_FIELDS = {"clearance": ("head_clearance", "crank_clearance"), "valves": ("suction_area",)}
 _CONDENSED_SCALE = 10.0  # so that a share of the gas weighs about as a margin does
+_SETTING_SLACK = 1e-5  # so that a case may call for just the relief setting that it has set
+RELIEF_ROOM = {False: 1e-4, True: 3e-3}
+"""How far a setting that is a variable stays above what a case calls for, by whether that is from a suction range.
+
+It keeps the solver off the corner where the two are equal, and covers the pressures between those that are searched.
+"""
 _ANGLE = FIELDS.index("reversal_angle")
 _OF_A_CYLINDER = np.array([not KINDS[name].whole_machine for name in FIELDS])
 
@@ -75,6 +83,15 @@ def _rows_of(rated: RatedCase, allowed: Records, cells: Indices) -> Floats:
     return found.reshape(len(found), -1).take(cells, axis=1)
 
 
+def _share_relief(batch: Batch, requirements: Requirements) -> None:
+    """Write in what is known of the relief settings from the machine's other cases."""
+    cylinders, least = batch.cylinders, np.zeros(batch.stage_count)
+    least[-1] = requirements.last_setting
+    if requirements.relief_range:
+        least = np.maximum(least, requirements.relief_range.least)
+    cylinders["shared_relief"] = least[cylinders["stage"]]
+
+
 class NonlinearProgram:
     """`machines` are the templates for the cases `numbers`, and have the same entries."""
 
@@ -102,6 +119,8 @@ class NonlinearProgram:
         for variable, (position, template) in itertools.product(variables, enumerate(self._templates)):
             if variable.name in _FRAME_FIELDS and variable.domain.is_fixed and variable.case in (None, position):
                 template.frames[variable.name] = variable.domain.low  # the limits may depend on it
+        for template in self._templates:
+            _share_relief(template, requirements)
         self._allowed = [self._allow(i, template) for i, template in enumerate(self._templates)]
         self._held = [self._hold(i, self._allowed[i], one) for i, one in enumerate(self._templates)]
         self._raters = [
@@ -143,9 +162,17 @@ class NonlinearProgram:
         return self.requirements.practice.advised(allowed, batch.frames, self.requirements.role(self.numbers[position]))
 
     def _hold(self, position: int, allowed: Records, batch: Batch) -> Records:
-        return (
-            tighter(allowed, self.advised(position, allowed, batch)) if self.requirements.practice.applies else allowed
-        )
+        requirements, held = self.requirements, allowed
+        if requirements.practice.applies:
+            held = tighter(allowed, self.advised(position, allowed, batch))
+        if requirements.relief_range:
+            cylinders, atmosphere = batch.cylinders[0], self.cases[position].duty.atmospheric_pressure
+            most = highest_pressure(requirements.relief_range.most * (1 + _SETTING_SLACK), atmosphere)
+            most = np.where(np.isinf(most), math.nan, most)[cylinders["stage"]]
+            most[cylinders["relief_pressure"] > 0] = math.nan
+            held = held.copy()
+            held["discharge_pressure"] = np.fmin(held["discharge_pressure"], most)
+        return held
 
     def held(self, position: int, rated: RatedCase) -> Records:
         """What the limits and practice together allow in a case."""
@@ -228,9 +255,10 @@ class NonlinearProgram:
         found = []
         for machine, (batch, _) in zip(self.machines, self.batches(values[None]), strict=True):
             frame = dataclasses.replace(machine.frame, **{name: batch.frames[name].item() for name in _FRAME_FIELDS})
-            found.append(
-                dataclasses.replace(machine, frame=frame, cylinders=tuple(unpack(Cylinder, batch.cylinders[0])))
-            )
+            cylinders = unpack(Cylinder, batch.cylinders[0])
+            for cylinder, template in zip(cylinders, machine.cylinders, strict=True):  # these belong to the cases
+                cylinder.relief_pressure, cylinder.shared_relief = template.relief_pressure, 0.0
+            found.append(dataclasses.replace(machine, frame=frame, cylinders=tuple(cylinders)))
         return tuple(found)
 
     def wanted_flow(self, position: int) -> float:
@@ -239,7 +267,11 @@ class NonlinearProgram:
 
     def meets_flow(self, position: int) -> bool:
         """Whether a case has a flow to meet."""
-        return self.terms.flow_tolerance is not None and self.numbers[position] < self.requirements.duty_count
+        return self.terms.flow_tolerance is not None and self.requirements.has_flow_in(self.numbers[position])
+
+    def may_recycle(self, position: int) -> bool:
+        """Whether a case has a flow to meet, and may lead what is over back to the suction."""
+        return self.meets_flow(position) and self.requirements.may_recycle_in(self.numbers[position])
 
     def _window(self) -> float:
         return max(self.terms.flow_tolerance or 0.0, EXACT_BAND)
@@ -255,12 +287,20 @@ class NonlinearProgram:
                 out.blank_unsolved()
             if (recycle := self.index("recycle", position)) is not None:
                 delivered = delivered * (1 - values[:, recycle])
-            elif self.requirements.may_recycle and self.meets_flow(position):
+            elif self.may_recycle(position):
                 delivered = np.minimum(delivered, self.wanted_flow(position) * (1 + self._window() * (1 - 1e-9)))
             allowed = self._allow(position, batch) if self._limits_vary else self._allowed[position]
             rated.append(RatedCase(case, batch, out, allowed, delivered))
         self.evaluations += len(values) * len(rated)
         return Scorer(self.machines[0], self.requirements.economics, rated)
+
+    def rods_at_relief(self, scorer: Scorer) -> list[RodsAtRelief]:
+        """For each case of a scorer's one point."""
+        return [RodsAtRelief(rated, self.held(position, rated)[0]) for position, rated in enumerate(scorer.rated)]
+
+    def rods_by_service(self, values: Floats, exact: bool) -> list[RodsAtRelief]:
+        """The same for each service, in a program of one case. They last until it rates again."""
+        return self.rods_at_relief(self.rate(values[None], exact))
 
     def limit_rows(self, scorer: Scorer) -> Floats:
         """The margins on the limits alone."""
@@ -315,7 +355,7 @@ class NonlinearProgram:
                 if between.held_pressure and between.side_flow:
                     side = one.ratings.stages["side_flow"][:, index + 1] * self.machines[0].units
                     excess = side / between.side_flow - 1
-                    rows += [excess] if self.requirements.may_recycle else [excess, self._window() - excess]
+                    rows += [excess] if self.may_recycle(position) else [excess, self._window() - excess]
         if self.numbers[0] != 0 or not any(self.requirements.interstage_pressures):
             return rows
         pressures = scorer.rated[0].ratings.stages["discharge_pressure"][:, :-1].T
@@ -335,6 +375,17 @@ class NonlinearProgram:
             rows += [self.terms.pin_bands[index] + miss, self.terms.pin_bands[index] - miss]
         return rows
 
+    def _relief_rows(self, scorer: Scorer) -> list[Floats]:
+        """Where a relief setting is a variable, it lies above what each case calls for."""
+        entries = [variable.entries[0] for variable in self.variables if variable.name == "shared_relief"]
+        rows = []
+        for number, rated in zip(self.numbers, scorer.rated if entries else (), strict=False):
+            pressures = rated.ratings.demands["discharge_pressure"][:, entries]
+            needed = usual_setting(pressures, rated.case.duty.atmospheric_pressure)
+            room = RELIEF_ROOM[number >= self.requirements.duty_count]
+            rows.append(rated.batch.cylinders["shared_relief"][:, entries] / needed - 1 - room)
+        return rows
+
     def _guard_rows(self, scorer: Scorer) -> list[Floats]:
         rows = []
         for number, one in zip(self.numbers, scorer.rated, strict=True):
@@ -346,6 +397,7 @@ class NonlinearProgram:
             tables = self.requirements.tables[number]
             if tables.varies:
                 rows.append(0.998 - stages["suction_pressure"] / tables.grids["liquid_pressure"][:count])
+        rows += self._relief_rows(scorer)
         batch = scorer.rated[0].batch
         cylinders, frames = batch.cylinders, batch.frames[:, None]
         if self.index("bore", entry=0) is not None:

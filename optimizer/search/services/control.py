@@ -13,7 +13,7 @@ from objectives.machine.design import Machine
 from objectives.services import JOINT_FLOW, WHOLE_POWER, balanced_in_each_case, unweighed
 from objectives.throws import balanced
 from optimizer.errors import InputError
-from optimizer.search.control import control_speeds
+from optimizer.search.control import control_speeds, set_in_each_case
 from optimizer.search.nlp.capacity_control import (
     RECYCLE,
     loaded,
@@ -25,7 +25,7 @@ from optimizer.search.nlp.capacity_control import (
 from optimizer.search.nlp.program import NonlinearProgram, Terms, Variable
 from optimizer.search.nlp.scalarization import Scalarization
 from optimizer.search.nlp.solver import Point, Solver
-from optimizer.search.problem import Requirements, require_flows, requirements_of
+from optimizer.search.problem import ReliefRange, Requirements, require_flows, requirements_of
 from optimizer.search.services.program import JointProgram
 from optimizer.study.services import frame_friction
 from optimizer.study.space import Domain
@@ -75,7 +75,7 @@ class JointControl:
         parts = []
         for requirements, terms, machine in zip(self.requirements, self.terms, balanced(machines), strict=True):
             variables = [Variable("speed", speeds, case=0), *pocket_variables(machine, 0)]
-            if requirements.may_recycle and terms.flow_tolerance is not None:
+            if requirements.may_recycle_in(self.number) and terms.flow_tolerance is not None:
                 variables.append(Variable("recycle", RECYCLE, case=0))
             parts.append(NonlinearProgram(requirements, [machine], variables, terms, [self.number]))
         program = JointProgram(parts, self.economics, self.friction)
@@ -112,6 +112,11 @@ class JointControl:
         return best
 
 
+def within(requirements: Sequence[Requirements], relief: Sequence[ReliefRange]) -> list[Requirements]:
+    """Each service's requirements, with its relief settings held to its range if there are any."""
+    return [service.within(held) for service, held in itertools.zip_longest(requirements, relief)]
+
+
 def by_service(settings: Sequence[JointSetting]) -> list[tuple[Machine, ...]]:
     """From the settings of each case to each service's machine in each case."""
     each = zip(*(setting.machines for setting in settings), strict=True)
@@ -137,14 +142,14 @@ def controlled(study: Study) -> list[tuple[Machine, ...]]:
     ]
     aim, terms = Scalarization((WHOLE_POWER if meets_flow else JOINT_FLOW,)), Terms(0.0 if meets_flow else None, ())
 
-    def best(number: int, terms: Terms) -> JointSetting:
+    def best(number: int, speeds: Domain, relief: Sequence[ReliefRange] = ()) -> JointSetting:
         shared = study.economics, frame_friction(study), number, aim, control.deactivate
-        return JointControl(requirements, [terms] * len(services), *shared).best(machines, speeds)
+        held = within(requirements, relief)
+        setting = JointControl(held, [terms] * len(services), *shared).best(machines, speeds)
+        if setting.point.feasible:
+            return setting
+        # The machine is given, so a stage that does no work is better than a miss.
+        lenient = JointControl(held, [terms._replace(any_ratio=True)] * len(services), *shared).best(machines, speeds)
+        return min(setting, lenient, key=lambda one: one.point.rank)
 
-    settings = []
-    for number in range(len(first.cases)):
-        setting = best(number, terms)
-        if not setting.point.feasible:  # the machine is given, so a stage that does no work is better than a miss
-            setting = min(setting, best(number, terms._replace(any_ratio=True)), key=lambda one: one.point.rank)
-        settings.append(setting.confirmed())
-    return by_service(settings)
+    return by_service(set_in_each_case(first, speeds, best))

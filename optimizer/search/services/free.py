@@ -17,7 +17,7 @@ from objectives.services import WHOLE_POWER, balanced_in_each_case
 from optimizer.search.free import starts
 from optimizer.search.free.refine import Refiner, terms_of, with_pockets_cut
 from optimizer.search.layouts import Layout, all_layouts
-from optimizer.search.nlp.capacity_control import loaded, regrouped
+from optimizer.search.nlp.capacity_control import loaded, match_relief, regrouped
 from optimizer.search.nlp.program import NonlinearProgram
 from optimizer.search.nlp.scalarization import Scalarization
 from optimizer.search.nlp.solver import Point, Solver
@@ -130,7 +130,7 @@ def _values(program: NonlinearProgram, machines: Sequence[Machine]) -> Floats:
     for index, variable in enumerate(program.variables):
         if variable.name == "pressure":
             found[0, index] = variable.domain.nearest(float(np.nan_to_num(pressures[variable.entries[0]])))
-    return program.decode(starts.with_valves(program, found))
+    return program.decode(starts.with_valves(program, match_relief(program, found)))
 
 
 class JointRefiner:
@@ -152,7 +152,7 @@ class JointRefiner:
         parts = [one.program_for(own, free_valves) for one, own in zip(self._refiners, machines, strict=True)]
         self._programs.append(program := JointProgram(parts, self._problem.economics, self._problem.friction))
         values = program.joined([_values(*pair) for pair in zip(parts, machines, strict=True)])
-        if self._problem.requirements.may_recycle:
+        if any(program.recycles):
             values = program.match_flows(values)
         solver = Solver(program, self._aim)
         return solver, program, solver.relaxed(program.encode(values)[0])

@@ -28,10 +28,12 @@ from optimizer.search.catalog.selection import hardware
 from optimizer.search.free.refine import terms_of
 from optimizer.search.layouts import Layout
 from optimizer.search.nlp.loading import range_speeds
+from optimizer.search.nlp.relief_control import share_relief
 from optimizer.search.nlp.scalarization import Scalarization
 from optimizer.search.outcome import Facts, Outcome, Result, without_design
+from optimizer.search.problem import ReliefRange
 from optimizer.search.services.candidates import Candidate, CandidateQueue, ServiceTrees
-from optimizer.search.services.control import JointControl, JointSetting, by_service
+from optimizer.search.services.control import JointControl, JointSetting, by_service, within
 from optimizer.search.services.problem import JointProblem, assess, layout_text, outcomes_by_service
 from optimizer.study.space import Domain
 
@@ -43,8 +45,8 @@ _WITH_INERTIA = ("combined_compression", "combined_tension", "reversal_angle", "
 def maps_of_services(problem: JointProblem) -> list[Maps]:
     """Each service's maps, kept between the tasks that a worker runs. Their catalogue's frames cost nothing.
 
-    The limits that a balance weight has a part in are left out, since that depends on the other services. So is a
-    suction range.
+    The limits that a balance weight has a part in are left out, since that depends on the other services. So are a
+    suction range and the price of a blow-down.
     """
 
     def unpriced(frame: Machine) -> Machine:
@@ -56,7 +58,8 @@ def maps_of_services(problem: JointProblem) -> list[Maps]:
         space = dataclasses.replace(own.space, throws=problem.throws)
         given = dict(own.requirements.limits.given) | dict.fromkeys(_WITH_INERTIA, math.nan)
         limits = dataclasses.replace(own.requirements.limits, given=tuple(given.items()))
-        requirements = dataclasses.replace(own.requirements, limits=limits, suction_range=None)
+        economics = dataclasses.replace(own.requirements.economics, blow_down_price=0.0)
+        requirements = dataclasses.replace(own.requirements, limits=limits, economics=economics, suction_range=None)
         found.append(Maps(dataclasses.replace(own, requirements=requirements, catalog=catalog, space=space)))
     return found
 
@@ -73,41 +76,54 @@ class JointEvaluator:
         first = problem.objectives[0]
         self._aim = Scalarization((WHOLE_POWER if QUANTITIES[first] == "money" else first,))
 
+    def _for_duty(
+        self, number: int, machines: Sequence[Machine], speeds: Domain, relief: Sequence[ReliefRange] = ()
+    ) -> JointSetting:
+        problem = self._problem
+        requirements = within([service.requirements for service in problem.services], relief)
+        terms = [terms_of(own, machine.stage_count) for own, machine in zip(problem.services, machines, strict=True)]
+        deactivate = problem.space.deactivate and any(service.may_recycle for service in requirements)
+        control = JointControl(requirements, terms, problem.economics, problem.friction, number, self._aim, deactivate)
+        setting = control.best(machines, requirements[0].speeds_in(number, speeds, machines[0]) or speeds)
+        self.evaluations += control.evaluations
+        return setting
+
     def _at(self, machines: Sequence[Machine], speeds: Domain, exact: bool, bar: float) -> Outcome:
         problem, settings = self._problem, list[JointSetting]()
-        requirements = [own.requirements for own in problem.services]
-        terms = [terms_of(own, machine.stage_count) for own, machine in zip(problem.services, machines, strict=True)]
-        deactivate, cases = problem.space.deactivate and requirements[0].may_recycle, len(requirements[0].cases)
-        for number in range(cases):
-            control = JointControl(
-                requirements, terms, problem.economics, problem.friction, number, self._aim, deactivate
-            )
-            settings.append(control.best(machines, requirements[0].speeds_in(number, speeds, machines[0]) or speeds))
-            self.evaluations += control.evaluations
-            if not settings[-1].point.feasible and not exact and number < cases - 1:
+        duties, loading = len(problem.requirements.cases), problem.searched_loading
+
+        def set_case(number: int, relief: Sequence[ReliefRange] = ()) -> JointSetting:
+            if number < duties:
+                return self._for_duty(number, machines, speeds, relief)
+            assert loading is not None
+            design_speed, driver = settings[0].machines[0].frame.speed, problem.requirements.limits.driver
+            allowed = range_speeds(speeds, design_speed, driver, loading.meets_every_flow)
+            setting = loading.within(relief).setting(number - duties, machines, allowed)
+            self.evaluations += setting.program.evaluations
+            return setting
+
+        def judge() -> Outcome:
+            is_feasible = all(setting.point.feasible for setting in settings)
+            shared = share_relief(settings, set_case, exact) if is_feasible else settings
+            return assess(problem, by_service(shared), exact, [setting.program for setting in shared])
+
+        for number in range(duties):
+            settings.append(set_case(number))
+            if not settings[-1].point.feasible and not exact and number < duties - 1:
                 stages = sum(machine.stage_count for machine in machines)
                 return without_design(stages, layout_text([*map(Layout.of, machines)]), Status.SOLVED)
         settings = [setting.confirmed() if exact else setting for setting in settings]
-        outcome = assess(problem, by_service(settings), exact, [setting.program for setting in settings])
-        if problem.loading is None or not (outcome.acceptable or exact):
+        outcome = judge()
+        if loading is None or not (outcome.acceptable or exact):
             return outcome
         if outcome.scores.get(problem.objectives[0], 0.0) >= bar:  # a range only adds to it
             return without_design(outcome.stages, outcome.layout, Status.SOLVED)
-        return self._over_the_range(machines, settings, speeds, exact)
-
-    def _over_the_range(
-        self, machines: Sequence[Machine], duties: Sequence[JointSetting], speeds: Domain, exact: bool
-    ) -> Outcome:
-        problem, loading, settings = self._problem, self._problem.searched_loading, [*duties]
-        assert loading is not None
-        speeds = range_speeds(speeds, duties[0].machines[0].frame.speed, problem.requirements.limits.driver)
-        points = len(loading.requirements[0].cases)
-        for number in range(points):
-            setting = loading.setting(number, machines, speeds)
+        last = duties + len(loading.requirements[0].cases) - 1
+        for number in range(duties, last + 1):
+            setting = set_case(number)
             settings.append(setting.confirmed() if exact else setting)
-            self.evaluations += setting.program.evaluations
-            if number == points - 1 or not (setting.point.feasible or exact):
-                outcome = assess(problem, by_service(settings), exact, [one.program for one in settings])
+            if number == last or not (setting.point.feasible or exact):
+                outcome = judge()
                 if not outcome.acceptable:
                     break
         return outcome
@@ -198,7 +214,7 @@ class Pairing:
             return friction / self._flow if self._objective == "specific_power" else 0.0
         cost: Floats = shared_costs(economics, frame, 0, *self._sizes, np.array([power + friction])).total
         if self._objective == "life_cycle_cost":
-            cost = cost + economics.energy(np.array([friction]))
+            cost = cost + economics.energy(np.array([friction])) + economics.standing
         return self._units * float(cost[0])
 
     def _pair(self, queue: CandidateQueue, new: Candidate, bar: float) -> None:

@@ -22,7 +22,7 @@ from optimizer.search.joint_loading import JointLoading, joint_loading
 from optimizer.search.layouts import Layout
 from optimizer.search.nlp.capacity_control import regrouped
 from optimizer.search.nlp.program import NonlinearProgram
-from optimizer.search.outcome import Outcome, Verdict, cases_to_judge, judged, without_design
+from optimizer.search.outcome import Outcome, Verdict, cases_to_judge, judged, protection_of, without_design
 from optimizer.search.problem import Problem, check_searchable, problem_of
 from optimizer.search.services.program import JointProgram
 from optimizer.study.services import frame_friction
@@ -157,10 +157,12 @@ def assess(
     layout, rated = layout_text([Layout.of(own[0]) for own in machines]), [r for s in scorer.services for r in s.rated]
     if status := max(int(one.ratings.totals["status"][0]) for one in rated):
         return without_design(stages, layout, Status(status))
+    protections = [*map(protection_of, parts, scorer.services)]
+    scorer = scorer.with_blow_downs([protection.blow_down for protection in protections])
     rows = program.power_rows(scorer)
     for part, own in zip(parts, scorer.services, strict=True):
         rows += [part.limit_rows(own), *part.duty_rows(own, nothing)]
-    violation = -float(np.column_stack(rows).min(initial=0.0))
+    violation = max(-float(np.column_stack(rows).min(initial=0.0)), *(one.violation for one in protections))
     is_idle = any(  # nobody would buy such a stage, and with no setting to move, no solver keeps it out
         one.ratings.demands["pressure_ratio"].min()
         < part.requirements.least_ratio(case, part.machines[0].stage_count) * (1 - 1e-4)

@@ -8,6 +8,7 @@ import numpy as np
 from objectives.constants import Floats
 from objectives.costs import Economics
 from objectives.machine.design import Machine
+from objectives.protection import RodsAtRelief
 from objectives.scores import Scorer
 from objectives.services import JointScorer, opposing_masses, unweighed
 from optimizer.search.nlp.capacity_control import RECYCLE
@@ -64,6 +65,10 @@ class JointProgram(NonlinearProgram):
         self.evaluations += len(values) * len(self.cases) * len(self.parts)
         return JointScorer.of([part.machines[0] for part in self.parts], self._economics, rated, self._friction)
 
+    def rods_by_service(self, values: Floats, exact: bool) -> list[RodsAtRelief]:
+        scorers = self.rate(values[None], exact).services
+        return [part.rods_at_relief(scorer)[0] for part, scorer in zip(self.parts, scorers, strict=True)]
+
     def power_rows(self, scorer: JointScorer) -> list[Floats]:
         """The margin on the power of all services, in each case that limits it."""
         return [1 - scorer.powers[case] / scorer.rated[case].allowed["power"][:, 0] for case in self._limited]
@@ -100,23 +105,20 @@ class JointProgram(NonlinearProgram):
 
     def match_flows(self, values: Floats) -> Floats:
         """Starting values with each case's speed set for the service that needs most, and the rest recycled."""
-        if self.parts[0].terms.flow_tolerance is None:
+        if not any(part.meets_flow(case) for part in self.parts for case in range(len(self.cases))):
             return values
         values[:, [index for own in self.recycles for index in own]] = 0.0
         scorer = self.rate(values)
-        for case in filter(self.parts[0].meets_flow, range(len(self.cases))):
-            excess = np.array(
-                [
-                    np.nan_to_num(own.rated[case].ratings.totals["mass_flow"] / part.wanted_flow(case), nan=2.0)
-                    for part, own in zip(self.parts, scorer.services, strict=True)
-                ]
-            )
-            if (speed := self.index("speed", case)) is not None:
+        for case in range(len(self.cases)):
+            meeting = [service for service, part in enumerate(self.parts) if part.meets_flow(case)]
+            flows = {n: scorer.services[n].rated[case].ratings.totals["mass_flow"] for n in meeting}
+            excess = np.array([np.nan_to_num(flows[n] / self.parts[n].wanted_flow(case), nan=2.0) for n in meeting])
+            if meeting and (speed := self.index("speed", case)) is not None:
                 domain = self.variables[speed].domain
                 matched = np.clip(values[:, speed] / excess.min(axis=0), domain.low, domain.high)
                 excess *= matched / values[:, speed]
                 values[:, speed] = matched
-            for own, surplus in zip(self.recycles, excess, strict=True):
-                if own:
-                    values[:, own[case]] = np.clip(1 - 1 / surplus, RECYCLE.low, RECYCLE.high)
+            for service, surplus in zip(meeting, excess, strict=True):
+                if (recycle := self.parts[service].index("recycle", case)) is not None:
+                    values[:, self.columns[service][recycle]] = np.clip(1 - 1 / surplus, RECYCLE.low, RECYCLE.high)
         return values

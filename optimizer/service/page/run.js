@@ -8,7 +8,7 @@ import {copyRun, dateOf} from "./runs.js";
 import {openStudy} from "./study.js";
 
 const POLL_MS = 600;
-const DOWNLOADS = {proposals_zip: "Download proposals", report: "Download report", workbook: "Download workbook", csv: "Download CSV", calibrated: "Download fitted study"};
+const DOWNLOADS = {proposals_zip: "Download proposals", data_sheet: "Download data sheet", report: "Download report", workbook: "Download workbook", csv: "Download CSV", calibrated: "Download fitted study"};
 
 let watched = null; // the run on show
 

@@ -28,6 +28,7 @@ from optimizer.study.schema.model import ModelSection
 from optimizer.study.schema.practice import PracticeSection, Preset
 from optimizer.study.schema.project import ProjectSection
 from optimizer.study.schema.readings import CalibrationSection, ReadingSection
+from optimizer.study.schema.relief import ReliefSection
 from optimizer.study.schema.search import SearchSection
 from optimizer.study.schema.services import MAX_SERVICES, ServiceSection
 from optimizer.study.schema.sources import TableSource
@@ -53,6 +54,7 @@ class StudyFile(Section):
     site: SiteSection = Field(default_factory=SiteSection)
     duty: DutySection
     limits: LimitsSection = Field(default_factory=LimitsSection)
+    relief: ReliefSection = Field(default_factory=ReliefSection)
     practice: OneOrKeys[Preset, PracticeSection] | None = None
     """What a recommendation must meet beyond the limits. Default: by the gas and the duty."""
     search: SearchSection = Field(default_factory=SearchSection)

@@ -33,6 +33,7 @@ class StandardConditions(Section):
 
 
 Elevation = Annotated[Quantity, quantity("length", least=-500, most=6000)]
+Frequency = Annotated[Quantity, quantity("frequency", least=10, most=100)]
 Ambient = Annotated[Quantity, quantity("temperature", least=200, most=345)]
 
 
@@ -41,6 +42,8 @@ class SiteSection(Section):
     atmospheric_pressure: Pressure | None = None
     ambient_temperature: Ambient | None = None
     """The hottest that an engine must give its power in."""
+    frequency: Frequency | None = None
+    """Of the electric supply. Default: 60 Hz where the suction pressure is typed in field units, and else 50 Hz."""
     standard_conditions: StandardConditions = Field(default_factory=StandardConditions)
     """The base of standard volumes, in place of the flow unit's own."""
 
@@ -105,6 +108,10 @@ class DutySection(Conditions):
     discharge_pressure: Pressure
     flow_tolerance: Share | None = None
     """How much more than `flow` stepped or stock bores may deliver."""
+    flow_basis: Word[Literal["dry", "wet"]] | None = None
+    """Whether flows count the gas's water. Default: dry for a standard, normal or molar flow with `gas.water`."""
+    capacity_margin: Share | None = None
+    """The machine is sized for this much more than the flow, in every case."""
 
 
 class Settings(Section):

@@ -1,6 +1,6 @@
 """The keys of `driver` and `economics`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, PlainValidator
 
@@ -14,10 +14,12 @@ from optimizer.study.fields import (
     Share,
     Speed,
     Text,
+    Word,
     number,
     quantity,
 )
 from optimizer.study.io.units import Quantity
+from optimizer.study.schema.duty import Frequency
 
 
 def _engine_class(value: object) -> str:
@@ -41,9 +43,11 @@ class EngineSection(Section):
     min_speed: Speed | None = None
     derate: Annotated[Quantity, quantity("share", least=0, most=0.9)] | None = None
     """Default: from the site's elevation and ambient temperature."""
+    full_power_to: Annotated[Quantity, quantity("length", least=0, most=6000)] | None = None
+    """The elevation up to which it keeps its full power."""
     auxiliaries: Annotated[Quantity, quantity("power", least=0)] | None = None
     efficiency: Annotated[Quantity, quantity("share", least=0.1, most=0.6)] | None = None
-    """Its work over its fuel's lower heating value."""
+    """Its work over its fuel's lower heating value, at full load."""
 
 
 class DriverSection(Section):
@@ -56,10 +60,12 @@ class DriverSection(Section):
     variable_speed: bool = False
     speed: Speed | None = None
     """The speed of its rating, on a variable-speed drive."""
-    motor: Annotated[Quantity, quantity("frequency", least=10, most=100)] | None = None
+    motor: Frequency | None = None
     """The supply of a motor, which has one speed for all cases unless it has `variable_speed`."""
     slip: Annotated[Quantity, quantity("share", least=0, most=0.1)] | None = None
     margin: Share | None = None
+    propose: Word[Literal["any", "motor"]] = "any"
+    """What `rate` may propose where neither is given. A search ranks on a motor, and proposes one."""
 
 
 class EconomicsSection(Section):
@@ -71,6 +77,12 @@ class EconomicsSection(Section):
     cooler_price: Money | None = None
     cooler_price_per_kw: Money | None = None
     driver_price: Money | None = None
+    engine_price: Money | None = None
+    """Of a 1,000 kW engine. Default: `driver_price` if that is given."""
+    engine_upkeep: Money | None = None
+    """For each kW of an engine's rating and 8,000 hours."""
+    blow_down_price: Money | None = None
+    """In a unit of 1,000 kW."""
     frame_exponent: Annotated[float, number(0, 3)] | None = None
     cylinder_exponent: Annotated[float, number(0, 3)] | None = None
     driver_exponent: Annotated[float, number(0, 3)] | None = None

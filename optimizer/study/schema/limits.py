@@ -50,5 +50,7 @@ class LimitsSection(Section):
     """Of any one stage."""
     power: OrNone[Power] | None = None
     """The brake power of one unit."""
+    oxygen: OrNone[Share] | None = None
+    """The most that the gas of lubricated cylinders may hold, by moles."""
     confidence: Annotated[Quantity, quantity("share", least=0.5, most=0.999)] | None = None
     """Has `optimize` hold all limits with this chance in each case, under `uncertainty`."""

@@ -118,6 +118,8 @@ class MachineSection(Section):
     frame: FrameRatings = Field(default_factory=FrameRatings)
     lubricated: bool = True
     parallel_units: Count = 1
+    existing_stages: StageNumber | None = None
+    """The package exists, and is equipped for so many stages. Only the cylinders and further stages have a price."""
     volumes: OneOrKeys[Volumes, dict[str, Volumes]] | None = None
     """Between the block valves, for the settle-out pressure: the suction side, each interstage, the discharge side.
     With services, a list under each one's name."""
@@ -133,6 +135,8 @@ class ControlSection(Section):
     """Among several services, the one whose pressure is to be found. The others meet their flows."""
     speed: Speeds | None = None
     deactivate: bool = True
+    over_range: Word[Literal["flow", "most_flow"]] | None = None
+    """What each pressure of a suction range is set for. Default: the flow with `meet: flow`, and else the most flow."""
 
     @property
     def finds_a_pressure(self) -> bool:

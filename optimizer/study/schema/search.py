@@ -49,7 +49,8 @@ class SearchSection(StageSearch):
     speed: Speeds | None = None
     rod_diameter: Variable[Rod, Range[Rod, LengthStep]] | None = None
     parallel_units: Counts | None = None
-    lubricated: bool = True
+    lubricated: bool | None = None
+    """Default: true, but for oxygen and for a cryogenic suction."""
     deactivate: bool = True
     """Whether head ends may be deactivated in a machine with several cases."""
     by_stage: Annotated[list[StageSearch | None], Field(max_length=MAX_STAGES)] = Field(default_factory=list)

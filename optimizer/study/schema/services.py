@@ -10,6 +10,7 @@ from optimizer.study.schema.common import MAX_CASES, StageNumber
 from optimizer.study.schema.duty import CaseSection, DutySection
 from optimizer.study.schema.gas import GasSection
 from optimizer.study.schema.model import ModelSection
+from optimizer.study.schema.relief import ReliefSection
 from optimizer.study.schema.search import StageSearch
 
 MAX_SERVICES = 4
@@ -42,3 +43,5 @@ class ServiceSection(Section):
     """Changes to the study's `model`."""
     limits: ServiceLimitsSection = Field(default_factory=ServiceLimitsSection)
     search: ServiceSearch = Field(default_factory=ServiceSearch)
+    relief: ReliefSection = Field(default_factory=ReliefSection)
+    """Its own settings, and changes to the study's `relief`."""

@@ -1,0 +1,163 @@
+"""Protecting one service in all its cases: one relief setting for each stage, and what happens after a stop. SI units.
+
+A rating knows only its own case. Here the cases come together: the highest of them sets each valve, and the rods of
+all of them must carry that setting.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from objectives.constants import Floats
+from objectives.formula import Records, pack, unpack
+from objectives.gas.fluid import PropertyError
+from objectives.limits import AT_RELIEF, COMBINED_AT_RELIEF
+from objectives.machine.design import Machine
+from objectives.machine.exact import train_of
+from objectives.machine.geometry import has_own_rod
+from objectives.machine.records import CylinderResult, Demands, StageResult
+from objectives.machine.relief import measure_throw_at_relief, usual_setting
+from objectives.machine.settle_out import SettledGas, settle_out
+from objectives.machine.throw import partner_of
+from objectives.scores import RatedCase
+
+SETTLE_OUT_MARGIN = 0.05
+"""How far a setting stays above the settle-out pressure, as a share of gauge pressure. Our choice."""
+_SECANT_STEPS, _FIRST_STEP, _CLOSE_ENOUGH = 6, 1.2, 1e-5
+_ROUNDING = 1e-9
+
+
+class RodsAtRelief:
+    """The rods of one rated machine in one case, at any relief settings. An array has an entry for each stage.
+
+    `ratings` say what each cylinder's rod may carry, by the fields of `Demands` for the loads at relief.
+    """
+
+    def __init__(self, rated: RatedCase, ratings: Records | Mapping[str, Floats]) -> None:
+        self.rated, self.atmosphere = rated, rated.case.duty.atmospheric_pressure
+        self._ratings = np.column_stack([ratings[field] for field in AT_RELIEF])
+        self._around_crank = bool(np.isfinite(rated.ratings.demands[COMBINED_AT_RELIEF[0]]).any())
+        self.train = train_of(rated.batch)._replace(
+            stages=unpack(StageResult, rated.ratings.stages[0]),
+            results=unpack(CylinderResult, rated.ratings.results[0]),
+            demands=unpack(Demands, rated.ratings.demands[0]),
+        )
+        self._stage_of = np.array([cylinder.stage for cylinder in self.train.cylinders])
+        self.given = self.by_stage(np.array([cylinder.relief_pressure for cylinder in self.train.cylinders]))
+        """The settings that the study gives; zero for the others."""
+        self.mawps = self.atmosphere - self.by_stage(-rated.batch.cylinders["mawp"][0])
+        """Those of each stage's weakest cylinder, as absolute pressures."""
+        self.pressures: Floats = rated.ratings.stages["discharge_pressure"][0].copy()
+        self.needed: Floats = np.where(self.given > 0, self.given, usual_setting(self.pressures, self.atmosphere))
+        """The settings for this case alone."""
+
+    def by_stage(self, by_cylinder: Floats) -> Floats:
+        """The highest of each stage's cylinders."""
+        highest = np.full(len(self.train.stages), math.nan)
+        np.fmax.at(highest, self._stage_of, by_cylinder)
+        return highest
+
+    def _shares(self, settings: Floats) -> Floats:
+        """Each load over its rating, as (cylinder, load)."""
+        train = self.train
+        for cylinder in train.cylinders:
+            cylinder.relief_pressure = float(settings[cylinder.stage])
+        for entry, cylinder in enumerate(train.cylinders):
+            on_its_rod = entry, partner_of(train.cylinders, entry)
+            has_moved = any(train.demands[i].relief_setting != train.cylinders[i].relief_pressure for i in on_its_rod)
+            if has_moved and has_own_rod(cylinder):
+                measure_throw_at_relief(train, entry, self._around_crank)
+        loads = np.array([[getattr(demands, field) for field in AT_RELIEF] for demands in train.demands])
+        shares: Floats = loads / self._ratings
+        return shares
+
+    def loads(self, settings: Floats) -> Floats:
+        """The highest share of a rating, gas or combined. NaN for a stage that has no rating."""
+        return self.by_stage(np.fmax.reduce(self._shares(settings), axis=1))
+
+    def holds(self, settings: Floats) -> bool:
+        """Whether every rod is within its ratings. A setting under this case's own counts as that."""
+        return not (self._shares(np.maximum(settings, self.needed)) > 1 + _ROUNDING).any()
+
+    def set_to(self, settings: Floats) -> None:
+        """Write the loads at these settings into the rating."""
+        self._shares(settings)
+        self.rated.ratings.demands[0] = pack(Demands, self.train.demands)
+
+    def highest_setting(self, stage: int) -> float:
+        """The discharge pressure of one stage at which its first load reaches its rating; infinite if none does.
+
+        A gas load is all but linear in that pressure, so a few secant steps from the stage's own find it.
+        """
+        settings, start = self.needed.copy(), float(self.pressures[stage])
+        settings[stage] = start
+        at_start, settings[stage] = self._shares(settings), start * _FIRST_STEP
+        for _ in range(_SECANT_STEPS):
+            slopes = (self._shares(settings) - at_start) / (settings[stage] - start)
+            rising = slopes > 0
+            if not rising.any():
+                return math.inf
+            step = float(((1 - at_start[rising]) / slopes[rising]).min())
+            if step < _ROUNDING * start:
+                return start + step
+            before, settings[stage] = settings[stage], start + step
+            if abs(settings[stage] / before - 1) < _CLOSE_ENOUGH:
+                break
+        return float(settings[stage])
+
+
+def common_settings(cases: Sequence[RodsAtRelief]) -> Floats:
+    """The least settings that serve all these cases."""
+    settings: Floats = np.max([case.needed for case in cases], axis=0)
+    return settings
+
+
+class Protection(NamedTuple):
+    """`settings` are by stage. `settle_out` is the highest of any case, and NaN if it was not found."""
+
+    settings: Floats
+    settle_out: float = math.nan
+    blow_down: bool = False
+    lifts_at: float = math.inf
+    """Where the study rules out a blow-down that is needed: the lowest setting or MAWP."""
+
+    @property
+    def violation(self) -> float:
+        """How far the settle-out pressure is over `lifts_at`, as a share of that."""
+        return max(self.settle_out / self.lifts_at - 1, 0.0) if math.isfinite(self.lifts_at) else 0.0
+
+
+def settled_gas(machine: Machine, case: RodsAtRelief) -> SettledGas | None:
+    """From a rating that has no more than the kernel gives: every stage is taken to hold the inlet's gas."""
+    stages = case.train.stages
+    gases = np.tile(case.rated.case.inlet, (len(stages), 1))
+    try:
+        return settle_out(case.rated.case, machine, stages, gases, stages[-1].mixed_temperature)
+    except PropertyError:
+        return None
+
+
+def protect(cases: Sequence[RodsAtRelief], settled: Sequence[SettledGas | None]) -> Protection:
+    """Set the relief valves for all cases, and write the loads at those settings into their ratings.
+
+    After a stop, no valve may lift. The settings are raised above the settle-out pressure where the rods and the
+    cylinders allow it. Otherwise the machine gets a blow-down.
+    """
+    first, settings = cases[0], common_settings(cases)
+    pressure = max((gas.pressure if gas else math.inf for gas in settled), default=math.inf)
+    clear = pressure + SETTLE_OUT_MARGIN * max(pressure - first.atmosphere, 0.0)
+    mawps, choice, lifts_at = first.mawps, first.rated.case.relief.blow_down, math.inf
+    raised = np.where(first.given > 0, settings, np.maximum(settings, np.minimum(clear, mawps)))
+    is_safe = bool((np.minimum(raised, mawps) > pressure).all())
+    if is_safe and (raised > settings).any():
+        is_safe = all(case.holds(raised) for case in cases)
+    if is_safe and not choice:
+        settings = raised
+    elif choice is False:
+        lifts_at = float(np.minimum(settings, mawps).min())
+    for case in cases:
+        case.set_to(settings)
+    blow_down = not is_safe if choice is None else choice
+    return Protection(settings, pressure if math.isfinite(pressure) else math.nan, blow_down, lifts_at)

@@ -1,0 +1,87 @@
+"""What a design's relief valves come to: their settings, the loads and the power there, and any shutdown."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from objectives.gas.fluid import PropertyError
+from objectives.machine.exact import rate_exactly
+from objectives.machine.performance import Performance
+from objectives.machine.records import Status
+from objectives.machine.settle_out import SettledGas, settle_out
+from objectives.practice import ratings_at_relief
+from objectives.protection import Protection, RodsAtRelief, common_settings
+from objectives.scores import RatedCase
+from optimizer.results.relief import RatedRelief
+from optimizer.results.settle_out import SettleOut
+
+_LOADS = ("compression", "tension", "combined_compression", "combined_tension")
+
+
+def settled_exactly(performance: Performance) -> SettledGas | None:
+    """The gas of one case after a stop; None if the equation of state has no answer."""
+    gases, outlet = (
+        np.array([stage.composition for stage in performance.stages]),
+        performance.stages[-1].flange_temperature,
+    )
+    try:
+        return settle_out(performance.case, performance.machine, performance.train.stages, gases, outlet)
+    except PropertyError:
+        return None
+
+
+def rated_settle_out(performance: Performance, settled: SettledGas) -> SettleOut:
+    """The same as a result gives it."""
+    gauge, machine = settled.pressure - performance.case.duty.atmospheric_pressure, performance.machine
+    return SettleOut(
+        pressure=settled.pressure,
+        temperature=settled.temperature,
+        volumes_m3=list(settled.volumes),
+        volumes_are_estimates=not machine.volumes,
+        stages_over_mawp=sorted({cylinder.stage + 1 for cylinder in machine.cylinders if gauge > cylinder.mawp}),
+    )
+
+
+def relief_valves(rated: Sequence[RatedCase], protection: Protection) -> list[RatedRelief]:
+    """Each stage's valve, from ratings that have their loads at its setting."""
+    cases = [RodsAtRelief(case, ratings_at_relief(case.allowed[0])) for case in rated]
+    first, least, valves = cases[0], common_settings(cases), []
+    shares = np.array([case.loads(protection.settings) for case in cases])
+    pressures = np.max([case.pressures for case in cases], axis=0)
+    loads = {
+        name: np.max([first.by_stage(case.ratings.demands[f"relief_{name}"][0]) for case in rated], axis=0)
+        for name in _LOADS
+    }
+    for stage, setting in enumerate(protection.settings.tolist()):
+        worst = int(np.nan_to_num(shares[:, stage]).argmax())
+        valve = RatedRelief(
+            stage=stage + 1,
+            service=None,
+            highest_pressure=float(pressures[stage]),
+            setting=setting,
+            basis="given" if first.given[stage] else "settle_out" if setting > least[stage] else "discharge",
+            mawp=float(first.mawps[stage]),
+            rod_load=float(shares[worst, stage]),
+            case=rated[worst].case.name,
+            **{name: float(by_stage[stage]) for name, by_stage in loads.items()},
+        )
+        if rated[0].case.relief.by_shutdown and valve.rod_load > 1:
+            suctions = np.array([case.train.stages[stage].suction_pressure for case in cases])
+            valve.highest_differential = float(np.max([case.pressures[stage] for case in cases] - suctions))
+            valve.trip_differential = float(np.min([case.highest_setting(stage) for case in cases] - suctions))
+        valves.append(valve)
+    return valves
+
+
+def power_at_relief(performance: Performance, setting: float) -> float:
+    """One unit's brake power in W against a blocked discharge, whose valve has this setting in Pa.
+
+    NaN if the machine has no rating there, as when its last stage cannot reach that pressure.
+    """
+    case = performance.case
+    duty = dataclasses.replace(case.duty, discharge_pressure=setting, discharge_drop_share=0.0, discharge_drop=0.0)
+    stays_dry = not any(any(stage.knockout) for stage in performance.stages[1:])
+    train, _ = rate_exactly(case.path, dataclasses.replace(case, duty=duty).batch(performance.machine), stays_dry)
+    return train.totals.brake_power if train.totals.status == Status.SOLVED else math.nan

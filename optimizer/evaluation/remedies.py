@@ -1,0 +1,124 @@
+"""What would make an impossible duty possible, as changes to the study. Each is checked by making it as worded."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+from objectives.practice import NO_PRACTICE
+from optimizer.errors import InputError
+from optimizer.evaluation.explanation import eased_limits
+from optimizer.results.design import Design
+from optimizer.results.search import Change
+from optimizer.results.wording import listing, plural
+from optimizer.search.explain.reasons import AT_RELIEF, TAIL_ROD, Remedy
+from optimizer.search.explain.short_search import confirmed
+from optimizer.search.outcome import Outcome
+from optimizer.search.problem import problem_of
+from optimizer.study.display import Display
+from optimizer.study.paths import Path, with_values
+from optimizer.study.schema.limits import LimitsSection
+from optimizer.study.study import Study
+
+
+class _Edit(NamedTuple):
+    """A change in words, and as values for the study's keys."""
+
+    wording: str
+    values: dict[Path, Any]
+
+
+def _as_shown(display: Display, kind: str, value: float, up: bool) -> tuple[str, str]:
+    """A value rounded to the side on which the remedy holds: for the eye, and for a study."""
+    value = display.rounded(kind, value, up)
+    return display.text(kind, value), display.typed(kind, value)
+
+
+def _edit_of_the_duty(study: Study, remedy: Remedy, entry: Change) -> _Edit:
+    key, kind = ("flow", "flow") if remedy.lever == "flow" else ("discharge_pressure", "pressure")
+    values, texts = dict[Path, Any](), []
+    for number, (case, display) in enumerate(zip(study.cases, study.displays, strict=True)):
+        before = (case.mass_flow or 0.0) / (1 + case.capacity_margin) if key == "flow" else case.duty.discharge_pressure
+        after, typed = _as_shown(display, kind, before * (1 + remedy.share), up=remedy.share > 0)
+        values[("cases", number - 1, key) if number else ("duty", key)] = typed
+        texts.append(f"to {after} in {case.name}" if number else f"from {display.text(kind, before)} to {after}")
+        entry.value = entry.value if number else display.rounded(kind, before * (1 + remedy.share), remedy.share > 0)
+    entry.name = f"duty.{key}"
+    return _Edit(f"Changing the {key.replace('_', ' ')} {listing(texts)}", values)
+
+
+def _edit_of_the_driver(study: Study, remedy: Remedy, entry: Change) -> _Edit:
+    driver, display = study.driver, study.display
+    entry.value = display.rounded("power", driver.rated_power * (1 + remedy.share), up=True)
+    after, typed = _as_shown(display, "power", entry.value, up=True)
+    values: dict[Path, Any] = {("driver", "engine", "power") if driver.kind == "engine" else ("driver", "power"): typed}
+    entry.name = "driver.engine.power" if driver.kind == "engine" else "driver.power"
+    if driver.name:
+        engine = {"power": typed, "speed": display.typed("speed", driver.rated_speed)}
+        values = {("driver", "engine"): engine | {"derate": display.typed("share", driver.derate)}}
+    return _Edit(
+        f"Changing the {driver.kind}'s rating from {display.text('power', driver.rated_power)} to {after}", values
+    )
+
+
+def _edit_of_a_limit(study: Study, remedy: Remedy, entry: Change, miss: Design) -> _Edit:
+    entry.limits = eased_limits(miss, remedy.lever, remedy.share, 0.0)
+    display, typed, texts = study.display, dict[str, str](), dict[str, list[str]]()
+    for limit in entry.limits:
+        kind = limit.kind
+        limit.eased = display.rounded(kind.quantity, limit.eased, up=not kind.is_floor)
+        after, typed[kind.part] = _as_shown(display, kind.quantity, limit.eased, up=not kind.is_floor)
+        texts.setdefault(f"from {display.text(kind.quantity, limit.limit)} to {after}", []).append(kind.part)
+    changes = [text + f" ({listing(parts)})" * (len(texts) > 1) for text, parts in texts.items()]
+    label = entry.limits[0].kind.label.partition(",")[0]
+    return _Edit(f"Changing the {label} limit {listing(changes)}", {("limits", remedy.lever): typed.get("") or typed})
+
+
+def _edit_of(study: Study, remedy: Remedy, entry: Change, miss: Design | None) -> _Edit | None:
+    """None where no key of the study moves that limit, as with a maker's own ratings."""
+    if remedy.lever in ("flow", "duty_pressure"):
+        return _edit_of_the_duty(study, remedy, entry)
+    if remedy.lever == AT_RELIEF:
+        entry.name = "relief.protection"
+        return _Edit(
+            "Protecting the rods by a shutdown on differential pressure", {("relief", "protection"): "shutdown"}
+        )
+    if remedy.lever == "power" and study.driver.is_rated and not study.typed.limits.power:
+        return _edit_of_the_driver(study, remedy, entry)
+    if miss and remedy.lever in LimitsSection.model_fields and any(limit.name == remedy.lever for limit in miss.limits):
+        return _edit_of_a_limit(study, remedy, entry, miss)
+    return None
+
+
+def _design_after(study: Study, edit: _Edit, design: Outcome) -> Outcome | None:
+    """The remedy's design in the study as it reads after the edit; None if it does not hold there."""
+    try:
+        problem = problem_of(Study(with_values(study.document, edit.values)), 0).under(NO_PRACTICE)
+    except InputError:
+        return None
+    return confirmed(dataclasses.replace(problem, objectives=problem.objectives[:1]), design)
+
+
+def _machine_text(study: Study, design: Outcome) -> str:
+    machine, power = design.machines[0], study.display.text("power", design.figures[0].machine["brake_power"])
+    frame = f" on {machine.frame_tag.name}" if machine.frame_tag.name else ""
+    build = f"{plural(design.stages, 'stage')}{frame}, rated at {power}"
+    return f"{machine.units} units in parallel, each with {build} in all" if machine.units > 1 else build
+
+
+def remedy_entry(study: Study, remedy: Remedy, miss: Design | None) -> Change | None:
+    """One change that gives a design. None if it gives none when it is made as it is worded."""
+    entry = Change(name=remedy.lever, share=remedy.share, stages=remedy.design.stages, text="")
+    design: Outcome | None = remedy.design
+    if remedy.lever == TAIL_ROD:
+        stages = {
+            str(cylinder.stage + 1): None for cylinder in remedy.design.machines[0].cylinders if cylinder.tail_rod
+        }
+        entry.name, wording = "search.tail_rod", f"Allowing a tail rod, on stage {listing([*stages])},"
+    elif edit := _edit_of(study, remedy, entry, miss):
+        design, wording = _design_after(study, edit, remedy.design), edit.wording
+    else:
+        return None
+    if design is None:
+        return None
+    entry.machine, entry.parallel_units = study.machine_keys(design.machines)[0], design.machines[0].units
+    entry.text = f"{wording} gives a design with {_machine_text(study, design)}."
+    return entry

@@ -1,0 +1,63 @@
+"""The relief valves of one service: a column for each stage."""
+
+import math
+
+from objectives.machine.relief import LEAST_RELIEF_MARGIN, RELIEF_SHARE
+from optimizer.report.sheet import Sheet
+from optimizer.results.design import Design
+from optimizer.results.figures import figures_of
+from optimizer.results.relief import RatedRelief
+from optimizer.study.display import Display
+
+_BASES = {"given": "as specified", "discharge": "by discharge", "settle_out": "by settle-out"}
+_LOADS = ("compression", "tension", "combined_compression", "combined_tension")
+_ROUNDING = 1e-6
+
+
+def _note(display: Display, design: Design, valves: list[RatedRelief]) -> str:
+    notes = []
+    if any(valve.basis == "discharge" for valve in valves):
+        least = display.text("pressure drop", LEAST_RELIEF_MARGIN)
+        notes.append(
+            f"A setting by discharge is {100 * RELIEF_SHARE:g} % over the highest gauge pressure, and at least {least}."
+        )
+    notes.append("The rod loads are those at the setting, in the worst case.")
+    if design.blow_down:
+        notes.append("After a stop, the automatic blow-down vents the gas before it can settle out.")
+    return " ".join([*notes, "The valves are not sized here."])
+
+
+def relief_sheet(display: Display, design: Design, title: str = "Relief") -> Sheet:
+    """It has no rows for a run that stored no relief settings."""
+    valves, figures = design.relief or [], figures_of(RatedRelief)
+    sheet = Sheet(title, [f"Stage {valve.stage}" for valve in valves], display)
+    if not valves:
+        return sheet
+    sheet.figure(figures["highest_pressure"], valves)
+    fits = [
+        valve.highest_pressure <= valve.setting and not valve.setting > valve.mawp * (1 + _ROUNDING) for valve in valves
+    ]
+    settings = (sheet.cell("pressure", v.setting, "" if ok else "broken") for v, ok in zip(valves, fits, strict=True))
+    sheet.cells(figures["setting"].label, "pressure", settings)
+    sheet.texts("Set", [_BASES[valve.basis] for valve in valves])
+    sheet.figure(figures["mawp"], valves)
+    settled = max((case.settle_out.pressure for case in design.cases if case.settle_out), default=math.nan)
+    sheet.numbers(
+        "Settle-out pressure" + ", without the blow-down" * bool(design.blow_down), "pressure", [settled] * len(valves)
+    )
+    for name in _LOADS:
+        sheet.figure(figures[name], valves)
+    is_over = [valve.rod_load > 1 + _ROUNDING and not valve.trip_differential > 0 for valve in valves]
+    shares = (
+        sheet.cell("share", v.rod_load, "broken" if over else "") for v, over in zip(valves, is_over, strict=True)
+    )
+    rating = "assumed rating" if any(limit.is_assumed for limit in design.limits) else "rating"
+    sheet.cells(f"Highest share of the rod's {rating}", "share", shares)
+    if len(design.cases) > 1 or design.loading:
+        sheet.texts("Reached in", [valve.case if math.isfinite(valve.rod_load) else "" for valve in valves])
+    sheet.figure(figures["highest_differential"], valves)
+    trips = [valve.trip_differential for valve in valves]
+    trips = [display.rounded("pressure drop", trip, up=False) if math.isfinite(trip) else trip for trip in trips]
+    sheet.numbers(figures["trip_differential"].label, "pressure drop", trips)
+    sheet.note = _note(display, design, valves)
+    return sheet
