@@ -132,7 +132,7 @@ STUDIES = {
             "aftercooler_temperature": "none",
         },
         cases=[{"name": "@SUM(A1)", "discharge_pressure": "1000 psig"}],
-        limits={"discharge_temperature": "230 degF", "rod_load": "22000 lbf"},
+        limits={"discharge_temperature": "230 degF", "rod_load": "22000 lbf", "relief_rod_load": "30000 lbf"},
         machine={"parallel_units": 2, "frame": {"name": HOSTILE, "throws": 6}},
     ),
     "twelve throws": rating_study(
@@ -161,6 +161,6 @@ STUDIES = {
         "machine": MACHINE
         | {"speed": "400 rpm", "rod_diameter": "1 in", "cylinders": cylinders("in", 6, 4.6, 3.6, 2.8, 2.2, 1.8)},
     },
-    "textbook": rating_study(model={"preset": "textbook"}, machine={"rod_diameter": "0 in"}),
+    "textbook": rating_study(model={"preset": "textbook"}, machine={"rod_diameter": "0 in", "frame": None}),
 }
 STUDIES = {name: {"project": PROJECT} | study for name, study in STUDIES.items()}

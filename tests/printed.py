@@ -11,7 +11,7 @@ SCALES = {"": 1, "%": 0.01, "mol %": 0.01, "deg": 1, "rpm": 1, "in": INCH, "mm":
 SCALES |= {"hp": HP, "kW": 1e3, "lb": LB, "kg": 1, "ft/min": FOOT / 60, "m/s": 1, "g/mol": 1e-3, "K": 1, "ms": 1e-3}
 SCALES |= {"psia": PSI, "psig": PSI, "bara": 1e5, "barg": 1e5, "lbf ft": LBF * FOOT, "kN m": 1e3}
 SCALES |= {"lb/h": LB / 3600, "kg/h": 1 / 3600, "t/h": 1 / 3.6, "kBtu/h": 1e3 * BTU / 3600, "°F": 5 / 9, "°C": 1}
-SCALES |= {"cfm": FOOT**3 / 60, "ACFM": FOOT**3 / 60, "m3/h": 1 / 3600}
+SCALES |= {"Hz": 1, "psi": PSI, "bar": 1e5, "cfm": FOOT**3 / 60, "ACFM": FOOT**3 / 60, "m3/h": 1 / 3600}
 ZEROS = {"°F": 459.67 * 5 / 9, "°C": 273.15}
 STANDARD_FOOT = FOOT**3 * 14.696 * PSI / (R * 519.67 / 1.8)
 MOLES = {"MMSCFD": 1e6 * STANDARD_FOOT / 86400, "SCFM": STANDARD_FOOT / 60}
@@ -24,6 +24,7 @@ class Flow(NamedTuple):
     mass: float
     molar_mass: float
     density: float = float("nan")
+    uncounted_water: float = 0.0  # by moles
 
 
 class PowerPerFlow(NamedTuple):
@@ -42,8 +43,10 @@ def converted(si, unit, atmosphere):
         return si.work / SCALES[power] / converted(si.gas._replace(mass=1.0), flow.strip("()"), atmosphere)
     if isinstance(si, Flow):
         if unit in MOLES:
-            return si.mass / si.molar_mass / MOLES[unit]
-        return si.mass / SCALES[unit] / (si.density if unit == "ACFM" else 1)
+            return (1 - si.uncounted_water) * si.mass / si.molar_mass / MOLES[unit]
+        if unit == "ACFM":
+            return (1 - si.uncounted_water) * si.mass / SCALES[unit] / si.density
+        return (1 - si.uncounted_water * 0.018015 / si.molar_mass) * si.mass / SCALES[unit]
     zero = atmosphere if unit in ("psig", "barg") else 0 if isinstance(si, Difference) else ZEROS.get(unit, 0)
     return (si - zero) / SCALES[unit]
 

@@ -4,7 +4,7 @@ import itertools
 import re
 
 import pytest
-from printed import NUMBER, SCALES, UNIT, Flow, PowerPerFlow, agrees, body_of, converted, number, read_table
+from printed import NUMBER, SCALES, UNIT, Difference, Flow, PowerPerFlow, agrees, body_of, converted, number, read_table
 from proposal_rows import (
     cooler_rows,
     cylinder_rows,
@@ -20,8 +20,11 @@ from proposal_rows import (
     throw_rows,
 )
 
-LIFTING = r"The setting of stages? ([\d, and]+) is under the settle-out pressure"
-FIXED = ("Throws 1 and 2 oppose each other, as do 3 and 4, and so on.", "A proposed setting is 10 % over", LIFTING)
+FIXED = (
+    "Throws 1 and 2 oppose each other, as do 3 and 4, and so on.",
+    r"A setting by discharge is 10 % over the highest gauge pressure, and at least (25 psi|1.724 bar)\.",
+)
+BLOCKED = rf"Against a blocked discharge, each unit takes up to ({NUMBER}) (hp|kW)\."
 
 
 def is_named(shown, name):
@@ -102,7 +105,7 @@ class Audit:
                         if name == "cylinders":
                             self.throws.setdefault(throw["number"], []).append((service, stage, cylinder))
                     loads = cylinder if alike else throws[0]
-                    columns.append(cylinder_rows(name, rated, cylinder, loads, self.ratings))
+                    columns.append(cylinder_rows(name, service, rated, cylinder, loads, self.ratings))
                 self.rows(lines, columns)
             due = [(t["number"], t.get("service", ""), stage) for t in self.design["throws"] for stage in t["stages"]]
             assert sorted(carried) == sorted(due)
@@ -135,7 +138,10 @@ class Audit:
         frame = [count, design["stroke_m"], design["speed_rpm"], design["brake_power_W"]]
         values = [*frame, *itertools.chain(*flows)] if self.services[0].name else [flows[0][1], *frame, flows[0][0]]
         self.words(self.body.find("p", "summary")[0].take(), *([units] if units > 1 else []), *values)
-        broken = sorted((one for one in design["limits"] if one["margin"] < 0), key=lambda one: one["margin"])
+        broken = sorted(
+            (one for one in design["limits"] if one["margin"] < 0 and one["name"] != "flow"),
+            key=lambda one: one["margin"],
+        )
         values = [len(broken)] if broken else []
         for one in broken[:3]:
             values += [one["stage"]] if one["stage"] else []
@@ -152,7 +158,7 @@ class Audit:
             own = [next(numbers) for _ in heads]
             assert all(is_named(head, self.cases[n]["name"]) for head, n in zip(heads, own, strict=True))
             whole = [
-                {"Within every limit": "yes" if case["feasible"] else "no", "Speed": case["speed_rpm"]}
+                {"Meets its flow and limits": "yes" if case["feasible"] else "no", "Speed": case["speed_rpm"]}
                 | {"Brake power": case["brake_power_W"], "Driver load": case["driver"]["load"]}
                 for case in map(self.cases.__getitem__, own)
             ]
@@ -169,15 +175,13 @@ class Audit:
         for (_, heads, lines), (case, one) in zip(self.tables("coolers"), places, strict=True):
             assert heads == ["Inlet", *(f"After stage {n}" for n in range(1, len(heads)))]
             self.rows(lines, cooler_rows(one, case))
-        lifting = []
         for (_, heads, lines), one in zip(self.tables("relief"), self.services, strict=True):
             assert heads == [f"Stage {n + 1}" for n in range(len(heads))]
-            self.rows(lines, columns := relief_rows(one, design.get("loading", []), self.ratings, self.atmosphere))
-            for stage, column in enumerate(columns, start=1):
-                setting = column["Relief setting, as given"] or column["Relief setting, proposed"]
-                lifting += [str(stage)] if setting and setting < column["Settle-out pressure"] else []
-        named = re.findall(LIFTING, " ".join(self.body.unchecked()))
-        assert re.findall(r"\d+", " ".join(named)) == lifting
+            self.rows(lines, relief_rows(one, design, self.ratings, self.atmosphere))
+        powers = re.findall(BLOCKED, " ".join(self.body.unchecked()))
+        assert len(powers) == (design["relief_power_W"] is not None)
+        for shown, unit in powers:
+            self.same(shown, unit, design["relief_power_W"], "the power at relief")
         (_, heads, lines), (_, _, balance) = self.tables("throws")
         assert heads == [f"Throw {throw['number']}" for throw in design["throws"]]
         throws, shaking = throw_rows(design, self.cases)
@@ -204,7 +208,8 @@ class Audit:
             due = dict(zip(("Limit", "Worst"), limit_values(one), strict=True)) | words
             for head, cell in zip(heads, line.cells, strict=True):
                 if head == "Margin":
-                    self.words(cell, one["margin"])
+                    is_temperature = one["name"] == "discharge_temperature"
+                    self.words(cell, Difference(one["limit"] - one["value"]) if is_temperature else one["margin"])
                 else:
                     self.same(cell, line.unit, due[head], (line.label, head))
 
@@ -282,7 +287,9 @@ class Audit:
                 pieces = [one.points for one in drawing.find("polyline", "curve")]
                 drawn = [(float(dot["cx"]), float(dot["cy"])), pieces[0][0], *(end for _, end in pieces)]
                 for place, one in zip(drawn, [duty, *self.design.get("loading", [])], strict=False):
-                    value = Flow(one["mass_flow_kg_s"], one["molar_mass_kg_mol"]) if is_flow else one["brake_power_W"]
+                    water = service.uncounted(one["water_content"])
+                    flow = Flow(one["mass_flow_kg_s"], one["molar_mass_kg_mol"], uncounted_water=water)
+                    value = flow if is_flow else one["brake_power_W"]
                     assert_at(place, one["suction_pressure_Pa"], value)
             titles, assert_at = self.chart(rod)
             stage = case["stages"][int(re.search(r"stage (\d)", titles[1])[1]) - 1]
@@ -304,13 +311,17 @@ class Audit:
         self.flow_diagrams()
         self.curves()
         assert self.body.find("h1")[0].take() == output["name"]
-        assert [one.take() for own in self.body.find("ul", "cautions") for one in own.find("li")] == (
-            output["cautions"] if cautions is None else cautions
-        )
-        assumed = {one.take() for one in self.body.find("ul", "assumptions")[0].find("li")}
-        assert assumed <= {*output["assumptions"], *output["warnings"]}
+        shown = [one.take() for own in self.body.find("ul", "cautions") for one in own.find("li")]
+        due = output["cautions"] if cautions is None else cautions
+        assert all(map(str.startswith, due, shown))  # the customer does not get our advice on the study
+        assert len(shown) == len(due)
+        given = [
+            re.sub(",? from CoolProp[^.]*|CoolProp ", "", text) for text in output["assumptions"] + output["warnings"]
+        ]
+        for assumed in self.body.find("ul", "assumptions")[0].find("li"):
+            assert any(text.startswith(assumed.take()) for text in given), assumed.text
         for node in (*self.body.find("dl"), *self.body.find("p", "kind"), *self.body.find("p", "version")):
             node.take()  # the heading has a test of its own
-        left = [re.sub("|".join(FIXED), "", text) for text in self.body.unchecked()]
+        left = [re.sub("|".join((*FIXED, BLOCKED)), "", text) for text in self.body.unchecked()]
         assert [text for text in left if re.search(r"\d", text)] == []
         return self.count

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from printed import SCALES, Difference, Flow
 
+from support import PSI
+
 AIR = 0.0289647
 WAYS = ("compression", "tension")
 ENDS = {"double": "double", "head": "head end", "crank": "crank end"}
@@ -14,13 +16,17 @@ class Service(NamedTuple):
     cases: list
     duties: list
 
-    def flow(self, case, mass):
+    def flow(self, case, mass, is_dry=None):
         gas = self.duties[case]["gas"]
-        return None if mass is None else Flow(mass, gas["molar_mass_kg_mol"], gas["density_kg_m3"])
+        water = gas["composition"].get("water", 0) * (self.duties[case]["flow_is_dry"] if is_dry is None else is_dry)
+        return None if mass is None else Flow(mass, gas["molar_mass_kg_mol"], gas["density_kg_m3"], water)
 
-    @staticmethod
-    def side(stage, times=1):
-        return Flow(times * stage["side_stream_kg_s"], stage["side_stream_kg_s"] / stage["side_stream_mol_s"])
+    def uncounted(self, water):
+        return water * self.duties[0]["flow_is_dry"]
+
+    def side(self, stage, times=1):
+        mass, water = stage["side_stream_kg_s"], self.uncounted(stage["side_stream_water"])
+        return Flow(times * mass, mass / stage["side_stream_mol_s"], uncounted_water=water)
 
 
 def services_of(design, inputs):
@@ -49,11 +55,14 @@ def duty_rows(service, number, design):
         "Suction pressure": case["suction_line_pressure_Pa"],
         "Suction temperature": duty["suction_temperature_K"],
         "Discharge pressure": case["discharge_line_pressure_Pa"],
-        "Flow required": service.flow(number, case["wanted_flow_kg_s"]),
-        "Flow": service.flow(number, case["mass_flow_kg_s"]),
-        "of which recycled": service.flow(number, case["recycle_kg_s"]),
         "Aftercooler outlet": duty["aftercooler_temperature_K"],
     }
+    is_moist = "water" in duty["gas"]["composition"]
+    basis = (", dry" if duty["flow_is_dry"] else ", wet") if is_moist else ""
+    rows[f"Flow required{basis}"] = service.flow(number, case["wanted_flow_kg_s"])
+    rows[f"of which recycled{basis}"] = service.flow(number, case["recycle_kg_s"])
+    for label, is_dry in ({"Flow, dry": True, "Flow, wet": False} if is_moist else {"Flow": False}).items():
+        rows[label] = service.flow(number, case["mass_flow_kg_s"], is_dry)
     for after, stage in enumerate(case["stages"]):
         if stage["side_stream_kg_s"]:
             way, sign = ("Joins", 1) if stage["side_stream_kg_s"] > 0 else ("Leaves", -1)
@@ -61,7 +70,12 @@ def duty_rows(service, number, design):
     return rows
 
 
+def is_assumed(design):
+    return any(limit.get("is_assumed") for limit in design["limits"])
+
+
 def frame_rows(design, ratings):
+    rating = "Assumed rating" if is_assumed(design) else "Rod rating"
     return {
         "Units in parallel": design["parallel_units"] if design["parallel_units"] > 1 else None,
         "Throws": design["machine"].get("frame", {}).get("throws"),
@@ -71,7 +85,7 @@ def frame_rows(design, ratings):
         "Rated speed": typed(design, "max_speed"),
         "Mean piston speed": design["piston_speed_m_s"],
         "Lubricated": "yes" if design["machine"].get("lubricated", True) else "no",
-        **{f"Rod rating, {way}": ratings[way] for way in (*WAYS, "total")},
+        **{f"{rating}, {way}": ratings[way] for way in (*WAYS, "total")},
         **{f"With inertia, {way}": own for way in WAYS if (own := ratings["combined", way]) != ratings[way]},
     }
 
@@ -82,6 +96,7 @@ def driver_rows(design):
         "Variable speed": None if driver["kind"] == "engine" else "yes" if driver["variable_speed"] else "no",
         "Rated power": driver["rated_power_W"],
         "Rated speed": driver["rated_speed_rpm"],
+        "Supply": driver["frequency_Hz"],
         "Derate": driver["derate"],
         "Auxiliaries": driver["auxiliaries_W"],
         "Available power": driver["available_power_W"],
@@ -98,7 +113,7 @@ def gas_rows(case):
     return rows | {"Molar mass": stage["molar_mass_kg_mol"], "Specific gravity": stage["molar_mass_kg_mol"] / AIR}
 
 
-def cylinder_rows(table, stage, one, loads, ratings):
+def cylinder_rows(table, service, stage, one, loads, ratings):
     pocket, efficiency = one["pocket"] or {}, one["volumetric_efficiency"]
     if table == "details":
         margin = stage["dew_point_margin_K"]
@@ -123,7 +138,11 @@ def cylinder_rows(table, stage, one, loads, ratings):
         "Pressure ratio": stage["discharge_pressure_Pa"] / stage["suction_pressure_Pa"],
         "Suction temperature": stage["suction_temperature_K"],
         "Discharge temperature": one["discharge_temperature_K"],
-        "Flow": Flow(one["mass_flow_kg_s"], stage["molar_mass_kg_mol"]),
+        "Flow": Flow(
+            one["mass_flow_kg_s"],
+            stage["molar_mass_kg_mol"],
+            uncounted_water=service.uncounted(stage["composition"].get("water", 0)),
+        ),
         "Brake power": one["brake_power_W"],
         "Gas, total": ratings["total"] and loads["rod_total_N"] / ratings["total"],
         "Reversal, angle": loads["reversal_deg"],
@@ -159,25 +178,37 @@ def cooler_rows(service, number):
     return columns
 
 
-def relief_rows(service, loading, ratings, atmosphere):
-    columns = []
+def relief_rows(service, design, ratings, atmosphere):
+    """The settings and the gas loads come from the cases, and only the rest from the design's own summary of them."""
+    columns, loading = [], design.get("loading", [])
+    valves = [valve for valve in design["relief"] if valve.get("service", "") == service.name]
+    blow_down = next((own for own in design.get("services", []) if own["name"] == service.name), design)["blow_down"]
     for at, own in enumerate(zip(*(case["stages"] for case in service.cases), strict=True)):
-        cylinders = [one for stage in own for one in stage["cylinders"]]
+        cylinders, valve = [one for stage in own for one in stage["cylinders"]], valves[at]
         top = max(
             [stage["discharge_pressure_Pa"] for stage in own] + [p["discharge_pressures_Pa"][at] for p in loading]
         )
-        given = min(filter(None, (one["relief_pressure_Pa"] for one in cylinders)), default=None)
+        (setting,) = {one["relief_pressure_Pa"] for one in cylinders}
+        settled = max(case["settle_out"]["pressure_Pa"] for case in service.cases)
         column = {
             "Highest discharge pressure": top,
-            "Relief setting, as given": given,
-            "Relief setting, proposed": None if given or top < atmosphere else atmosphere + 1.1 * (top - atmosphere),
+            "Relief setting": top + max(0.1 * (top - atmosphere), 25 * PSI)
+            if valve["basis"] == "discharge"
+            else setting,
+            "Set": {"given": "as specified", "discharge": "by discharge", "settle_out": "by settle-out"}[
+                valve["basis"]
+            ],
             "MAWP": min(filter(None, (one["mawp_Pa"] for one in cylinders)), default=None),
-            "Settle-out pressure": max(case["settle_out"]["pressure_Pa"] for case in service.cases),
+            "Settle-out pressure" + ", without the blow-down" * blow_down: settled,
+            "Reached in": valve["case"] if len(service.cases) > 1 or loading else None,
         }
+        shares = [valve["rod_load"] * (1 - 1e-9)] if ratings["total"] else []
         for way in WAYS:
             load = max([one[f"relief_{way}_N"] for one in cylinders] + [p[f"relief_{way}_N"][at] for p in loading])
-            column[f"Rod load at relief, {way}"] = load
-            column[f"Share of the rating, {way}"] = ratings[way] and load / ratings[way]
+            column[f"Gas load at relief, {way}"] = load
+            column[f"With inertia, {way}"] = combined = valve[f"combined_{way}_N"]
+            shares += [load / ratings[way], combined / ratings["combined", way]] if ratings[way] else []
+        column[f"Highest share of the rod's {'assumed ' * is_assumed(design)}rating"] = max(shares, default=None)
         columns.append(column)
     return columns
 

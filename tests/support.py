@@ -35,10 +35,13 @@ DUTY = {
     "flow": "6 MMSCFD",
     "cooler_temperature": "120 degF",
 }
+ROD_RATING = {"rod_compression": "37700 lbf", "rod_tension": "37700 lbf"}  # of a 2 in rod
+SHUTDOWN = {"protection": "shutdown"}  # so that a rod may be at its rating as it runs
 MACHINE = {
     "stroke": "5 in",
     "speed": "1200 rpm",
     "rod_diameter": "2 in",
+    "frame": ROD_RATING,
     "cylinders": [
         {"stage": 1, "count": 2, "bore": "12.5 in", "clearance": "21 %"},
         {"stage": 2, "bore": "9.5 in", "clearance": "22 %"},

@@ -1,6 +1,6 @@
 """A machine with two services, for the tests of `services` and `bids`."""
 
-from support import LEAN, merged
+from support import LEAN, ROD_RATING, merged
 
 SALES = {
     "name": "sales gas",
@@ -22,13 +22,14 @@ VAPOUR = {
         "flow": "2 MMSCFD",
     },
 }
+WITHIN_REACH = {"duty": {"flow": "5.5 MMSCFD"}}  # of the sales gas, at the speed that the machine is typed with
 POCKET = {"pocket": {"size": "45 %"}}
 CYLINDERS = [
     {"service": "sales gas", "stage": 1, "bore": "9 in", "clearance": "20 %"} | POCKET,
     {"service": "vapour", "stage": 1, "bore": "12 in", "clearance": "20 %"} | POCKET,
     {"service": "sales gas", "stage": 2, "bore": "6 in", "clearance": "24 %"},
 ]
-FRAME = {"stroke": "5 in", "speed": "1000 rpm", "rod_diameter": "2 in", "frame": {"throws": 4}}
+FRAME = {"stroke": "5 in", "speed": "1000 rpm", "rod_diameter": "2 in", "frame": {"throws": 4} | ROD_RATING}
 
 
 def two_services(sales=None, vapour=None, **changes):

@@ -95,6 +95,16 @@ def pass_uncooled(gas: GasSource, train: Train, index: int) -> int:
 
 
 @formula
+def _counted(gas: GasSource, train: Train, index: int, stage: int) -> float:
+    """What a mole of a stage's gas counts for, in the measure of the stream that leaves after stage `index`."""
+    between, counted = train.interstages[index], 0.0
+    for c in range(len(gas.molar_masses)):
+        if not (between.leaves_as_dry_gas and c == gas.water):
+            counted += train.compositions[stage, c] * (gas.molar_masses[c] if between.leaves_by_mass else 1.0)
+    return float(counted)
+
+
+@formula
 def interstage(gas: GasSource, train: Train, index: int, side_flow: float) -> int:
     """Carry the gas from a stage's discharge to the next stage's suction, after `cool`. Returns a `Status`.
 
@@ -102,7 +112,7 @@ def interstage(gas: GasSource, train: Train, index: int, side_flow: float) -> in
     the cooler's outlet passes through it.
     """
     stage, following, between = train.stages[index], train.stages[index + 1], train.interstages[index]
-    following.side_flow, following.vapour_share = side_flow, 1.0
+    following.side_flow, following.asked_side_flow, following.vapour_share = side_flow, between.side_flow, 1.0
     if not following.suction_pressure > 0:
         return BLOW_THROUGH
     if gas.varies:
@@ -121,6 +131,9 @@ def interstage(gas: GasSource, train: Train, index: int, side_flow: float) -> in
             gas, train.compositions, index + 1, following.suction_pressure, following.suction_temperature
         )
     weigh(gas, train, index + 1)
+    if between.leaves_by_mass or between.leaves_as_dry_gas:
+        following.asked_side_flow *= _counted(gas, train, index, 0) / _counted(gas, train, index, index + 1)
+        following.side_flow = side_flow if between.held_pressure > 0 else following.asked_side_flow
     return NO_PROPERTIES if math.isnan(following.vapour_share) else SOLVED
 
 

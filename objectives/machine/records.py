@@ -66,6 +66,9 @@ class Interstage:
     drop: float = 0.0
     side_flow: float = 0.0  # mol/s; negative if it leaves
     held_pressure: float = 0.0  # if not zero, the side flow is whatever holds this discharge pressure
+    # A stream that leaves is counted as the inlet's gas. It follows the gas that is really there, if it was given:
+    leaves_by_mass: int = 0
+    leaves_as_dry_gas: int = 0
 
     @property
     def has_side_stream(self) -> bool:
@@ -232,6 +235,7 @@ class StageResult:
     brake_power: float = 0.0
     vapour_share: float = 0.0  # molar, through the scrubber before this stage
     side_flow: float = 0.0  # mol/s, ahead of this stage
+    asked_side_flow: float = 0.0  # the same, unless the side flow is whatever holds a pressure
     mean_efficiency: float = 0.0  # volumetric
     blow_through: float = 0.0  # the gas that passes through open valves, over that which the pistons move
 

@@ -113,5 +113,5 @@ def size(gas: GasSource, train: Train, mass_flow: float) -> int:
             status = interstage(gas, train, index, train.interstages[index].side_flow)
             if status != SOLVED:
                 return status
-            flow = scrubbed_flow(train, index + 1) + min(train.interstages[index].side_flow, 0.0)
+            flow = scrubbed_flow(train, index + 1) + min(train.stages[index + 1].side_flow, 0.0)
     return diagnose(train)

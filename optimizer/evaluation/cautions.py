@@ -187,11 +187,11 @@ def _about_the_machine(
     if stages := stages_named(helped):
         yield f"The rod takes much of the piston's area in {stages}. A tail rod would even out its load."
     for stage, between in zip(operation.stages[1:], case.interstages, strict=False):
-        found = stage.side_stream_moles * machine.units
-        if between.held_pressure and abs(found - between.side_flow) > (tolerance + 1e-3) * abs(between.side_flow):
+        found, asked_for = stage.side_stream_moles, stage.side_stream_asked
+        if between.held_pressure and abs(found - asked_for) > (tolerance + 1e-3) * abs(asked_for):
             stream = display.text("mass flow", abs(stage.side_stream) * machine.units)
             held = display.text("pressure", between.held_pressure)
-            differs = f", {found / between.side_flow:.3g} times the flow in the study" if between.side_flow else ""
+            differs = f", {found / asked_for:.3g} times the flow in the study" if asked_for else ""
             yield f"To hold {held}, {stream} must {'join' if found > 0 else 'leave'} there{differs}."
 
 

@@ -52,7 +52,7 @@ def gas_properties(case: Case) -> GasProperties:
     )
 
 
-def _conditions(case: Case) -> Conditions:
+def _conditions(case: Case, display: Display) -> Conditions:
     duty = case.duty
     return Conditions(
         name=case.name,
@@ -68,6 +68,7 @@ def _conditions(case: Case) -> Conditions:
         side_streams_mol_s=[between.side_flow for between in case.interstages],
         held_pressures_Pa=[between.held_pressure or math.nan for between in case.interstages],
         gas=gas_properties(case),
+        flow_is_dry=display.is_dry,
     )
 
 
@@ -135,7 +136,7 @@ def _search(study: Study) -> dict[str, str]:
 
 def inputs_of(study: Study) -> CheckResult:
     """The study in SI, with defaults filled in."""
-    duty, *cases = map(_conditions, study.cases)
+    duty, *cases = map(_conditions, study.cases, study.displays)
     return CheckResult(
         **heading_of(study),
         atmospheric_pressure=study.display.atmosphere,

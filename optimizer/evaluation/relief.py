@@ -51,7 +51,7 @@ def relief_valves(rated: Sequence[RatedCase], protection: Protection) -> list[Ra
     shares = np.array([case.loads(protection.settings) for case in cases])
     pressures = np.max([case.pressures for case in cases], axis=0)
     loads = {
-        name: np.max([first.by_stage(case.ratings.demands[f"relief_{name}"][0]) for case in rated], axis=0)
+        name: np.max([case.by_stage(case.rated.ratings.demands[f"relief_{name}"][0]) for case in cases], axis=0)
         for name in _LOADS
     }
     for stage, setting in enumerate(protection.settings.tolist()):

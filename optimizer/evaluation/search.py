@@ -49,7 +49,7 @@ def flow_tolerance(problem: Problem, outcome: Outcome) -> float:
 def add_duty_misses(problem: Problem, outcome: Outcome, design: Design) -> None:
     """List the flows and pressures that a nearest miss fails to meet, beside the limits that it breaks."""
     window, bands = max(flow_tolerance(problem, outcome), EXACT_BAND), terms_of(problem, outcome.stages).pin_bands
-    for one, case in zip(design.cases, problem.requirements.cases, strict=False):
+    for one in design.cases:
         flow, wanted, misses = one.mass_flow - one.recycle, one.wanted_flow, []
         if wanted * (1 - LEAST_SHORTFALL) <= flow < wanted * (1 - EXACT_BAND):  # a rating has listed any larger miss
             misses.append(Limit.missed(FLOW_TOO_LOW, flow, wanted))
@@ -64,7 +64,7 @@ def add_duty_misses(problem: Problem, outcome: Outcome, design: Design) -> None:
                 and abs(pressure / domain.nearest(pressure) - 1) > band + EXACT_BAND
             ):
                 misses.append(Limit.missed(INTERSTAGE_PRESSURE, pressure, domain.nearest(pressure), index + 1))
-            asked = case.interstages[index].side_flow / design.parallel_units
+            asked = following.side_stream_asked
             share = following.side_stream_moles / asked if asked else 1.0
             if share and not 1 - EXACT_BAND <= share <= 1 + window + EXACT_BAND:
                 misses.append(

@@ -49,6 +49,8 @@ class Conditions(Record):
     side_streams_mol_s: list[float]
     held_pressures_Pa: list[float]
     gas: GasProperties
+    flow_is_dry: bool = False
+    """Whether its flow is typed and shown without the water in the gas. `mass_flow` always includes that water."""
 
 
 @dataclass(kw_only=True)

@@ -79,6 +79,13 @@ class RatedStage(Record):
     side_stream_moles: float = exact_figure(
         "Side stream in (+) or out", "molar flow", lambda at: at.stage.side_flow, key="side_stream_mol_s", row=False
     )
+    side_stream_asked: float = exact_figure(
+        "Side stream asked for",
+        "molar flow",
+        lambda at: at.stage.asked_side_flow,
+        key="side_stream_asked_mol_s",
+        row=False,
+    )
     side_stream_water: float = exact_figure(
         "Water in the side stream, by moles", "share", _side_stream_water, row=False
     )

@@ -12,12 +12,12 @@ from optimizer.report.content import rating_content
 from optimizer.report.sheets.performance import mark_of
 from optimizer.results.codec import Json
 from optimizer.results.design import Design
-from optimizer.results.limits import Limit
+from optimizer.results.limits import LEAST_SHORTFALL, Limit
 from optimizer.results.offer import Offer
 from optimizer.results.operation import Operation
 from optimizer.results.result import RatingResult, Result, heading_of
 from optimizer.results.search import SearchResult, reported_designs
-from optimizer.results.wording import flow_shortfalls, listing, preset_name, sentence, tightest_limits
+from optimizer.results.wording import preset_name, sentence, tightest_limits
 from optimizer.runs.storage.folder import RunFolder
 from optimizer.service.practice_views import margin_text, outside_practice, rule_margin
 from optimizer.study.display import Display
@@ -26,7 +26,6 @@ from optimizer.study.machines import machine_keys
 from optimizer.study.study import Study
 from optimizer.version import VERSION
 
-_LEAST_SHORTFALL = 1e-4
 _PLACING = ("stage", "count", "action", "throw")
 
 
@@ -66,7 +65,7 @@ def _figure(label: str, text: str, remark: str = "", is_broken: bool = False) ->
 def _flow(label: str, case: Operation, display: Display) -> Json:
     remarks = [] if math.isnan(case.wanted_flow) else [f"{display.text('flow', case.wanted_flow)} asked for"]
     remarks += [f"{display.text('flow', case.recycle)} recycled"] if case.recycle > 0 else []
-    is_short = case.mass_flow < (1 - _LEAST_SHORTFALL) * case.wanted_flow
+    is_short = case.mass_flow < (1 - LEAST_SHORTFALL) * case.wanted_flow
     return _figure(label, display.text("flow", case.mass_flow), ", ".join(remarks), is_short)
 
 
@@ -84,7 +83,7 @@ def _figures(study: Study, design: Design, index: int) -> Iterator[Json]:
     if driver := case.driver:
         source = f"a proposed {driver.kind}" if driver.is_proposed else f"the {driver.kind}"
         rating = f"of {display.text('power', driver.available_power)} from {source}"
-        yield _figure("Driver load", display.text("share", driver.load), rating, driver.load > 1 + _LEAST_SHORTFALL)
+        yield _figure("Driver load", display.text("share", driver.load), rating, driver.load > 1 + LEAST_SHORTFALL)
     hottest = max(one.discharge_temperature for _, own in services for one in own.cases[index].cylinders)
     yield _figure("Hottest discharge", display.text("temperature", hottest))
 
@@ -94,7 +93,7 @@ def _margin(study: Study, limit: Limit) -> Json:
     cases = zip(service.cases, service.displays, strict=True)
     display = next((own for case, own in cases if case.name == limit.case), service.display)
     return {
-        "label": sentence(kind.label) + (", least" if kind.is_floor else ""),
+        "label": sentence(limit.label) + (", least" if kind.is_floor else ""),
         "place": ", ".join(filter(None, (limit.service, f"stage {limit.stage}" if limit.stage else "", limit.case))),
         "value": display.text(kind.quantity, limit.value),
         "limit": display.text(kind.quantity, limit.limit),
@@ -102,12 +101,6 @@ def _margin(study: Study, limit: Limit) -> Json:
         "text": margin_text(display, kind.quantity, limit.value, limit.limit, limit.margin),
         "mark": mark_of(limit),
     }
-
-
-def with_shortfalls(verdict: str, good: bool, design: Design) -> Json:
-    """A design that falls short of a flow is not good, whatever its limits."""
-    short = flow_shortfalls(design)
-    return {"verdict": verdict + (f" It {listing(short)}." if short else ""), "good": good and not short}
 
 
 def design_view(study: Study, design: Design, cautions: list[str]) -> Json:
@@ -119,7 +112,8 @@ def design_view(study: Study, design: Design, cautions: list[str]) -> Json:
         rules = [rule_margin(study, rule) for rule in design.practice]
         margins.insert(0, {"title": f"Practice: {preset_name(study.practice.preset)}", "margins": rules})
     return {
-        **with_shortfalls(content.verdict, content.good, design),
+        "verdict": content.verdict,
+        "good": content.good,
         "outside_practice": outside_practice(study, design),
         "cautions": [vars(notes) for notes in content.cautions],
         "sheets": [sheet.plain() for sheet in content.sheets],

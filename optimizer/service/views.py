@@ -15,12 +15,12 @@ from optimizer.report.plots.search import convergence_chart, front_chart
 from optimizer.report.sheets.comparison import comparisons, side_by_side
 from optimizer.results.codec import Json
 from optimizer.results.design import Design
-from optimizer.results.result import RatingResult, Result
+from optimizer.results.result import Result
 from optimizer.results.search import SearchResult, reported_designs
 from optimizer.results.wording import build_text, score_text
 from optimizer.runs.progress import Progress
 from optimizer.runs.storage.folder import STUDY, RunFolder
-from optimizer.service.design_views import designs_of, place_among, study_with, with_shortfalls
+from optimizer.service.design_views import designs_of, place_among, study_with
 from optimizer.service.practice_views import cost_view, standing_row
 from optimizer.service.queue import MOST_LISTED
 from optimizer.study.catalog_tables import KINDS, catalog_keys, read_catalog_table
@@ -160,8 +160,6 @@ def _designs_view(study: Study, result: Result, designs: list[tuple[str, Design]
     """Each design has its own sheets and cautions, so the story keeps only what is about the whole run."""
     about_the_run = [text for text in result.warnings if text not in (result.cautions or ())]
     story = content_view(study, dataclasses.replace(result, warnings=about_the_run), only_comparisons=True)
-    if isinstance(result, RatingResult) and not result.bids:
-        story |= with_shortfalls(story["verdict"], story["good"], result.design)
     front = reported_designs(result) if isinstance(result, SearchResult) else []
     is_front = len(study.objectives) > 1 and len(front) > 1
     if practice := _practice(study, result, [one for _, one in designs]):

@@ -235,9 +235,11 @@ class CaseReader:
                 )
                 compositions[index], weight = tuple(map(float, joining)), float(gas.molar_masses @ joining)
             if side.flow:
-                if side.direction == "out" and side.flow.unit.kind == "mass flow":
-                    self._notes.append(f"{key}.flow is turned into moles with the molar mass of the inlet gas.")
-                water = share_of(WATER, compositions[index]) * self._is_dry(side.flow.unit, streams[index].section)
+                is_dry = self._is_dry(side.flow.unit, streams[index].section)
+                water = share_of(WATER, compositions[index] or inlet) * is_dry
+                if side.direction == "out":
+                    between.leaves_by_mass = int(side.flow.unit.kind == "mass flow")
+                    between.leaves_as_dry_gas = int(is_dry)
                 mass = side.flow.number * mass_per_flow_unit(self._flow_unit(side.flow.unit), weight, math.nan, water)
                 between.side_flow = mass / weight * (1 if side.direction == "in" else -1)
 

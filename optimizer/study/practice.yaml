@@ -16,6 +16,7 @@ field_gas:                            # these hold only with that preset
   speed_share: 65 %                   # of the frame's rated speed, in the design case
 
 process:
+  speed_share: 65 %
   discharge_temperature: 275 degF
   slow_above: 500 kW                  # from which it runs at 600 rpm and 4.5 m/s at most
   # max_speed: 450 rpm                # at any power

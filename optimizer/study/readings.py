@@ -121,7 +121,7 @@ def _with_coolers(section: ReadingSection, case: Case, count: int) -> ReadingSec
 def _measured(section: ReadingSection, case: Case, stages: int) -> dict[Measure, float]:
     measured: dict[Measure, float] = {}
     if section.flow and case.mass_flow:
-        measured[Measure("flow")] = case.mass_flow
+        measured[Measure("flow")] = case.mass_flow / (1 + case.capacity_margin)
     if section.power:
         measured[Measure("power")] = section.power.si
     if section.electric_power:

@@ -53,9 +53,12 @@ def test_unloading_and_variants():
     assert balanced["rod_compression_N"] == pytest.approx(balanced["rod_tension_N"])
     with_loss = air({"frame_loss": "2 %", "frame_friction": 0})["design"]
     assert with_loss["brake_power_W"] == pytest.approx(1.02 * plain["brake_power_W"])
-    relieved = air(relief_pressure="36 bara")
-    assert relieved["relief_compression_N"] - relieved["rod_compression_N"] == pytest.approx(6e5 * PISTON)
-    flange = air(machine={"frame": {"rod_load_basis": "flange"}})
+    flange = air(machine={"frame": {"rod_load_basis": "flange"}}, relief_pressure="36 bara")
+    assert flange["relief_compression_N"] - flange["rod_compression_N"] == pytest.approx(6e5 * PISTON)
+    relieved = air(relief_pressure="36 bara")  # the discharge valves' loss grows with the density
+    inside = 36e5 + (plain["internal_discharge_pressure_Pa"] - 30e5) * (36 / 30) ** (1 / 1.4)
+    rise_inside = inside - plain["internal_discharge_pressure_Pa"]
+    assert relieved["relief_compression_N"] - relieved["rod_compression_N"] == pytest.approx(rise_inside * PISTON)
     assert flange["rod_total_N"] == pytest.approx(20e5 * (2 * PISTON - ROD))
 
 

@@ -183,7 +183,7 @@ def test_objectives_are_for_the_gas_that_is_delivered_and_water_does_not_count()
         / (1 - water)
         / first["mass_flow_kg_s"]
     )
-    parts = ("frame", "cylinders", "coolers", "driver", "stage_equipment", "skid", "installation")
+    parts = ("frame", "cylinders", "coolers", "driver", "stage_equipment", "skid", "blow_down", "installation")
     price = sum(design["capital_cost"][part] for part in parts)
     assert kept < 0.9
     for power in (design["objectives"]["specific_power_J_kg"], design["specific_power_J_kg"]):
@@ -202,7 +202,7 @@ def test_objectives_are_for_the_gas_that_is_delivered_and_water_does_not_count()
 @pytest.mark.parametrize(("rpm", "part"), [(499, "min"), (500, None), (1000, None), (1001, "max")])
 def test_a_speed_beyond_the_frames_range_breaks_a_limit(rpm, part):
     machine = {"speed": f"{rpm} rpm", "frame": {"min_speed": "500 rpm", "max_speed": "1000 rpm"}}
-    design = rate(rating_study(machine=machine, model={"preset": "textbook"}))["design"]
+    design = rate(rating_study(machine=machine, duty={"flow": None}, model={"preset": "textbook"}))["design"]
     assert [limit["part"] for limit in design["limits"] if limit["name"] == "speed"] == ([part] if part else [])
     assert design["feasible"] == (part is None)
 

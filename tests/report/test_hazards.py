@@ -21,7 +21,8 @@ SOUR = {"composition": {"methane": 98, "H2S": 2}}
 
 def cautions(document):
     output = rate(document)
-    found = [(subject, text) for text in output["cautions"] for subject, words in SUBJECTS.items() if words in text]
+    about_the_gas = [text for text in output["cautions"] if not text.startswith("Limit broken")]
+    found = [(subject, text) for text in about_the_gas for subject, words in SUBJECTS.items() if words in text]
     assert all(text in output["warnings"] and subject in text for subject, text in found)
     assert len(dict(found)) == len(found)
     return dict(found)

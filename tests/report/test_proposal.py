@@ -21,6 +21,7 @@ from support import HP, MACHINE, RICH, ROOT, cli_here, merged, rating_study, run
 STORED = ROOT / "tests" / "data" / "runs"
 NOT_FOR_A_CUSTOMER = (
     r"(?i:price|cost|USD|\$|search|winner|trial|objective|short list|recommended|optim|\bbids?\b|ignored)"
+    r"|recipopt|CoolProp|pyaga8|\b[a-z]+_[a-z]+\b|\b(limits|machine|driver|duty|relief)\.[a-z]"
 )
 GENERIC = "The catalogue is generic"
 SEARCH = search_study(project=PROJECT, gas={"composition": RICH}, objectives=["specific_power", "capital_cost"])
@@ -73,7 +74,7 @@ def test_each_entry_of_the_short_list_gets_its_own_proposal_and_data_sheet(searc
         Audit(html, design, optimizer.check(SEARCH)).run(output, alone["cautions"])
         assert re.findall(NOT_FOR_A_CUSTOMER, text_of(html)) == []
         assert html == proposals.run_proposal(RunFolder.open(folder), place)
-        sheet = openpyxl.load_workbook(output["files"]["workbook"])["Data sheet"]
+        sheet = openpyxl.load_workbook(output["files"]["data_sheet"])["Data sheet"]
         power = next(row[2] for row in sheet.iter_rows(values_only=True) if row[0] == "Brake power")
         assert power == pytest.approx(design["brake_power_W"] / HP)
         assert read(folder / "proposal.html") == before
@@ -142,7 +143,11 @@ def test_of_several_bids_only_the_best_is_shown_and_no_price():
     small = merged(MACHINE, {"speed": "600 rpm", "frame": {"name": "Loser 4", "price": 654321}})
     bids = [
         {"name": "Loser", "machine": small, "price": 654321},
-        {"name": "Other", "machine": MACHINE | {"frame": {"name": "Chosen 4", "price": 765432}}, "price": 765432},
+        {
+            "name": "Other",
+            "machine": merged(MACHINE, {"frame": {"name": "Chosen 4", "price": 765432}}),
+            "price": 765432,
+        },
     ]
     html = proposals.rating_proposal(load(rating_study(machine=None, bids=bids)))
     assert "Chosen 4" in html

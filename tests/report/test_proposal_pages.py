@@ -121,15 +121,15 @@ def test_the_loads_at_relief_are_those_at_the_settings_that_are_proposed(rated):
     lines = read_table(body_of(html_of(rated("tandem"))).find("table", table="relief")[0])[2]
     shown = {line.label: line.cells for line in lines}
     study = merged(STUDIES["tandem"], {})
-    for cylinder, setting in zip(study["machine"]["cylinders"], shown["Relief setting, proposed"], strict=True):
+    for cylinder, setting in zip(study["machine"]["cylinders"], shown["Relief setting"], strict=True):
         cylinder["relief_pressure"] = f"{number(setting)} psig"
     loads = [stage["cylinders"][0]["relief_tension_N"] / 4.44822 for stage in rate(study)["design"]["stages"]]
-    assert loads == pytest.approx([*map(number, shown["Rod load at relief, tension"])], rel=1e-3)
+    assert loads == pytest.approx([*map(number, shown["Gas load at relief, tension"])], rel=1e-3)
 
 
 @pytest.mark.parametrize("name", ["three cases", "side streams", "two services"])
-def test_the_workbook_has_the_same_data_sheet_with_real_numbers_and_no_formula(rated, name):
-    sheet = openpyxl.load_workbook(rated(name)["files"]["workbook"])["Data sheet"]
+def test_the_data_sheet_has_the_same_tables_with_real_numbers_and_no_formula(rated, name):
+    (sheet,) = openpyxl.load_workbook(rated(name)["files"]["data_sheet"]).worksheets
     rows, body = list(sheet.iter_rows(values_only=True)), body_of(html_of(rated(name)))
     assert {cell.data_type for row in sheet.iter_rows() for cell in row} == {"s", "n"}
     texts = {value for row in rows for value in row}

@@ -9,7 +9,7 @@ from optimizer.errors import InputError
 from optimizer.search.alone import search_alone
 from optimizer.search.problem import problem_of
 from optimizer.study.loading import load
-from support import HP, rate, rating_study, search_study
+from support import AIR, HP, merged, rate, rating_study, search_study
 
 ENGINE = {"power": "1500 hp", "speed": "1400 rpm", "min_speed": "1000 rpm", "derate": "5 %", "auxiliaries": "50 hp"}
 
@@ -54,12 +54,43 @@ def test_a_proposed_motor_is_the_next_standard_size(supply, sizes):
     assert design["driver"]["rated_power_W"] == pytest.approx(min(size for size in sizes if size >= needed))
 
 
-def test_an_engines_energy_is_its_fuel():
-    """At 4 a GJ and 34 %, a kWh of work takes 0.0036 / 0.34 GJ."""
+def test_an_engine_has_its_own_price_upkeep_and_fuel():
+    """At 4 a GJ and 34 %, a kWh of work takes 0.0036 / 0.34 GJ. With no load it would burn 11 % of its most."""
     economics = {"years": 1, "discount_rate": "0 %", "maintenance_price": 0}
-    engine = rate(rating_study(driver={"engine": ENGINE}, economics=economics))["design"]
-    energy = engine["objectives"]["life_cycle_cost"] - engine["objectives"]["capital_cost"]
-    assert energy == pytest.approx(engine["brake_power_W"] / 1e3 * 8000 * 4 * 0.0036 / 0.34)
+    engine = {"power": "1000 kW", "speed": "1200 rpm", "auxiliaries": "30 kW"}
+    design = rate(rating_study(driver={"engine": engine}, economics=economics))["design"]
+    as_at_full_load = 0.11 * 1000 + 0.89 * (design["brake_power_W"] / 1e3 + 30)
+    assert design["running_cost"]["energy"] == pytest.approx(as_at_full_load * 8000 * 4 * 0.0036 / 0.34)
+    assert design["running_cost"]["maintenance"] == pytest.approx(110 * 1000)
+    assert design["capital_cost"]["driver"] == pytest.approx(400e3)
+
+
+def test_an_engine_that_is_proposed_costs_what_it_does_once_it_is_named():
+    study = rating_study(machine={"speed": "1300 rpm"})
+    proposed = rate(study)["design"]
+    named = rate(study | {"driver": {"engine": proposed["driver"]["name"]}})["design"]
+    assert (proposed["driver"]["kind"], proposed["driver"]["is_proposed"]) == ("engine", True)
+    assert proposed["objectives"] == pytest.approx(named["objectives"])
+
+
+@pytest.mark.parametrize(
+    ("suction", "keys", "hertz"),
+    [
+        ("50 psig", {"units": "metric"}, 60),
+        ("3.45 barg", {"units": "field"}, 50),
+        ("50 psig", {"site": {"frequency": "50 Hz"}}, 50),
+    ],
+)
+def test_the_units_of_display_never_choose_the_frequency(suction, keys, hertz):
+    driver = rate(rating_study(gas=AIR, duty={"suction_pressure": suction}, **keys))["design"]["driver"]
+    assert (driver["kind"], driver["frequency_Hz"]) == ("motor", hertz)
+
+
+@pytest.mark.parametrize(("full_power_to", "derate"), [("5000 ft", 0.0), ("3000 ft", 0.06), (None, 0.105)])
+def test_an_engine_loses_power_only_above_the_height_that_it_is_rated_to(full_power_to, derate):
+    engine = merged({"power": "1380 hp", "speed": "1200 rpm"}, {"full_power_to": full_power_to})
+    design = rate(rating_study(driver={"engine": engine}, site={"elevation": "5000 ft"}))["design"]
+    assert design["driver"]["derate"] == pytest.approx(derate, abs=1e-9)
 
 
 def test_a_free_design_speeds_up_until_the_engine_can_drive_it():
@@ -103,7 +134,7 @@ def test_a_map_keeps_the_rating_of_a_motor_on_a_drive(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("speeds", "words"), [((1188, 1188), None), ((1000, 1000), "a belt or a gear"), ((1188, 891), "has one speed")]
+    ("speeds", "words"), [((1188, 1188), None), ((1000, 1000), "a belt or a gear"), ((1188, 891), "the motor has only")]
 )
 def test_a_speed_that_a_plain_motor_cannot_give_is_named(speeds, words):
     changes = {"machine": {"speed": f"{speeds[0]} rpm"}, "cases": [{"settings": {"speed": f"{speeds[1]} rpm"}}]}

@@ -23,6 +23,7 @@ from support import (
     INCH,
     PSI,
     ROOT,
+    SHUTDOWN,
     imbalance,
     merged,
     rate,
@@ -88,7 +89,7 @@ def test_the_dataset_and_the_optuna_study_hold_every_trial(gathering):
         assert float(dataset["specific_power"].where(dataset["feasible"]).min()) == pytest.approx(best, rel=1e-6)
         assert ((dataset["margin"].min(["stage", "limit"]) >= 0) | ~dataset["feasible"]).all()
         assert set(dataset["verdict"].to_numpy()) == {"feasible", "infeasible"}
-        assert (dataset.attrs["seed"], dataset.attrs["format_version"]) == (3, 2)
+        assert (dataset.attrs["seed"], dataset.attrs["format_version"]) == (3, 3)
         assert load(json.loads(dataset.attrs["study"])).name == "Gas gathering"
         assert "CoolProp" in json.loads(dataset.attrs["versions"])
     study = optuna.load_study(study_name=None, storage=JournalStorage(JournalFileBackend(gathering["files"]["optuna"])))
@@ -250,11 +251,14 @@ def test_the_stated_gain_of_easing_a_limit_is_that_of_a_second_search(tmp_path):
 
 def test_ten_degrees_more_saves_a_stage(tmp_path):
     output = run(
-        "optimize", search_study(limits={"discharge_temperature": "305 degF"}) | BARE, tmp_path / "first", trials=10
+        "optimize",
+        search_study(limits={"discharge_temperature": "305 degF"}, relief=SHUTDOWN) | BARE,
+        tmp_path / "first",
+        trials=10,
     )
     (entry,) = (entry for entry in output["relaxations"] if entry["name"] == "discharge_temperature")
     assert (len(output["design"]["stages"]), entry["fewest_stages"]) == (3, 2)
-    eased = search_study(limits={"discharge_temperature": "315 degF"}, search={"stages": 2})
+    eased = search_study(limits={"discharge_temperature": "315 degF"}, search={"stages": 2}, relief=SHUTDOWN)
     assert searched(eased, tmp_path / "second", trials=4)["design"]["feasible"]
 
 

@@ -20,6 +20,7 @@ from support import (
     DUTY,
     LBF,
     LEAN,
+    SHUTDOWN,
     cli_here,
     merged,
     rate,
@@ -82,7 +83,7 @@ def worst_load(design):
     return max(one["value"] / one["limit"] for one in design["limits"] if one["name"] == "rod_load")
 
 
-TIGHT = search_study(limits={"rod_load": "24000 lbf"}, search={"stages": 3})
+TIGHT = search_study(limits={"rod_load": "24000 lbf"}, search={"stages": 3}, relief=SHUTDOWN)
 
 
 @pytest.fixture(scope="module")
@@ -122,7 +123,7 @@ def test_a_rule_that_nothing_meets_is_bent_least_and_the_others_are_kept(tmp_pat
 
 def test_a_rating_names_the_rule_that_it_bends_and_stays_feasible():
     load_ = max(throw["rod_compression_N"] for throw in rate(rating_study())["design"]["throws"])
-    design = rate(rating_study(limits={"rod_load": f"{load_ / 0.95 / LBF} lbf"}))["design"]
+    design = rate(rating_study(limits={"rod_load": f"{load_ / 0.95 / LBF} lbf"}, relief=SHUTDOWN))["design"]
     (rule,) = (rule for rule in design["practice"] if rule["name"] == "rod_load")
     assert (design["feasible"], rule["met"], rule["limit"]) == (True, False, pytest.approx(0.9))
     assert rule["value"] == pytest.approx(0.95)

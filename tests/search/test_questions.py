@@ -169,9 +169,10 @@ def test_an_ideal_gas_settles_out_at_the_mean_pressure_by_volume():
     pressures = [design["suction_line_pressure_Pa"], *(stage["discharge_pressure_Pa"] for stage in design["stages"])]
     expected = np.average(pressures, weights=[3, 1, 0.5, 0.2])
     assert design["settle_out"]["pressure_Pa"] == pytest.approx(expected, rel=1e-6)
-    for share, warned in ((0.98, True), (1.02, False)):
+    for share, is_over in ((0.98, True), (1.02, False)):
         study["machine"]["cylinders"][0]["mawp"] = f"{share * expected / PSI} psia"
-        assert any("settles out" in text for text in rate(study)["warnings"]) == warned
+        design = rate(study)["design"]
+        assert (design["settle_out"]["stages_over_mawp"], design["blow_down"]) == ([1] * is_over, is_over)
     with pytest.raises(InputError, match="lists 2, and this machine has 4"):
         rate(rating_study(machine={"volumes": ["3 m3", "1 m3"]}))
 

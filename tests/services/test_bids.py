@@ -7,14 +7,17 @@ import optimizer
 from optimizer.errors import InputError
 from optimizer.report.commands import content_of
 from optimizer.results.result import Result
-from support import LBF, MACHINE, merged, rate, rating_study, run, search_study
+from support import LBF, MACHINE, ROD_RATING, merged, rate, rating_study, run, search_study
 
 CASES = [{"name": "turndown", "flow": "4.5 MMSCFD"}]
 
 
 def machine(*bores, **frame):
     cylinders = [one | {"bore": f"{bore} in"} for one, bore in zip(MACHINE["cylinders"], bores, strict=True)]
-    return MACHINE | {"cylinders": cylinders, "frame": {"min_speed": "600 rpm", "max_speed": "1200 rpm"} | frame}
+    return MACHINE | {
+        "cylinders": cylinders,
+        "frame": ROD_RATING | {"min_speed": "600 rpm", "max_speed": "1200 rpm"} | frame,
+    }
 
 
 BIDS = [
@@ -111,7 +114,7 @@ def test_bad_bids_are_named_by_their_key(changes, key):
 
 def test_a_best_bid_that_bends_practice_is_named_beside_the_best_that_does_not(tmp_path):
     tight = {"name": "tight", "machine": machine(12.5, 9.5, 6, rod_compression="25000 lbf"), "price": 800_000}
-    study = study_of(bids=[BIDS[1], tight], objectives="capital_cost", cases=None)
+    study = study_of(bids=[BIDS[1], tight], objectives="capital_cost", cases=None, relief={"protection": "shutdown"})
     output = run("rate", study, tmp_path)
     load = max(one["rod_compression_N"] for one in output["design"]["throws"]) / (25000 * LBF)
     lines = content_of(optimizer.load(study), Result.from_json(output)).reasons[0].lines

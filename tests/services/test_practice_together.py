@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from two_services import alone, two_services
+from two_services import WITHIN_REACH, alone, two_services
 
 import optimizer
 from optimizer import InputError
@@ -30,7 +30,7 @@ def test_each_rule_is_the_worst_of_the_services_alone_and_names_that_service():
 
 
 def test_the_driver_and_the_idle_throws_are_the_whole_machines():
-    design = rate(two_services(driver={"motor": "50 Hz", "power": "700 hp", "slip": "0 %"}))["design"]
+    design = rate(two_services(WITHIN_REACH, driver={"motor": "50 Hz", "power": "700 hp", "slip": "0 %"}))["design"]
     rules = rules_of(design)
     assert rules["driver_load"]["value"] == pytest.approx(design["brake_power_W"] / (700 * HP))
     assert (design["feasible"], rules["driver_load"]["met"], "service" in rules["driver_load"]) == (True, False, False)

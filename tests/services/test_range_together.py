@@ -6,7 +6,7 @@ from two_services import two_services
 
 import optimizer
 from optimizer import InputError
-from support import AIR, HP, merged, rate, run, searched
+from support import AIR, HP, SHUTDOWN, merged, rate, run, searched
 
 R_AIR, K = 8.314462618 / 0.02897, 1.4
 SPEEDS = {"throws": 4, "min_speed": "600 rpm", "max_speed": "1000 rpm"}
@@ -74,9 +74,10 @@ def test_the_other_service_falls_short_where_the_driver_leaves_no_choice(tmp_pat
     assert [row["mass_flow_kg_s"] for row in output["design"]["services"][0]["loading"]] == pytest.approx(
         left, rel=1e-3
     )
-    assert output["design"]["feasible"]
-    assert f"Sales gas gets {100 * (1 - left.min() / 0.8):.2g} % less" in " ".join(output["warnings"])
-    assert "Flow, sales gas" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert not output["design"]["feasible"]
+    assert f"It delivers {100 * (1 - left.min() / 0.8):.2g} % less of sales gas than is asked for" in report
+    assert "Flow, sales gas" in report
 
 
 def test_each_service_settles_out_from_its_own_highest_pressure():
@@ -145,7 +146,7 @@ def test_a_selection_takes_the_frame_that_holds_over_the_range(tmp_path):
 def test_a_free_design_is_as_large_as_the_rod_allows_at_the_end_of_the_range(tmp_path):
     keys = ONE_FRAME | {"deactivate": False}
     study = ranged(machine=None, model=None, practice="none", search=keys, objectives="specific_power")
-    output = searched(study | {"limits": {"rod_load": "80 kN"}}, tmp_path, trials=1)
+    output = searched(study | {"limits": {"rod_load": "80 kN"}, "relief": SHUTDOWN}, tmp_path, trials=1)
     design = output["design"]
     assert design["feasible"]
     loads = [row["rod_load_N"] for row in design["services"][1]["loading"]]

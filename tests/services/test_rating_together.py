@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from two_services import CYLINDERS, SALES, alone, two_services
+from two_services import CYLINDERS, SALES, WITHIN_REACH, alone, two_services
 
 import optimizer
 from optimizer.errors import InputError
@@ -26,7 +26,7 @@ def without_inertia(data):
 
 
 def test_services_together_have_their_figures_alone_and_the_friction_once():
-    study = two_services(vapour={"model": {"mechanical_efficiency": "93 %"}})
+    study = two_services(vapour={"model": {"mechanical_efficiency": "93 %"}}, driver={"propose": "motor"})
     design, each = rate(study)["design"], [rate(alone(study, number))["design"] for number in (0, 1)]
     for service, own in zip(design["services"], each, strict=True):
         assert service["mass_flow_kg_s"] == own["mass_flow_kg_s"]
@@ -60,10 +60,10 @@ def test_ideal_gases_follow_the_closed_form():
 
 
 def test_the_power_limit_holds_on_the_sum():
-    free = rate(two_services())["design"]
+    free = rate(two_services(WITHIN_REACH))["design"]
     limit = free["brake_power_W"] - FRICTION / 2
     assert max(service["brake_power_W"] for service in free["services"]) + FRICTION < limit
-    output = rate(two_services(limits={"power": f"{limit} W"}))
+    output = rate(two_services(WITHIN_REACH, limits={"power": f"{limit} W"}))
     (power,) = (one for one in output["design"]["limits"] if one["name"] == "power")
     assert power["margin"] == pytest.approx(1 - free["brake_power_W"] / limit)
     assert (free["feasible"], output["design"]["feasible"]) == (True, False)
@@ -72,7 +72,7 @@ def test_the_power_limit_holds_on_the_sum():
 
 def test_an_engine_carries_the_sum_at_its_torque():
     engine = {"power": "800 hp", "speed": "1400 rpm", "min_speed": "900 rpm", "derate": "0 %", "auxiliaries": "0 hp"}
-    design = rate(two_services(driver={"engine": engine}))["design"]
+    design = rate(two_services(WITHIN_REACH, driver={"engine": engine}))["design"]
     assert design["driver"]["available_power_W"] == pytest.approx(800 * HP * 1000 / 1400)
     assert design["driver"]["load"] == pytest.approx(design["brake_power_W"] / (800 * HP * 1000 / 1400))
     assert [one["name"] for one in design["limits"] if one["margin"] < 0] == ["power"]
@@ -111,7 +111,7 @@ def test_a_tandem_and_another_service_fit_two_throws():
 
 
 def test_a_services_own_limit_is_named_with_it():
-    design = rate(two_services(vapour={"limits": {"discharge_temperature": "150 degF"}}))["design"]
+    design = rate(two_services(WITHIN_REACH, vapour={"limits": {"discharge_temperature": "150 degF"}}))["design"]
     assert [(one["name"], one["service"]) for one in design["limits"] if one["margin"] < 0] == [
         ("discharge_temperature", "vapour")
     ]

@@ -115,10 +115,14 @@ def test_a_pair_without_parameters_is_rated_with_a_warning():
     [(LEAN, {}, 300), ({"H2": 100}, {}, 275), (LEAN, {"lubricated": False}, 275)],
 )
 def test_default_limits(gas, machine, degf):
-    limits = rate(rating_study(gas={"composition": gas}, machine=machine))["design"]["limits"]
+    limits = rate(rating_study(gas={"composition": gas}, machine=machine | {"frame": None}))["design"]["limits"]
     found = {(limit["name"], limit["part"]): limit["limit"] for limit in limits}
     assert found["discharge_temperature", None] == pytest.approx((degf + 459.67) / 1.8)
-    assert found["rod_load", "tension"] == found["combined_rod_load", "tension"] == pytest.approx(37699.1 * 4.448222)
+    assert (
+        found["rod_load", "tension"]
+        == found["combined_rod_load", "tension"]
+        == pytest.approx(7500 * 3.1415927 * 4.448222)
+    )
     assert (found["volumetric_efficiency", None], found["rod_reversal", "angle"]) == (0.2, 30)
 
 

@@ -66,7 +66,7 @@ def input_sheets(study: Study, result: CheckResult) -> list[Sheet]:
     for limit in result.limits:
         kind = limit.kind
         limits.numbers(
-            f"{sentence(kind.label)}, at {'least' if kind.is_floor else 'most'}", kind.quantity, [limit.limit]
+            f"{sentence(limit.label)}, at {'least' if kind.is_floor else 'most'}", kind.quantity, [limit.limit]
         )
     for label, text in (result.search or {}).items():
         search.texts(sentence(label), [text])

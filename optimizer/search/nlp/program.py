@@ -353,8 +353,8 @@ class NonlinearProgram:
             rows += [excess, self._window() - excess]
             for index, between in enumerate(one.case.interstages[: one.ratings.stages.shape[1] - 1]):
                 if between.held_pressure and between.side_flow:
-                    side = one.ratings.stages["side_flow"][:, index + 1] * self.machines[0].units
-                    excess = side / between.side_flow - 1
+                    following = one.ratings.stages[:, index + 1]
+                    excess = following["side_flow"] / following["asked_side_flow"] - 1
                     rows += [excess] if self.may_recycle(position) else [excess, self._window() - excess]
         if self.numbers[0] != 0 or not any(self.requirements.interstage_pressures):
             return rows

@@ -79,6 +79,8 @@ function dutyFields(form, prefix, job) {
       !prefix && form.box(`${key}.suction_pressure.max`, "Highest suction", "pressure", {short: "design", hint: "no range"}),
       hasCases && element("div", {className: "twin"}, form.box(`${key}.name`, "This case", "text", {hint: "Its name"}), form.box(`${key}.hours`, "Its hours", "number"))),
     form.more(key, "Flow tolerance, aftercooler and side streams", grid(
+      form.choice(`${key}.flow_basis`, "Flow is of", [[undefined, "Dry gas, if we add the water"], ["dry", "Dry gas"], ["wet", "Wet gas"]]),
+      form.box(`${key}.capacity_margin`, "Margin on capacity", "share", {hint: "none"}),
       form.box(`${key}.flow_tolerance`, "Flow may be over by", "share", {hint: "5"}),
       form.box(`${key}.aftercooler_temperature`, "Aftercooler outlet", "temperature", {hint: "as the coolers"})),
     sideStreams(form, `${key}.side_streams`)),

@@ -72,6 +72,11 @@ function limitFields(form) {
     limit("pressure_ratio", "Highest ratio of a stage", "number", {hint: "none"}));
 }
 
+const relief = (form) => form.more("relief", "Relief and blow-down", grid(
+  !form.get("services") && form.box("relief.discharge", "Last stage's relief setting", "pressure", {hint: "default"}),
+  form.choice("relief.protection", "Rods at relief", [[undefined, "Within their rating"], ["shutdown", "Protected by a shutdown"]]),
+  form.choice("relief.blow_down", "Blow-down", [[undefined, "Where it is needed"], [true, "Always"], [false, "Never"]])));
+
 const prices = (form) => form.more("economics", "Prices and running hours", grid(
   form.box("economics.currency", "Currency", "text", {hint: "USD"}),
   form.box("economics.energy_price", "Electricity, per kWh", "number", {hint: "for a motor"}),
@@ -82,7 +87,7 @@ const prices = (form) => form.more("economics", "Prices and running hours", grid
 
 /** For a job that judges a machine by practice. Some rules hold only where it `searches`. */
 export const practiceCard = (form, searches = false) =>
-  card("Practice and limits", ...practiceFields(form, searches), form.more("limits", "Limits", limitFields(form)), prices(form));
+  card("Practice and limits", ...practiceFields(form, searches), form.more("limits", "Limits", limitFields(form)), relief(form), prices(form));
 
 /** For the other jobs. */
-export const limitsCard = (form) => card("Limits", limitFields(form), prices(form));
+export const limitsCard = (form) => card("Limits", limitFields(form), relief(form), prices(form));

@@ -14,6 +14,7 @@ const OBJECTIVES = [
   ["discharge_temperature", "Coolest discharge"],
   ["rod_load", "Least rod-load use"],
 ];
+const SUPPLIES = [["60 Hz", "60 Hz"], ["50 Hz", "50 Hz"]];
 const DRIVERS = [[undefined, "Propose one"], ["class", "Gas engine, generic"], ["engine", "Gas engine, by its rating"], ["motor", "Electric motor"]];
 
 /** The generic engines and frames, as the service gives them. */
@@ -39,10 +40,11 @@ const DRIVER_FIELDS = {
     form.box("driver.engine.speed", "Rated speed", "speed", {needed: true}),
     form.box("driver.engine.min_speed", "Least speed", "speed", {hint: "default"}),
     form.box("driver.engine.derate", "Derate", "share", {hint: "from the site"}),
+    form.box("driver.engine.full_power_to", "Full power up to", "elevation", {hint: "default"}),
     form.box("driver.engine.auxiliaries", "Auxiliaries", "power", {hint: "default"}),
   ],
   motor: (form) => [
-    form.choice("driver.motor", "Supply", [["60 Hz", "60 Hz"], ["50 Hz", "50 Hz"]]),
+    form.choice("driver.motor", "Supply", SUPPLIES),
     form.box("driver.power", "Rated power", "power", {hint: "to be sized"}),
     yesOrNo(form, "driver.variable_speed", "Drive", false, ["One speed", "Variable speed"]),
   ],
@@ -51,15 +53,17 @@ const DRIVER_FIELDS = {
 export function driverCard(form) {
   const kind = driverKind(form.get("driver"));
   const choice = form.choice("driver", "Driver", DRIVERS, {reshapes: true, covers: "driver.kind", get: () => kind, set(next) {
-    const start = {class: {engine: offered.engines.find(([name]) => name === "E1000")?.[0]}, engine: {engine: {}}, motor: {motor: "60 Hz"}};
+    const start = {class: {engine: offered.engines.find(([name]) => name === "E1000")?.[0]}, engine: {engine: {}}, motor: {motor: form.get("site.frequency") ?? "60 Hz"}};
     const margin = form.get("driver.margin");
     form.set("driver", start[next]);
+    if (next) form.set("site.frequency", undefined);
     form.set("driver.margin", margin);
   }});
   return card("Site and driver", grid(
     form.box("site.elevation", "Site elevation", "elevation", {hint: "sea level"}),
     form.box("site.ambient_temperature", "Hottest ambient", "temperature", {hint: "for an engine"}),
-    choice, ...DRIVER_FIELDS[kind]?.(form) ?? []));
+    choice, ...DRIVER_FIELDS[kind]?.(form) ?? [],
+    !kind && form.choice("site.frequency", "Supply", [[undefined, "By the duty's units"], ...SUPPLIES])));
 }
 
 export function objectiveField(form, index, more = []) {
@@ -122,6 +126,6 @@ export function searchCard(form) {
       form.choice("search.tandem", "Tandems", [[undefined, "As the catalogue has them"], [true, "Allowed"], [false, "None"]]),
       ...span(form, "search.speed", ["Lowest speed", "Highest speed"], "speed"),
       ...span(form, "search.parallel_units", ["Fewest units in parallel", "Most units in parallel"], "number"),
-      yesOrNo(form, "search.lubricated", "Cylinders", true, ["Lubricated", "Non-lubricated"]),
+      form.choice("search.lubricated", "Cylinders", [[undefined, "By the service"], [true, "Lubricated"], [false, "Non-lubricated"]]),
       form.box("search.rod_diameter", "Rod diameter", "length", {hint: "any"}))));
 }
