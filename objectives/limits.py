@@ -46,10 +46,10 @@ _KINDS = {
     "relief_tension": LimitKind("relief_rod_load", "tension", "load at relief, tension", "force"),
     "relief_total": LimitKind("relief_rod_load", "total", "load at relief, total", "force"),
     "relief_combined_compression": LimitKind(
-        "relief_rod_load", "combined_compression", "combined load at relief, compression", "force"
+        "relief_rod_load", "combined_compression", "combined relief load, compression", "force"
     ),
     "relief_combined_tension": LimitKind(
-        "relief_rod_load", "combined_tension", "combined load at relief, tension", "force"
+        "relief_rod_load", "combined_tension", "combined relief load, tension", "force"
     ),
     "relief_setting": LimitKind("relief_setting", "", "relief setting (at most the MAWP)", "pressure"),
     "valve_pressure_drop": LimitKind("valve_pressure_drop", "", "suction valve drop", "share"),

@@ -132,7 +132,8 @@ STUDIES = {
             "aftercooler_temperature": "none",
         },
         cases=[{"name": "@SUM(A1)", "discharge_pressure": "1000 psig"}],
-        limits={"discharge_temperature": "230 degF", "rod_load": "22000 lbf", "relief_rod_load": "30000 lbf"},
+        limits={"discharge_temperature": "230 degF", "rod_load": "22000 lbf"},
+        relief={"protection": "shutdown"},
         machine={"parallel_units": 2, "frame": {"name": HOSTILE, "throws": 6}},
     ),
     "twelve throws": rating_study(

@@ -96,7 +96,7 @@ def driver_rows(design):
         "Variable speed": None if driver["kind"] == "engine" else "yes" if driver["variable_speed"] else "no",
         "Rated power": driver["rated_power_W"],
         "Rated speed": driver["rated_speed_rpm"],
-        "Supply": driver["frequency_Hz"],
+        "Supply": driver.get("frequency_Hz"),
         "Derate": driver["derate"],
         "Auxiliaries": driver["auxiliaries_W"],
         "Available power": driver["available_power_W"],
@@ -209,6 +209,10 @@ def relief_rows(service, design, ratings, atmosphere):
             column[f"With inertia, {way}"] = combined = valve[f"combined_{way}_N"]
             shares += [load / ratings[way], combined / ratings["combined", way]] if ratings[way] else []
         column[f"Highest share of the rod's {'assumed ' * is_assumed(design)}rating"] = max(shares, default=None)
+        if valve.get("trip_differential_Pa"):
+            differentials = [stage["discharge_pressure_Pa"] - stage["suction_pressure_Pa"] for stage in own]
+            column["Highest differential pressure"] = max(differentials)
+            column["Shut down at a differential of"] = valve["trip_differential_Pa"] // (PSI / 10) * PSI / 10
         columns.append(column)
     return columns
 

@@ -46,7 +46,8 @@ def files_of(enquiries: Enquiries, site: Site, enquiry: Enquiry, issue: Issue, s
     (proposal, path), study, design, files = _paths(site), enquiries.study(site), enquiry.design, Files()
     document, use = study.document, "This enquiry alone. For reasons and remedies: recipopt optimize"
     if design:
-        study = with_driver(study, design.driver_power) if enquiry.package else study
+        if enquiry.package and (driver := design.design_case.driver):
+            study = with_driver(study, design.driver_power, driver.variable_speed * driver.rated_speed / 60)
         result = EnquiriesResult(**heading_of(study), objectives=[], enquiries=[])
         offer = offer_of(study, result, design, *issue, same_model)
         files[proposal], enquiry.proposal = proposal_html(offer), proposal

@@ -31,7 +31,7 @@ def test_a_sheet_for_a_machine_that_breaks_a_limit(tmp_path):
         assert (done.returncode, done.stderr) == (0, "")
         assert "Unit [bold]7[/bold]" in done.stdout
         assert "\x1b" not in done.stdout
-    assert "It breaks 3 limits: discharge temperature of stage 1" in done.stdout
+    assert "It breaks 3 limits: discharge temperature of stage 2" in done.stdout  # the worst comes first
     row = next(
         line for line in done.stdout.splitlines() if line.startswith("Discharge temperature") and "%" not in line
     )

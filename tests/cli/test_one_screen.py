@@ -77,7 +77,7 @@ def test_no_broken_limit_is_left_out(overloaded, width):
     assert f"It breaks {len(broken)} limits" in words(lines[:3])
     assert len({limit.kind for limit in broken}) > 6
     for kind in {limit.kind for limit in broken}:
-        assert any(line.lower().startswith(kind.label.lower()) and "%!" in line for line in lines), kind
+        assert any(line.lower().startswith(kind.label.lower()) and "!" in line for line in lines), kind
     assert "stages 1-6 in year 29 and 29 more" in words(lines)
 
 

@@ -116,7 +116,7 @@ def test_a_package_has_one_machine_and_one_driver_at_all_its_sites(fleet):
     assert found["life_cycle_cost"] == pytest.approx(sum(one["life_cycle_cost"] for one in found["packages"]))
 
 
-def cost_by_rating(site, parts, layout, power):
+def cost_by_rating(site, parts, layout, power, rated_speed):
     """What `rate` makes of a candidate at a site; infinite if it does not serve."""
     frame, stock = CATALOG["frames"][0], {one["name"]: one for one in CATALOG["cylinders"]}
     cylinders = [
@@ -137,18 +137,20 @@ def cost_by_rating(site, parts, layout, power):
         design = rate(study | {"machine": machine | {"cylinders": cylinders}})["design"]
     except InputError:
         return math.inf
-    torque_share = min(design["speed_rpm"] / (1200 * 0.99), 1)
+    torque_share = min(design["speed_rpm"] / rated_speed, 1)
     delivers = design["mass_flow_kg_s"] >= design["wanted_flow_kg_s"] * (1 - 1e-4)
     is_sound = design["feasible"] and all(rule["met"] for rule in design["practice"])
-    if not (is_sound and delivers and 1.1 * design["brake_power_W"] <= power * torque_share):
+    if not (is_sound and delivers and 1.1 * design["brake_power_W"] <= power * torque_share * (1 + 1e-9)):
         return math.inf
-    as_set = {"machine": design["machine"], "driver": MOTOR | {"power": f"{power} W"}}
+    as_set = {"machine": design["machine"], "driver": MOTOR | {"power": f"{power} W", "speed": f"{rated_speed} rpm"}}
     return rate(merged(study, {"control": None}) | as_set)["design"]["objectives"]["life_cycle_cost"]
 
 
 def test_the_fleet_equals_a_brute_force_on_plain_ratings(fleet):
     stored = xr.load_dataset(fleet["files"]["results"])
-    columns = (stored[f"candidate_{name}"].values.tolist() for name in ("cylinders", "layout", "driver_power"))
+    columns = (
+        stored[f"candidate_{name}"].values.tolist() for name in ("cylinders", "layout", "driver_power", "driver_speed")
+    )
     costs = [[cost_by_rating(site, *candidate) for site in SITES] for candidate in zip(*columns, strict=True)]
     assert len(costs) == fleet["fleet"]["candidates"] > 4
     for one in fleet["fleet"]["by_packages"]:
@@ -251,3 +253,14 @@ def test_a_large_site_takes_several_of_a_package_where_that_is_allowed(tmp_path)
     units = [one["design"]["parallel_units"] for one in output["enquiries"]]
     assert units[0] == 1 < units[1]
     assert output["fleet"]["packages"][0]["units"] == sum(units)
+
+
+def test_a_motor_is_sized_at_the_pole_speed_that_suits_its_site(tmp_path):
+    """At 780 rpm, a motor for 1,188 rpm gives 66 % of its rating, and one for 891 rpm 88 %."""
+    output = run("optimize", enquiries_study(SITES[3:], fleet={"packages": 1}), tmp_path)
+    design = output["enquiries"][0]["design"]
+    needed = 1.1 * design["brake_power_W"] / HP * 891 / design["speed_rpm"]
+    assert 0.65 * 1200 <= design["speed_rpm"] < design["driver"]["rated_speed_rpm"] == pytest.approx(891)
+    assert design["driver"]["rated_power_W"] / HP == pytest.approx(
+        min(hp for hp in (150, 200, 250, 300) if hp >= needed)
+    )

@@ -15,7 +15,7 @@ from optimizer.search.nlp.scalarization import Scalarization
 from optimizer.search.nlp.sqp import Shape, minimise
 from optimizer.search.problem import problem_of
 from optimizer.study.loading import load
-from support import ROOT, merged
+from support import ROOT, SHUTDOWN, merged
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -82,7 +82,7 @@ def test_an_optimum_on_a_dew_point_is_kept_when_its_stroke_is_settled():
     gas = {"composition": {"C1": 66, "C2": 13, "C3": 11, "iC4": 2, "nC4": 4, "nC5": 2, "C6": 1, "CO2": 1}}
     study = load(ROOT / "studies" / "gas_gathering.yaml").document | {"gas": gas | {"water": "saturated"}}
     search = {"clearance": {"min": "10 %", "max": "60 %"}} | study["search"] | {"bore": {"min": "3 in", "max": "24 in"}}
-    problem = problem_of(load(study | {"search": search, "practice": "none"}), 0)
+    problem = problem_of(load(study | {"search": search, "practice": "none", "relief": SHUTDOWN}), 0)
     for seed in range(3):
         random = np.random.default_rng([seed, 0])
         refiner = Refiner(problem, Layout((1,) * 4, ("double",) * 4), Scalarization(("specific_power",)), random)

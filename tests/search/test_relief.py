@@ -42,7 +42,10 @@ def loads_by_hand(design, case, stage, cylinder, setting):
     crank = area(cylinder["bore_m"]) - area(design["rod_diameter_m"])
     angle = np.linspace(0, 2 * math.pi, 1441)  # from the head end's dead centre; the connecting rod is 5 cranks long
     travel = (1 - np.cos(angle) + 5 - np.sqrt(25 - np.sin(angle) ** 2)) / 2
-    states = suction, discharge, stage["volume_exponent"]
+    heating = stage["discharge_compressibility"] * cylinder["discharge_temperature_K"]
+    heating /= stage["suction_compressibility"] * cylinder["internal_suction_temperature_K"]
+    ratio = cylinder["internal_discharge_pressure_Pa"] / suction
+    states = suction, discharge, math.log(ratio) / math.log(ratio / heating)  # the exponent of p v^n, as it runs
     in_head = end_pressures(travel, cylinder["clearance"]["head"], *states, angle > math.pi)
     in_head = in_head if cylinder["deactivated"] == "none" else stage["suction_pressure_Pa"] - ATMOSPHERE
     gas = in_head * head - end_pressures(1 - travel, cylinder["clearance"]["crank"], *states, angle < math.pi) * crank

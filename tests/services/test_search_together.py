@@ -204,7 +204,8 @@ def test_selection_with_tandems_equals_a_brute_force(tmp_path):
 
 
 def test_a_free_design_fits_both_services_on_the_frame_that_is_owned(tmp_path):
-    frame = {"cylinders": None, "stroke": "6 in", "rod_diameter": "2.5 in", "frame": {"throws": 2}}
+    frame = {"cylinders": None, "stroke": "6 in", "rod_diameter": "2.5 in"}
+    frame["frame"] = {"throws": 2, "rod_compression": "58900 lbf", "rod_tension": "58900 lbf"}
     keys = {"frame": "machine", "tandem": True, "stages": [1, 2]}
     output = run("optimize", two_services(machine=frame, search=keys), tmp_path, trials=4)
     assert (output["design"]["layout"], output["design"]["stroke_m"]) == ("1c+1h | 1", pytest.approx(6 * 0.0254))

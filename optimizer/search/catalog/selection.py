@@ -318,8 +318,9 @@ class Selection:
             for o in options
             if o.cylinder.count + others <= own.throws(space)
         ]
-        for number, grid in enumerate(maps_of(self.problem).grids):
-            flow, density = requirements.flow_in(number) / units, grid.position(0).cold.density[0, 0]
+        maps = maps_of(self.problem)
+        for number, grid in enumerate(maps.grids):
+            flow, density = maps.problem.requirements.flow_in(number) / units, grid.position(0).cold.density[0, 0]
             isothermal = flow * grid.nodes[0] / density * math.log(grid.nodes[-1] / grid.nodes[0])
             if max(swept, default=0.0) * own.speeds.high * density < flow:
                 return "too small"
