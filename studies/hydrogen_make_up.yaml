@@ -14,7 +14,7 @@ duty:
 
 limits:                               # the discharge limit defaults to 275 degF for this gas
   rod_load: 110000 lbf
-  relief_rod_load: 120000 lbf         # with each relief valve 10 % above its stage's pressure
+  relief_rod_load: 120000 lbf         # what the maker allows at the relief setting
   piston_speed: 750 ft/min
 
 driver:

@@ -149,7 +149,8 @@ class Audit:
         for service in self.services:
             shares = [c["mass_flow_kg_s"] / c["wanted_flow_kg_s"] for c in service.cases if c["wanted_flow_kg_s"]]
             values += [1 - min(shares)] if min(shares, default=1) < 0.9999 else []
-        self.words(self.body.find("p", "standing")[0].take(), *values)
+        protected = [valve["stage"] for valve in design["relief"] if valve.get("trip_differential_Pa")]
+        self.words(self.body.find("p", "standing")[0].take(), *values, *protected)
         assert bool(self.body.find("div", "unsound")) == bool(values)
 
     def later_tables(self):

@@ -9,7 +9,7 @@ from optimizer.search.front import Standings
 from optimizer.search.outcome import Outcome, Result
 from optimizer.search.problem import Problem
 
-SEARCH_VERSION = 4
+SEARCH_VERSION = 5
 """Raise it with any change to which task comes at which place. A run's log pairs results with tasks by their order."""
 
 
