@@ -139,6 +139,14 @@ class Limits:
     def _parts(self) -> list[PartLimits]:
         return [self.of(part) for part in PARTS]
 
+    def allowed_power(self, frames: Records) -> Floats:
+        """What `allowed` gives as `power` for each of these frames, where the driver is rated."""
+        available = self.driver.available_power(frames["speed"], frames["max_speed"])
+        power: Floats = np.fmin(available, dict(self.given).get("power", math.nan))
+        for easing in self.easings:
+            power = easing.apply(power) if easing.field == "power" else power
+        return power
+
     def allowed(self, batch: Batch, molar_mass: float) -> Records:
         """What each limit allows each cylinder, as `Demands` records (point, cylinder). NaN where none applies."""
         cylinders, sizes = batch.cylinders, (np.size(value) for _, value in self.given)

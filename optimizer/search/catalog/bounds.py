@@ -86,8 +86,8 @@ class Maps:
         problem = _with_ends_of_the_range(problem)
         self.problem, self.families = problem, families_of(problem)
         self.grids = [_grid_of(problem.requirements, number) for number in range(len(problem.requirements.cases))]
-        self.fitted: dict[object, tuple[Outcome, int]] = {}
-        """Machines that have been set, and the ratings that each took."""
+        self.fitted: dict[object, tuple[Outcome, list[dict[str, float]], int]] = {}
+        """Machines that have been set, what was put off in that, and the ratings that each took."""
         self._edges = functools.cache(self._build)
         self.least_work = functools.cache(self._least_work)
         self.bounds = functools.lru_cache(max(_KEPT_BOUNDS // len(self.grids), 1))(functools.partial(Bounds, self))

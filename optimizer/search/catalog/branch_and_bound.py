@@ -12,7 +12,7 @@ from objectives.constants import Floats
 from objectives.limits import AROUND_CRANK, KINDS
 from objectives.machine.design import Machine
 from objectives.machine.records import Status
-from objectives.scores import QUANTITIES
+from objectives.scores import QUANTITIES, Scorer
 from optimizer.search.catalog.bounds import Bounds, maps_of
 from optimizer.search.catalog.families import Family, Option
 from optimizer.search.free.refine import terms_of
@@ -20,12 +20,13 @@ from optimizer.search.front import Front, covers
 from optimizer.search.layouts import Layout
 from optimizer.search.nlp.capacity_control import CapacityControl, Setting, regrouped
 from optimizer.search.nlp.loading import loaded_in, range_speeds
-from optimizer.search.nlp.relief_control import share_relief
+from optimizer.search.nlp.relief_control import share_relief, unshared_ratings
 from optimizer.search.nlp.scalarization import BRAKE_POWER, Scalarization
 from optimizer.search.outcome import Facts, Outcome, Result, assess, without_design
 from optimizer.search.problem import Problem, ReliefRange
 from optimizer.study.space import Domain
 
+Scores = dict[str, float]
 TRADE = ("specific_power", "capital_cost")
 """The trade-off that the short list shows, whatever the objectives."""
 _SCOUTED = 2  # machines for each objective
@@ -63,7 +64,9 @@ class StockEvaluator:
         self.evaluations += control.evaluations
         return setting
 
-    def _at(self, machine: Machine, speeds: Domain, exact: bool, thorough: bool) -> Outcome:
+    def _at(
+        self, machine: Machine, speeds: Domain, exact: bool, thorough: bool, put_off: list[Scores] | None
+    ) -> Outcome:
         layout, settings = str(Layout.of(machine)), list[Setting]()
         requirements, deactivate = self._problem.requirements.with_range, self._problem.space.deactivate
 
@@ -82,8 +85,13 @@ class StockEvaluator:
                 return assess(self._problem.requirements, as_set, self._terms, layout, False, ())
             settings.append(set_case(number))
         settings = [setting.confirmed() if exact else setting for setting in settings]
-        if all(setting.point.feasible for setting in settings):
+        all_feasible = all(setting.point.feasible for setting in settings)
+        if all_feasible and put_off is None:
             settings = share_relief(settings, lambda number, ranges: set_case(number, ranges[0]), exact)
+        elif all_feasible and put_off is not None and (unshared := unshared_ratings(settings)):
+            duties = [rods.rated for (rods,) in unshared[: requirements.duty_count]]
+            put_off.append(Scorer(settings[0].machine, requirements.economics, duties).scores(requirements.objectives))
+            return without_design(machine.stage_count, layout, Status.SOLVED)
         machines, programs = [one.machine for one in settings], [one.solver.program for one in settings]
         outcome = assess(requirements, regrouped(machines), self._terms, layout, exact, programs)
         is_sound = not outcome.acceptable or self._every_stage_works(outcome)
@@ -97,13 +105,24 @@ class StockEvaluator:
             for number, one in enumerate(outcome.figures)
         )
 
-    def fit(self, machine: Machine, speeds: Domain, exact: bool = False, thorough: bool = False) -> Outcome:
-        """The machine at its best settings. Unless `thorough`, it is given up at the first case that it fails."""
+    def fit(
+        self,
+        machine: Machine,
+        speeds: Domain,
+        exact: bool = False,
+        thorough: bool = False,
+        put_off: list[Scores] | None = None,
+    ) -> Outcome:
+        """The machine at its best settings. Unless `thorough`, it is given up at the first case that it fails.
+
+        Setting its cases again so that they can share the relief valves is slow, and can only raise its scores.
+        With `put_off`, that is not done. The scores that it has without it are added to that list.
+        """
         shared = self._problem.space.one_speed and len(self._problem.requirements.cases) > 1
         choices = (
             [Domain.listing([speed]) for speed in self._speeds(0, machine, speeds).values()] if shared else [speeds]
         )
-        found = [self._at(machine, choice, exact, thorough) for choice in choices]
+        found = [self._at(machine, choice, exact, thorough, put_off) for choice in choices]
         return min(found, key=lambda one: (one.miss, one.scores.get(self._problem.objectives[0], math.inf)))
 
 
@@ -123,14 +142,16 @@ class BranchAndBound:
         self.family: Family = self._bounds.family
         self.evaluator = StockEvaluator(problem, stages)
         self.tried: dict[tuple[int, ...], Outcome] = {}
+        self._put_off: dict[tuple[int, ...], Floats] = {}
+        """Bounds on the machines whose cases have not been set to share their relief valves."""
         self._failures: dict[tuple[int, ...], float] = {}
         self.best, self.trade = Front(problem.objectives, 10**6), Front(TRADE, 10**6)
         roots = self._bounds.of_options(self._bounds.start, 0, 0)
         self.root: Floats = roots.min(axis=0, initial=math.inf)
         """A lower bound on each of `names`, for all these machines."""
 
-    def _try(self, path: tuple[int, ...]) -> None:
-        if path in self.tried:
+    def _try(self, path: tuple[int, ...], keep: Keep) -> None:
+        if path in self.tried and not (path in self._put_off and keep(self._put_off[path]).any()):
             return
         options: list[Option] = [own[index] for own, index in zip(self._bounds.options, path, strict=True)]
         machine = self.family.build(options, self._units, self.problem.requirements.economics)
@@ -139,23 +160,31 @@ class BranchAndBound:
             return  # with a throw to spare, it saves no frame size
         if self.family.tail_rods and not any(cylinder.tail_rod for cylinder in machine.cylinders):
             return  # it has been tried in the family without them
-        outcome = self.tried[path] = self._fit(path, machine)
+        if path not in self.tried:
+            self.tried[path], put_off = self._fit(path, machine, in_full=False)
+            if put_off:
+                self._put_off[path] = np.array([[scores[name] for name in self.names] for scores in put_off])
+        if path in self._put_off and keep(self._put_off[path]).any():
+            self.tried[path] = self._fit(path, machine, in_full=True)[0]
+            del self._put_off[path]
+        outcome = self.tried[path]
         self._learn(path, outcome)
         if outcome.acceptable:
             self.best.add(outcome)
             self.trade.add(outcome)
 
-    def _fit(self, path: tuple[int, ...], machine: Machine) -> Outcome:
+    def _fit(self, path: tuple[int, ...], machine: Machine, in_full: bool) -> tuple[Outcome, list[Scores]]:
         """Its ratings count again if this process has it already, so that no figure depends on who ran a task."""
-        key, known = (self._index, self._units, path), maps_of(self.problem).fitted
+        key, known = (self._index, self._units, path, in_full), maps_of(self.problem).fitted
         if (found := known.get(key)) is None:
             assert self.family.speeds is not None
-            before = self.evaluator.evaluations
-            found = self.evaluator.fit(machine, self.family.speeds), self.evaluator.evaluations - before
+            before, put_off = self.evaluator.evaluations, list[Scores]()
+            outcome = self.evaluator.fit(machine, self.family.speeds, put_off=None if in_full else put_off)
+            found = outcome, put_off, self.evaluator.evaluations - before
             if len(known) * len(self.problem.requirements.cases) < _KEPT_FITS:
                 known[key] = found
-        self.evaluations += found[1]
-        return found[0]
+        self.evaluations += found[2]
+        return found[:2]
 
     def _learn(self, path: tuple[int, ...], outcome: Outcome) -> None:
         """Count the machines in which each option's own throws were overloaded or did not reverse."""
@@ -209,7 +238,7 @@ class BranchAndBound:
                 if is_last:
                     if len(self.tried) >= limit and (*path, index) not in self.tried:
                         return False
-                    self._try((*path, index))
+                    self._try((*path, index), keep)
                     continue
                 count = int(bounds.places[stage][index])
                 if not again(again, bounds.advance(state, stage, used, index), (*path, index), used + count):

@@ -121,6 +121,7 @@ class NonlinearProgram:
                 template.frames[variable.name] = variable.domain.low  # the limits may depend on it
         for template in self._templates:
             _share_relief(template, requirements)
+        self._limits = [*map(requirements.limits_in, self.numbers)]
         self._allowed = [self._allow(i, template) for i, template in enumerate(self._templates)]
         self._held = [self._hold(i, self._allowed[i], one) for i, one in enumerate(self._templates)]
         self._raters = [
@@ -133,7 +134,8 @@ class NonlinearProgram:
         self._wet = [i for i, number in enumerate(self.numbers) if may_condense and requirements.tables[number].varies]
         self.soft_rows = sum(map(len, self._held_cells)) + len(self._wet)
         moving = {variable.name for variable in variables if not variable.domain.is_fixed}
-        self._limits_vary = "rod_diameter" in moving or ("speed" in moving and requirements.limits.driver.is_rated)
+        self._limits_vary = "rod_diameter" in moving
+        self._power_varies = "speed" in moving and requirements.limits.driver.is_rated
         follows_stroke = "stroke" in moving and requirements.practice.speed_share > 0
         self._floor_varies = [
             follows_stroke and requirements.role(number) is Role.DESIGN and held["min_speed"][0, 0] > 0
@@ -150,10 +152,20 @@ class NonlinearProgram:
         return [GuidedRater(case.path, guide) for case, guide in zip(self.cases, self._raters, strict=True)]
 
     def _allow(self, position: int, batch: Batch) -> Records:
-        allowed = self.requirements.limits_in(self.numbers[position]).allowed(batch, self.cases[position].molar_mass)
+        allowed = self._limits[position].allowed(batch, self.cases[position].molar_mass)
         if any(variable.name == "speed" for variable in self.variables):  # its domain lies within the frame's speeds
             for name in SPEED_RANGE:
                 allowed[name] = math.nan
+        return allowed
+
+    def _allowed_for(self, position: int, batch: Batch) -> Records:
+        """As `_allow`, but it works out only what the variables can move."""
+        if self._limits_vary:
+            return self._allow(position, batch)
+        allowed = self._allowed[position]
+        if self._power_varies:
+            allowed = repeated(allowed, len(batch.frames))
+            allowed["power"] = self._limits[position].allowed_power(batch.frames)[:, None]
         return allowed
 
     def advised(self, position: int, allowed: Records, batch: Batch) -> Records:
@@ -179,11 +191,12 @@ class NonlinearProgram:
         if self._limits_vary:
             return self._hold(position, rated.allowed, rated.batch)
         held = self._held[position]
+        if self._floor_varies[position] or self._power_varies:
+            held = repeated(held, len(rated.batch.frames))
+        if self._power_varies:  # practice takes a fixed share of it
+            held["power"] *= rated.allowed["power"] / self._allowed[position]["power"]
         if self._floor_varies[position]:
-            held, least = (
-                repeated(held, len(rated.batch.frames)),
-                self.requirements.practice.least_speed(rated.batch.frames),
-            )
+            least = self.requirements.practice.least_speed(rated.batch.frames)
             held["min_speed"] = np.fmax(rated.allowed["min_speed"], least[:, None])
         return held
 
@@ -289,8 +302,7 @@ class NonlinearProgram:
                 delivered = delivered * (1 - values[:, recycle])
             elif self.may_recycle(position):
                 delivered = np.minimum(delivered, self.wanted_flow(position) * (1 + self._window() * (1 - 1e-9)))
-            allowed = self._allow(position, batch) if self._limits_vary else self._allowed[position]
-            rated.append(RatedCase(case, batch, out, allowed, delivered))
+            rated.append(RatedCase(case, batch, out, self._allowed_for(position, batch), delivered))
         self.evaluations += len(values) * len(rated)
         return Scorer(self.machines[0], self.requirements.economics, rated)
 

@@ -67,6 +67,15 @@ def _highest(case: CaseRods) -> Floats:
     return settings
 
 
+def unshared_ratings(settings: Sequence[CaseSetting]) -> list[CaseRods] | None:
+    """The cases on the tables, if their rods do not all hold at the settings that they call for together."""
+    cases = [rods for setting in settings if len(settings) > 1 and (rods := rods_of(setting, exact=False))]
+    if len(cases) < len(settings):
+        return None
+    common = np.max([*map(_needed, cases)], axis=0)
+    return None if all(_holds(case, common) for case in cases) else cases
+
+
 def share_relief(
     settings: Sequence[Solved],
     set_again: Callable[[int, list[ReliefRange]], Solved],
