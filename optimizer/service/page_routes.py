@@ -18,7 +18,7 @@ from optimizer.runs.storage.folder import PROPOSAL, RunFolder, for_design
 from optimizer.service import design_views, files, input_views, views
 from optimizer.service.bodies import Body, parse_json, study_of
 from optimizer.service.queue import RunQueue
-from optimizer.study.io.files import clean_document, decode, parse_yaml
+from optimizer.study.io.files import clean_document, parse_yaml, text_of
 from optimizer.study.loading import practice_keys
 
 _MOST_COMPARED = 4
@@ -51,7 +51,7 @@ def _add_forms(router: APIRouter) -> None:
 
     @router.post("/parse")
     def parse(body: Body) -> Any:
-        return parse_yaml(decode(body))[0]
+        return parse_yaml(text_of(body))[0]
 
     @router.post("/yaml")
     def yaml(body: Body) -> Any:
@@ -71,7 +71,7 @@ def _add_forms(router: APIRouter) -> None:
 
     @router.post("/practice")
     def practice(body: Body) -> Any:
-        return practice_keys(parse_yaml(decode(body))[0])
+        return practice_keys(parse_yaml(text_of(body))[0])
 
     @router.post("/sheets/{command}")
     def sheets(command: str, body: Body) -> Any:

@@ -25,7 +25,7 @@ from optimizer.service.practice_views import cost_view, standing_row
 from optimizer.service.queue import MOST_LISTED
 from optimizer.study.catalog_tables import KINDS, catalog_keys, read_catalog_table
 from optimizer.study.enquiry_tables import enquiries_keys
-from optimizer.study.io.files import Document, dump_yaml, encoding_notes, parse_yaml
+from optimizer.study.io.files import Document, dump_yaml, parse_yaml
 from optimizer.study.io.lab.analysis_file import read_analysis
 from optimizer.study.reading_tables import readings_keys
 from optimizer.study.study import Study
@@ -61,7 +61,7 @@ def _catalog_keys(kind: str, data: bytes, name: str) -> Document:
 
 def table_keys(kind: str, data: bytes, name: str = "", column: str | None = None) -> Json:
     """An uploaded or pasted table, as the keys that a study takes in its place. `name` is its file's."""
-    notes = encoding_notes(data, Path(name)) if name else []
+    notes: list[str] = []
     if kind == "analysis":
         return {"keys": read_analysis(data, name or "The pasted analysis", notes, column), "notes": notes}
     if kind == "readings":

@@ -15,11 +15,10 @@ from optimizer.study.io.files import (
     MAX_STUDY_BYTES,
     Document,
     clean_document,
-    decode,
-    encoding_notes,
     join_key,
     parse_yaml,
     read_bytes,
+    text_of,
 )
 from optimizer.study.io.grids import MAX_TABLE_BYTES
 from optimizer.study.io.records import Records
@@ -65,7 +64,6 @@ class _Tables:
             data = read_bytes(path, MAX_TABLE_BYTES)
         except InputError as error:
             raise InputError(key, f"'{path}' {error.fault}", "Name a file from the study's own folder") from None
-        self.notes += encoding_notes(data, path)
         return data, str(path)
 
     def _inline_analysis(self, gas: Document, key: str) -> None:
@@ -100,7 +98,7 @@ class _Tables:
             return
         data, file = self._read(given.pop("file"), "practice.file")
         with Origin(file).locating():
-            keys, lines = parse_yaml(decode(data), "Run 'recipopt init practice' for one to start from")
+            keys, lines = parse_yaml(text_of(data), "Run 'recipopt init practice' for one to start from")
         with Origin(file, {key.removeprefix("practice."): line for key, line in lines.items()}).locating():
             keys = practice_keys(keys)
         for name, value in keys.items():
@@ -185,5 +183,4 @@ def load_stored(path: Path) -> Study:
 def from_file(path: Path, most_bytes: int) -> Study:
     """The study in a YAML or JSON file."""
     with Origin(str(path)).locating():
-        data = read_bytes(path, most_bytes)
-        return from_text(decode(data), path.parent, str(path), encoding_notes(data, path))
+        return from_text(text_of(read_bytes(path, most_bytes)), path.parent, str(path))

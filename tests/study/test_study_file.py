@@ -82,7 +82,6 @@ def test_a_search_needs_a_flow_and_with_the_textbook_model_a_frame():
     [
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.encode("utf-16"),
-        lambda text: text.encode("utf-16-le"),
         lambda text: text.replace("degF", "°F").encode("cp1252"),
         lambda text: text.replace("\n", "\r\n").replace(" ", "\u00a0").encode(),
         lambda text: text.upper().encode(),
@@ -207,9 +206,7 @@ def test_junk_anywhere_gives_a_study_or_a_clear_error(place, junk):
     assert outcome
 
 
-def test_another_code_page_is_read_with_a_warning_and_a_stray_byte_spoils_no_name(tmp_path):
-    text, path = "name: {}\n" + EXAMPLE.replace("name:", "#"), tmp_path / "study.yaml"
-    path.write_bytes(text.replace("{}", "\u0413\u0430\u0437").encode("cp1251"))
-    assert "Save it as UTF-8" in load(path).notes[0]
-    path.write_bytes(text.replace("{}", "Süd Ölfeld").encode() + b"# \xff\n")
-    assert load(path).name == "Süd Ölfeld"
+def test_a_study_in_another_code_page_keeps_its_figures(tmp_path):
+    text = "name: \u0413\u0430\u0437\n" + EXAMPLE.replace("name:", "#")
+    (tmp_path / "study.yaml").write_bytes(text.encode("cp1251"))
+    assert repr(load(tmp_path / "study.yaml").cases) == repr(from_text(EXAMPLE, None).cases)

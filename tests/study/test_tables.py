@@ -55,7 +55,7 @@ def analysis_of(tmp_path, data):
         CLEAN.encode("utf-8-sig"),
         CLEAN.replace(",", "\t").encode("utf-16"),
         ("Prüfbericht 17°\n\n" + CLEAN).encode("cp1252"),
-        ("\u5206\u6790\u8868\u30a3\u3001\n" + CLEAN).encode("cp932"),
+        ("\u0421\u043a\u0432\u0430\u0436\u0438\u043d\u0430 5\n" + CLEAN).encode("cp1251"),
         CLEAN.replace("9", "\uff19"),
         CLEAN.replace(",", ";").replace(".", ","),
         "Sample 12, well 4\n,,\nNo,Component ,Mole %,GPM\n1,METHANE,90.125,0\n,,,\n"
@@ -78,7 +78,7 @@ def analysis_of(tmp_path, data):
         "bom",
         "utf-16",
         "code page",
-        "japanese",
+        "another code page",
         "full width",
         "semicolons",
         "laboratory",

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from optimizer import InputError, load
-from optimizer.study.io.files import decode, dump_yaml, parse_yaml
+from optimizer.study.io.files import dump_yaml, parse_yaml, text_of
 from optimizer.study.io.units import FLOWS, parse_quantity
 from optimizer.study.loading import from_text
 from optimizer.study.paths import with_values
@@ -186,7 +186,7 @@ CLEAN = (
     ids=["tabs", "indented with tabs", "two cells", "no-break spaces", "curly quotes", "bullets", "curly JSON"],
 )
 def test_pasted_text_reads_as_typed(text):
-    assert parse_yaml(decode(text.encode()))[0] == {
+    assert parse_yaml(text_of(text.encode()))[0] == {
         "name": "Site: north",
         "gas": {"composition": {"C1": 90, "C2": 10}},
         "cases": [{"name": "a, b", "flow": "5 MMSCFD"}],
@@ -202,4 +202,18 @@ SCALARS = WORDS | st.integers(-(10**9), 10**9) | st.floats(-1e30, 1e30) | st.sam
 def test_a_stored_study_reads_back_unchanged(values, name):
     document = {"name": name, "machine": {"price": name, "list": values}}
     dump_yaml(document, stream := io.StringIO())
-    assert parse_yaml(decode(stream.getvalue().encode()))[0] == document
+    assert parse_yaml(text_of(stream.getvalue().encode()))[0] == document
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text", ["name,price \u20ac\nA,1\n", "# 80 \u00b0F\na: 1\n", "C1;90 \u00bd\nC2;9,9 \u00e9\n", "\u201cA\u201d;1\n"]
+)
+def test_a_short_table_with_signs_comes_back_from_each_encoding(text, encoding):
+    assert text_of(text.encode(encoding)) == text
+
+
+@pytest.mark.parametrize("data", [bytes(range(256)), b"a\x00b\x00,\x001\x00\n\x00"])
+def test_bytes_that_are_no_text_are_refused(data):
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        text_of(data)

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from optimizer.errors import InputError
 from optimizer.study.fields import Section, Several, Text, Word, number, quantity, validate
-from optimizer.study.io.files import MAX_STUDY_BYTES, decode, parse_yaml, read_bytes
+from optimizer.study.io.files import MAX_STUDY_BYTES, parse_yaml, read_bytes, text_of
 from optimizer.study.io.units import Quantity
 from optimizer.study.study import Origin
 
@@ -78,7 +78,7 @@ class ClusterFile(Section):
 def read_cluster_file(path: Path) -> ClusterFile:
     """Read and check a cluster file. The files that it names are taken from its own folder."""
     with Origin(str(path)).locating():
-        document, lines = parse_yaml(decode(read_bytes(path, MAX_STUDY_BYTES)))
+        document, lines = parse_yaml(text_of(read_bytes(path, MAX_STUDY_BYTES)))
     with Origin(str(path), lines).locating():
         config = validate(ClusterFile, document)
         if getattr(config, config.kind) is None:

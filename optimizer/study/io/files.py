@@ -1,12 +1,11 @@
 """Reading text and YAML as people really save them, within stated limits."""
 
-import codecs
-import contextlib
 import math
 import re
 from pathlib import Path
 from typing import Any, TextIO
 
+import charset_normalizer
 import yaml
 
 from optimizer.errors import InputError, quoted
@@ -17,6 +16,7 @@ Document = dict[str, Any]
 """A study as plain data, with its quantities still as typed."""
 
 MAX_STUDY_BYTES = 2_000_000
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]
 _START = "Run 'recipopt init' for a study to start from"
 _FLOAT = re.compile(r"[-+]?(?:[0-9]+[.]?[0-9]*|[.][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _ODD_SPACES = {
@@ -40,37 +40,19 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def _guessed(data: bytes) -> str:
-    """UTF-8, perhaps with a stray byte; else the western Windows code page."""
-    text = data.decode("utf-8", "replace")
-    faults = text.count("\ufffd")
-    foreign = len(text) - len(text.encode("ascii", "ignore"))
-    return text if 2 * faults <= foreign else data.decode("cp1252", "replace")
-
-
-def decode(data: bytes) -> str:
-    """Text in UTF-8, UTF-16, UTF-32 or a Windows code page, with plain spaces and line ends."""
-    marks = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"))
-    encoding = next((name for mark, name in (*marks, (codecs.BOM_UTF16_BE, "utf-16")) if data.startswith(mark)), "")
-    if not encoding and data[:200].count(0) > len(data[:200]) // 4:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    with contextlib.suppress(UnicodeDecodeError):
-        text = (data.decode(encoding) if encoding else _guessed(data)).rstrip("\x00\x1a")
-        if "\x00" not in text:
-            for odd, plain in _ODD_SPACES.items():
-                text = text.replace(odd, plain)
-            return text
-    raise InputError("", "is not a text file", "Save it as UTF-8 text")
-
-
-def encoding_notes(data: bytes, file: Path) -> list[str]:
-    """A caution for a file that seems to be in some other code page. Its figures and units are read all the same."""
-    with contextlib.suppress(UnicodeDecodeError):
-        data.decode("utf-8")
-        return []
-    if b"\x00" in data or not re.search("\ufffd|[^\x00-\x7f\xa0]{3}", _guessed(data)):
-        return []
-    return [f"{file.name} is not in UTF-8 or Windows-1252, so names in it may be garbled. Save it as UTF-8."]
+def text_of(data: bytes) -> str:
+    """The text of a file in UTF-8, UTF-16 or Windows-1252, with plain spaces and line ends."""
+    # Left to judge how much a text looks like prose, the library takes some tables in UTF-8 for Windows-1252, such as
+    # those with a euro sign. These settings leave it only the question of which encoding the bytes are valid in.
+    match = charset_normalizer.from_bytes(
+        data, cp_isolation=_ENCODINGS, steps=1, chunk_size=1, threshold=math.inf
+    ).best()
+    text = str(match).rstrip("\x00\x1a")
+    if match is None or "\x00" in text:
+        raise InputError("", "is not a text file in UTF-8, UTF-16 or Windows-1252", "Save it as UTF-8 text")
+    for odd, plain in _ODD_SPACES.items():
+        text = text.replace(odd, plain)
+    return text
 
 
 def join_key(parent: str, part: str | int) -> str:
@@ -205,7 +187,7 @@ def dump_yaml(document: Document, stream: TextIO) -> None:
     text = yaml.dump(
         document, Dumper=_Dumper, default_flow_style=flow_style, width=120, sort_keys=False, allow_unicode=True
     )
-    for odd in _ODD_SPACES:  # `decode` would make plain spaces of them
+    for odd in _ODD_SPACES:  # `text_of` would make plain spaces of them
         text = text if odd.isascii() else text.replace(odd, f"\\u{ord(odd):04x}")
     stream.write(text)
 

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from optimizer.errors import InputError, quoted
-from optimizer.study.io.files import decode
+from optimizer.study.io.files import text_of
 from optimizer.study.io.numbers import tidy
 
 MAX_TABLE_BYTES = 10_000_000
@@ -219,4 +219,4 @@ def grids_of(data: bytes) -> Iterator[Grid]:
         raise InputError("", "is an old or a protected Excel file", "Save it as XLSX or CSV")
     if data.startswith(b"%PDF"):
         raise InputError("", "is a PDF file", "Copy its table into a text file or a spreadsheet")
-    return iter(_workbook_grids(data)) if is_workbook(data) else _text_grids(decode(data))
+    return iter(_workbook_grids(data)) if is_workbook(data) else _text_grids(text_of(data))

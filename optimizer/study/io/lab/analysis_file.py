@@ -6,7 +6,7 @@ from pathlib import PurePath
 
 from optimizer.errors import InputError, NoTableError, quoted
 from optimizer.study.io.analysis import agrees, mole_fractions
-from optimizer.study.io.files import Document, decode
+from optimizer.study.io.files import Document, text_of
 from optimizer.study.io.grids import grids_of, in_file, is_workbook
 from optimizer.study.io.lab.blocks import blocks_in
 from optimizer.study.io.lab.lines import Line, Sheet, is_figure, sheets_in, spaced_grid
@@ -27,7 +27,7 @@ def _sheets(data: bytes) -> list[Sheet]:
     if is_workbook(data):
         return [sheet for _, sheets in found for sheet in sheets]
     if max((count for count, _ in found), default=0) < 2:
-        found.append(sheets_in(spaced_grid(decode(data))))
+        found.append(sheets_in(spaced_grid(text_of(data))))
     return max(found, key=lambda one: one[0])[1] if found else []
 
 
