@@ -119,6 +119,9 @@ class ThrowLimits(PartLimits):
                 np.isinf(rated), frames["rod_stress"] * circle_area(frames["rod_diameter"]), rated
             )
             allowed[f"combined_{way}"] = given.get(f"combined_{way}", allowed[f"rod_{way}"])
+        makers = frames["combined_rod_load"]
+        for name in ("combined_compression", "combined_tension") if np.isfinite(makers).any() else ():
+            allowed[name] = np.where(np.isfinite(makers), np.minimum(makers, given.get(name, math.inf)), allowed[name])
         if defaults:
             self._allow_at_relief(allowed)
 

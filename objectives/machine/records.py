@@ -122,6 +122,7 @@ class Frame:
     rod_tension: float = math.inf
     rod_total: float = math.inf
     throw_power: float = math.inf
+    combined_rod_load: float = math.inf  # gas and inertia together, in either direction
     # `Case.batch` takes these from the `Machine`:
     throws: float = 0.0  # zero: one for each cylinder
     min_speed: float = 0.0

@@ -153,7 +153,7 @@ _CONDITIONS = "name flow cooler_temperature aftercooler_temperature side_streams
 _LINES = "suction_pressure suction_temperature discharge_pressure"
 _FRAME = (
     "name throws min_speed max_speed power_per_throw rod_compression rod_tension rod_total rod_load_basis "
-    "connecting_rod crosshead_mass price throw_offset"
+    "combined_rod_load connecting_rod crosshead_mass price throw_offset"
 )
 
 KEYS: dict[str, Rules] = {

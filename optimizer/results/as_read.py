@@ -65,6 +65,7 @@ class FrameRead(Record):
     rod_compression: float = figure("Compression", "force")
     rod_tension: float = figure("Tension", "force")
     rod_total: float = figure("Total load", "force")
+    combined_rod_load: float = figure("Combined load", "force")
     connecting_rod: float = figure("Connecting rod", "length")
     crosshead_mass: float = figure("Crosshead", "mass")
     throw_offset: float = figure("Throw offset", "length")

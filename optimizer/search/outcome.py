@@ -97,7 +97,7 @@ class Outcome:
 
 # What a task log means by a field that it leaves out. This is its format, whatever the records' defaults become.
 _UNSAID_FRAME = {"connecting_rod": 5.0, "crosshead_mass": math.nan, "flange_basis": 0} | dict.fromkeys(
-    ("rod_compression", "rod_tension", "rod_total", "throw_power"), math.inf
+    ("rod_compression", "rod_tension", "rod_total", "throw_power", "combined_rod_load"), math.inf
 )
 _UNSAID_CYLINDER = (
     {"leakage_factor": 1.0, "piston_mass": math.nan, "mawp": math.inf}

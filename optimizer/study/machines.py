@@ -55,6 +55,7 @@ def bare_frame(stroke: float, speed: float, rod_diameter: float, ratings: FrameR
     basis = int(ratings.rod_load_basis == "flange")
     frame = Frame(stroke, speed, rod_diameter, rod, si(ratings.crosshead_mass, math.nan), basis)
     frame.rod_compression, frame.rod_tension, frame.rod_total, frame.throw_power = (si(x, math.inf) for x in loads)
+    frame.combined_rod_load = si(ratings.combined_rod_load, math.inf)
     frame.throw_offset, frame.rod_stress = si(ratings.throw_offset, math.nan), ASSUMED_ROD_STRESS
     return Machine(frame, (), 1, tag_of(ratings.name, ratings.price), (), ratings.throws or 0, speeds)
 
@@ -263,6 +264,7 @@ def _frame_keys(machine: Machine, display: Display) -> Document:
         rod_compression=frame.rod_compression,
         rod_tension=frame.rod_tension,
         rod_total=frame.rod_total,
+        combined_rod_load=frame.combined_rod_load,
     )
     if frame.flange_basis:
         keys["rod_load_basis"] = "flange"

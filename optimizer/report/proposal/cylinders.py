@@ -90,6 +90,8 @@ def rod_ratings(offer: Offer) -> dict[str, float]:
     for way in ("compression", "tension"):
         name = f"combined_{way}"
         found[name] = limits[name] if name in given and name in limits else found[f"rod_{way}"]
+        if math.isfinite(frame.combined_rod_load):
+            found[name] = frame.combined_rod_load
     return found
 
 

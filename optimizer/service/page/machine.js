@@ -67,6 +67,7 @@ function machineFields(form, key, mayBeUnknown = false) {
       frame("name", "Frame's name", "text"), frame("throws", "Throws", "number"),
       frame("min_speed", "Frame's least speed", "speed"), frame("max_speed", "Frame's rated speed", "speed"),
       frame("rod_compression", "Rod load, compression", "force"), frame("rod_tension", "Rod load, tension", "force"),
+      frame("combined_rod_load", "Rod load with inertia", "force"),
       frame("power_per_throw", "Power per throw", "power"), form.box(`${key}.parallel_units`, "Units in parallel", "number", {hint: "1"}))),
     form.table(list, cylinders.map((_, index) => cylinderRow(form, list, index, mayBeUnknown)),
       form.button(list, "Add a cylinder", add, `${list}[${cylinders.length}]`),

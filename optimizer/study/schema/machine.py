@@ -95,6 +95,8 @@ class FrameRatings(Section):
     rod_compression: Force | None = None
     rod_tension: Force | None = None
     rod_total: Force | None = None
+    combined_rod_load: Force | None = None
+    """Gas and inertia together, in either direction."""
     rod_load_basis: Word[Literal["internal", "flange"]] = "internal"
     connecting_rod: Length | None = None
     """Its length between centres."""
