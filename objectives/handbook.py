@@ -45,7 +45,7 @@ def specific_gravity(molar_mass: float) -> float:
 def ideal_k(gas: Gas, composition: Floats, temperature: float = K_TEMPERATURE) -> float:
     """k = Cp / (Cp - R), from the ideal gas's molar heat capacity at `temperature` in K (section 1.18)."""
     cv = models_of(gas)[0](composition).state(temperature, DILUTE).cv
-    return 1 + GAS_CONSTANT / cv
+    return 1 + (gas.ideal.z if gas.ideal else 1.0) * GAS_CONSTANT / cv
 
 
 def pseudo_critical(gas: Gas, composition: Floats) -> tuple[float, float]:

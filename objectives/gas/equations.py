@@ -18,20 +18,24 @@ CUBIC_NAMES = {"redlich_kwong": "Redlich-Kwong", "soave": "Soave", "peng_robinso
 
 
 class PerfectFluid:
-    """An ideal gas with constant heat capacities: p = rho R T and cv = R / (k - 1), per mole in SI, for k above 1."""
+    """A gas with constant heat capacities and Z: p = Z rho R T and cv = Z R / (k - 1), per mole in SI, for k above 1.
+
+    Its isentrope is p v^k = constant, so its head is the handbooks' Z R T k / (k - 1) (r^((k - 1) / k) - 1).
+    """
 
     critical_density = math.inf
     liquid_density = 1.0
 
-    def __init__(self, k: float) -> None:
-        self._cv = GAS_CONSTANT / (k - 1)
+    def __init__(self, k: float, z: float = 1.0) -> None:
+        self._gas_constant = z * GAS_CONSTANT
+        self._cv = self._gas_constant / (k - 1)
 
     def state(self, temperature: float, density: float) -> State:
-        thermal = GAS_CONSTANT * temperature
-        entropy = self._cv * math.log(temperature) - GAS_CONSTANT * math.log(density)
+        thermal = self._gas_constant * temperature
+        entropy = self._cv * math.log(temperature) - self._gas_constant * math.log(density)
         enthalpy = self._cv * temperature + thermal
         return State(
-            temperature, density, density * thermal, enthalpy, entropy, self._cv, thermal, density * GAS_CONSTANT
+            temperature, density, density * thermal, enthalpy, entropy, self._cv, thermal, density * self._gas_constant
         )
 
 
@@ -44,7 +48,7 @@ def _reference(components: tuple[str, ...]) -> EquationOfState:
 def equation_of_state(gas: Gas) -> EquationOfState:
     """The equation for `gas`. The reference is GERG-2008 for the mixtures that it covers, else CoolProp's."""
     if gas.ideal:
-        fluid = PerfectFluid(gas.ideal.k)
+        fluid = PerfectFluid(gas.ideal.k, gas.ideal.z)
         return lambda _: fluid
     reference = _reference(gas.components)
     return reference if gas.equation == "reference" else Cubic(gas, reference)
@@ -67,7 +71,8 @@ class Description(NamedTuple):
 def describe(gas: Gas) -> Description:
     """What `equation_of_state` chooses for `gas`. Mixtures get the extended range of GERG-2008."""
     if gas.ideal:
-        return Description("ideal gas", math.inf, math.inf)
+        name = "ideal gas" if gas.ideal.z == 1 else f"ideal gas with a constant Z of {gas.ideal.z:g}"
+        return Description(name, math.inf, math.inf)
     if gas.equation != "reference":
         return Description(CUBIC_NAMES[gas.equation], 70e6, 700.0)
     if len(gas.components) == 1:

@@ -21,10 +21,11 @@ GRAVITY_RANGE = (0.55, 2.0)
 
 @dataclass(frozen=True)
 class IdealGas:
-    """A perfect gas: molar mass in kg/mol and a constant ratio of heat capacities."""
+    """A gas as a data sheet gives it: molar mass in kg/mol, and a constant ratio of heat capacities and Z."""
 
     molar_mass: float
     k: float
+    z: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,9 @@ class Gas:
     ideal: IdealGas | None = None
 
     @classmethod
-    def perfect(cls, molar_mass: float, k: float) -> "Gas":
+    def perfect(cls, molar_mass: float, k: float, z: float = 1.0) -> "Gas":
         """A gas of one ideal component."""
-        return cls(("ideal gas",), ideal=IdealGas(molar_mass, k))
+        return cls(("ideal gas",), ideal=IdealGas(molar_mass, k, z))
 
     @property
     def molar_masses(self) -> Floats:

@@ -3,6 +3,7 @@
 from objectives.scores import FLOW
 from optimizer.api.relevance import ignored_keys
 from optimizer.errors import InputError
+from optimizer.evaluation.as_read import readings_read
 from optimizer.evaluation.fitted import fitted_warnings
 from optimizer.evaluation.inputs import inputs_of, is_a_search
 from optimizer.results.inputs import CheckResult
@@ -36,8 +37,9 @@ def _inputs(study: Study) -> CheckResult:
 
 def check(study: Study) -> CheckResult:
     """The inputs as they were understood, with the gas's properties."""
+    readings = readings_read(study)  # first, as what is left out of them is among the warnings
     result = _inputs(study)
-    _ = study.readings  # a faulty one is refused
+    result.readings = readings or None
     if study.typed.bids:
         from optimizer.api.bids import check_bids
 

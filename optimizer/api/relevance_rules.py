@@ -91,6 +91,11 @@ def _has_standard_flow(use: Use, _: Section) -> bool:
     return use.study.duty.flow is None or any(flow and flow.unit.base for flow in flows)
 
 
+def _has_tables(_: Use, study: StudyFile) -> bool:
+    sources = (getattr(study.catalog, f"{kind}_source", None) for kind in ("frames", "cylinders"))
+    return any((study.readings_source, study.enquiries_source, *sources))
+
+
 def _has_range(use: Use) -> bool:
     return isinstance(use.study.duty.suction_pressure, DesignPressure)
 
@@ -163,6 +168,7 @@ KEYS: dict[str, Rules] = {
         services=(),
         enquiries=(),
         enquiries_source=(),
+        columns=Needs(_has_tables, "the study names no table of frames, cylinders, readings or enquiries"),
         fleet=(),
         bids=Needs(lambda use, _: use.is_one_of("rate", "optimize"), "only 'rate' and 'optimize' compare them"),
         project=Needs(lambda use, _: use.is_one_of("rate", "optimize"), "only 'rate' and 'optimize' write a proposal"),
@@ -213,7 +219,7 @@ KEYS: dict[str, Rules] = {
             "the gas has no plus fraction",
         ),
     ),
-    "IdealSection": _rules("molar_mass k"),
+    "IdealSection": _rules("molar_mass k z"),
     "SiteSection": _rules(
         "elevation atmospheric_pressure frequency",
         ambient_temperature=Needs(_derates, "it only sets the derate of an engine that gives none"),

@@ -8,15 +8,16 @@ from optimizer.results.as_read import (
     CatalogRead,
     CylinderRead,
     FrameRead,
+    ReadingRead,
     RowRead,
     StatedFigure,
     TableRead,
 )
 from optimizer.results.figures import figures_of
-from optimizer.study.catalog import frames_of
+from optimizer.study.catalog import frames_by_name, frames_of
 from optimizer.study.fields import Section
 from optimizer.study.io.analysis import mole_fractions, parts_of, split_text
-from optimizer.study.io.substances import substance
+from optimizer.study.io.substances import pure_fluid, substance
 from optimizer.study.io.units import Quantity
 from optimizer.study.provenance import is_as_read, stated_and_ours
 from optimizer.study.schema.catalog import CatalogSection, CylinderRow, FrameRow
@@ -30,6 +31,8 @@ def _row(row: SourceRow, section: GasSection, fractions: Mapping[str, float]) ->
     taken_as = split_text(parts_of(one, section.plus_split, "gas", [])) if one else None
     if one and one.kind in ("plus", "isomers"):
         remarks.append("lumped in the file")
+    elif one and (fluid := pure_fluid(one)) in fractions:
+        taken_as = fluid
     elif one and one.kind == "stand-in":
         remarks.append("lumped, as it is not among the components")
     elif one and row.amount and one.kind == "component" and one.name not in fractions:
@@ -78,6 +81,22 @@ def table_read(holds: str, source: TableSource) -> TableRead:
     return TableRead(holds=holds, file=source.file, columns=source.columns, skipped=skipped, currency=source.currency)
 
 
+def readings_read(study: Study) -> list[ReadingRead]:
+    """The study's readings. A faulty one is refused."""
+    return [
+        ReadingRead(
+            label=reading.label,
+            row=reading.row,
+            speed=60 * reading.machine.frame.speed,
+            suction_pressure=reading.case.duty.suction_pressure,
+            suction_temperature=reading.case.duty.suction_temperature,
+            discharge_pressure=reading.case.duty.discharge_pressure,
+            measured={measure.name: value for measure, value in reading.measured.items()},
+        )
+        for reading in study.readings
+    ]
+
+
 def _figures(row: FrameRow | CylinderRow, kind: type, atmosphere: float) -> dict[str, float]:
     """The figures of a result that a row has under the same names."""
     found = {}
@@ -95,7 +114,7 @@ def catalog_read(study: Study) -> CatalogRead | None:
         return None
     assert isinstance(section.frames, list)
     assert isinstance(section.cylinders, list)
-    air, names = study.display.atmosphere, {row.name.lower() for row in section.frames}
+    air, names = study.display.atmosphere, frames_by_name(row.name for row in section.frames)
     sources = {"frames": section.frames_source, "cylinders": section.cylinders_source}
     return CatalogRead(
         is_generic=study.typed.catalog == "generic",

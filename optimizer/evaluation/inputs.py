@@ -149,6 +149,7 @@ def inputs_of(study: Study) -> CheckResult:
         machine=machine_keys(study.machines, study.display)[0] if study.machines else None,
         analyses=list(analyses_read(study)) or None,
         catalog=catalog_read(study),
+        readings_table=table_read("readings", log) if (log := study.typed.readings_source) else None,
         enquiries_table=table_read("enquiries", source) if (source := study.typed.enquiries_source) else None,
         assumptions=assumptions(study, searching=is_a_search(study)),
         warnings=study.notes,

@@ -120,6 +120,19 @@ class DutyRead(Record):
 
 
 @dataclass(kw_only=True)
+class ReadingRead(Record):
+    """A reading: its conditions, with the study's where it gives none, and what was measured, by its key and in SI."""
+
+    label: str
+    row: int | None
+    speed: float = figure("Speed", "speed")
+    suction_pressure: float = figure("Suction", "pressure")
+    suction_temperature: float = figure("Suction temperature", "temperature")
+    discharge_pressure: float = figure("Discharge", "pressure")
+    measured: dict[str, float]
+
+
+@dataclass(kw_only=True)
 class EnquiryRead(Record):
     """A row of the enquiries: its duty, or its fault."""
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from optimizer.results.as_read import AnalysisRead, CatalogRead, EnquiryRead, TableRead
+from optimizer.results.as_read import AnalysisRead, CatalogRead, EnquiryRead, ReadingRead, TableRead
 from optimizer.results.codec import Json, Record, apart, optional
 from optimizer.results.figures import figure
 from optimizer.results.limits import SetLimit
@@ -69,6 +69,8 @@ class CheckResult(Result):
     machine: Document | None
     analyses: list[AnalysisRead] | None = optional()
     catalog: CatalogRead | None = optional()
+    readings_table: TableRead | None = optional()
+    readings: list[ReadingRead] | None = optional()
     enquiries_table: TableRead | None = optional()
     enquiries: list[EnquiryRead] | None = optional()
     """With them, the gas and the duty here are those of the first that has no fault."""

@@ -11,11 +11,12 @@ from optimizer.results.inputs import CheckResult
 from optimizer.results.wording import goal_text, preset_name, sentence
 from optimizer.service.defaults import defaults_of
 from optimizer.study.display import figure
-from optimizer.study.fields import validate
+from optimizer.study.fields import style_of, validate
 from optimizer.study.gases import Stream
 from optimizer.study.generic import generic_rows
 from optimizer.study.io.analysis import check_count
 from optimizer.study.io.files import Document
+from optimizer.study.loading import sort_out_composition
 from optimizer.study.schema.gas import GasSection
 from optimizer.study.study import Study
 
@@ -33,7 +34,8 @@ def gas_view(keys: Document) -> Json:
     """A gas section as it was read. It needs no duty, so it can be shown as soon as it is given."""
     if isinstance(keys.get("composition"), dict):
         check_count(keys["composition"], "gas.composition")
-    section, warnings = validate(GasSection, keys), list[str]()
+    sort_out_composition(keys, style_of(keys), "gas", warnings := list[str]())
+    section = validate(GasSection, keys)
     fractions = Stream.of(section, "gas", warnings).fractions
     mass = sum(share * COMPONENTS[name].molar_mass for name, share in fractions.items())
     mass = section.ideal.molar_mass / 1e3 if section.ideal else mass

@@ -58,8 +58,9 @@ def _add_forms(router: APIRouter) -> None:
         return {"text": views.yaml_of(clean_document(parse_json(body)))}
 
     @router.post("/tables/{kind}")
-    def table(kind: str, body: Body, name: str = "", column: str | None = None) -> Any:
-        return views.table_keys(kind, body, name[-200:], column)
+    def table(kind: str, body: Body, name: str = "", column: str | None = None, columns: str = "{}") -> Any:
+        meanings = clean_document({"columns": parse_json(columns.encode())})["columns"]
+        return views.table_keys(kind, body, name[-200:], column, meanings)
 
     @router.post("/gas")
     def gas(body: Body) -> Any:

@@ -24,9 +24,11 @@ from optimizer.service.design_views import designs_of, place_among, study_with
 from optimizer.service.practice_views import cost_view, standing_row
 from optimizer.service.queue import MOST_LISTED
 from optimizer.study.catalog_tables import KINDS, catalog_keys, read_catalog_table
+from optimizer.study.columns import meanings_of
 from optimizer.study.enquiry_tables import enquiries_keys
 from optimizer.study.io.files import Document, dump_yaml, parse_yaml
 from optimizer.study.io.lab.analysis_file import read_analysis
+from optimizer.study.io.meanings import Meanings
 from optimizer.study.reading_tables import readings_keys
 from optimizer.study.study import Study
 
@@ -45,13 +47,13 @@ def yaml_of(document: Document) -> str:
     return stream.getvalue()
 
 
-def _catalog_keys(kind: str, data: bytes, name: str) -> Document:
+def _catalog_keys(kind: str, data: bytes, name: str, meanings: Meanings) -> Document:
     """`catalog` stands for whichever of the two tables a file holds."""
     keys: Document = {}
     missing = []
     for one in KINDS if kind == "catalog" else (kind,):
         try:
-            keys |= catalog_keys(one, read_catalog_table(one, data, name or f"The {one} table"))
+            keys |= catalog_keys(one, read_catalog_table(one, data, name or f"The {one} table", meanings))
         except NoTableError as error:
             missing.append(error)
     if not keys:
@@ -59,19 +61,22 @@ def _catalog_keys(kind: str, data: bytes, name: str) -> Document:
     return keys
 
 
-def table_keys(kind: str, data: bytes, name: str = "", column: str | None = None) -> Json:
-    """An uploaded or pasted table, as the keys that a study takes in its place. `name` is its file's."""
-    notes: list[str] = []
+def table_keys(kind: str, data: bytes, name: str = "", column: str | None = None, columns: object = None) -> Json:
+    """An uploaded or pasted table, as the keys that a study takes in its place.
+
+    `name` is its file's. `column` and `columns` are as `gas.column` and `columns` in a study.
+    """
+    notes, meanings = list[str](), meanings_of(columns)
     if kind == "analysis":
         return {"keys": read_analysis(data, name or "The pasted analysis", notes, column), "notes": notes}
     if kind == "readings":
-        return {"keys": readings_keys(data, name or "The pasted table"), "notes": notes}
+        return {"keys": readings_keys(data, name or "The pasted table", meanings), "notes": notes}
     if kind == "enquiries":
-        return {"keys": enquiries_keys(data, name or "The pasted table"), "notes": notes}
+        return {"keys": enquiries_keys(data, name or "The pasted table", meanings), "notes": notes}
     if kind not in ("catalog", *KINDS):
         known = ["analysis", "readings", "enquiries", "catalog", *KINDS]
         raise InputError("kind", "is not a kind of table", nearest(kind, known))
-    keys = _catalog_keys(kind, data, name)
+    keys = _catalog_keys(kind, data, name, meanings)
     notes += [warning for one in KINDS for warning in keys.get(f"{one}_source", {}).get("warnings", ())]
     return {"keys": keys, "notes": notes}
 

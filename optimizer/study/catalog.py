@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Container
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from objectives.machine.design import Machine, Tag
@@ -47,10 +47,27 @@ def stock_cylinders(
     )
 
 
-def frames_of(row: CylinderRow, known: Container[str]) -> list[str]:
-    """The frames that a cylinder names. `known` are their names in lower case, which may hold a separator."""
+def with_throws(model: str, throws: str) -> str:
+    """The name of one frame of a model that comes with several numbers of throws."""
+    return f"{model} ({throws} throw{'s' * (throws != '1')})"
+
+
+def frames_by_name(names: Iterable[str]) -> dict[str, list[str]]:
+    """The frames that each name means, by that name in lower case. A model's name means all its frames."""
+    meant: dict[str, list[str]] = {}
+    for name in names:
+        for key in {name.lower(), re.sub(r" \([0-9]+ throws?\)$", "", name.lower())}:
+            meant.setdefault(key, []).append(name)
+    return meant
+
+
+def frames_of(row: CylinderRow, known: Mapping[str, list[str]]) -> list[str]:
+    """The frames that a cylinder fits: all, if it names none. `known` is as `frames_by_name` gives it."""
+    if row.frame is None:
+        return list(dict.fromkeys(name for names in known.values() for name in names))
     parts = [row.frame] if row.frame.lower() in known else re.split(r"\s*[|;]\s*", row.frame)
-    return [name for part in parts for name in ([part] if part.lower() in known else re.split(r"\s*[,/]\s*", part))]
+    names = [name for part in parts for name in ([part] if part.lower() in known else re.split(r"\s*[,/]\s*", part))]
+    return [frame for name in names for frame in known.get(name.lower(), [name])]
 
 
 def stock_frames(
@@ -66,9 +83,14 @@ def stock_frames(
         slowest = machine.speed_range[0] or row.max_speed.si / 2
         machines[row.name.lower()] = dataclasses.replace(machine, speed_range=(slowest, row.max_speed.si))
     fitted: dict[str, dict[str, tuple[Cylinder, Tag]]] = {name: {} for name in machines}
+    known = frames_by_name(row.name for row in frames)
+    are_alike = len({(machine.frame.stroke, machine.frame.rod_diameter) for machine in machines.values()}) == 1
     for number, entry in enumerate(cylinders):
         key, made = f"catalog.cylinders[{number}]", dict[tuple[float, float], tuple[Cylinder, Tag]]()
-        for name in frames_of(entry, machines):
+        if entry.frame is None and not are_alike:
+            fault = "names no frame for this cylinder, and the frames differ in stroke or rod"
+            raise InputError(f"{key}.frame", fault, "Add a column 'frame' with the frames that each cylinder fits")
+        for name in frames_of(entry, known):
             if name.lower() not in machines:
                 fix = nearest(name, [row.name for row in frames[:40]])
                 raise InputError(f"{key}.frame", f"{quoted(name)} is not among the frames", fix)

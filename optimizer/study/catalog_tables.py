@@ -1,163 +1,101 @@
-"""A catalogue's two tables in files: their columns under makers' titles, reading them, and writing a template."""
+"""A catalogue's two tables in files: reading them as makers print them, and writing a template."""
 
+import collections
 import csv
-from collections.abc import Callable
+import re
 from pathlib import Path
 
-from optimizer.errors import InputError, MissingKeyError
+from optimizer.errors import InputError, MissingKeyError, quoted
+from optimizer.study.catalog import with_throws
+from optimizer.study.catalog_columns import CYLINDERS, FRAMES
 from optimizer.study.fields import validate
+from optimizer.study.io.column_choice import ask_about
 from optimizer.study.io.files import Document
+from optimizer.study.io.grids import Cell, Row
+from optimizer.study.io.meanings import Meanings
 from optimizer.study.io.numbers import Style, unambiguous
-from optimizer.study.io.records import Column, Records, read_records
+from optimizer.study.io.records import Records, read_records
+from optimizer.study.io.titles import NAMED_BY_USER
 from optimizer.study.io.units import parse_quantity
 from optimizer.study.schema.catalog import CylinderRow, FrameRow
 
 KINDS = ("frames", "cylinders")
+_TABLES = {"frames": FRAMES, "cylinders": CYLINDERS}
 _ROWS: dict[str, type[FrameRow] | type[CylinderRow]] = {"frames": FrameRow, "cylinders": CylinderRow}
 _LEAST_PRICE = 500.0  # a list with none dearer is likely to be in thousands
+_COUNTS = re.compile(r"[0-9]{1,2}(?:(?: ?[/,;|&] ?|,? (?:or|and|oder|ou|o) )[0-9]{1,2})+|[0-9](?:-[0-9]{1,2}){2,}")
+_LIKE_A_TOTAL = 1.5  # times the higher gas rating
 
 
-def _titles(text: str, before: str = "") -> tuple[str, ...]:
-    """Titles separated by |, and each of them again with each word of `before`."""
-    titles = text.split("|")
-    return (*titles, *(f"{word} {title}" for word in before.split("|") if word for title in titles))
+def _for_each_count(records: Records, row: Row, name: str, counts: list[str]) -> list[Cell]:
+    """A cell's value for each number of throws: '500/1000/1500', or '500/1000/1500 (373/746/1119)'."""
+    position = records.columns[name].position
+    cell = row[1][position]
+    first, _, again = cell.text.rstrip(")").partition("(")
+    values, in_brackets = (re.split(r" ?[/|;] ?|, ", text.strip()) for text in (first, again))
+    if len(values) == len(counts) and (not again or len(in_brackets) == len(counts)):
+        seconds = [f" ({text})" for text in in_brackets] if again else [""] * len(counts)
+        return [Cell(value + second) for value, second in zip(values, seconds, strict=True)]
+    is_of_the_whole_frame = name == "price" or (name == "power" and "power_per_throw" not in records.columns)
+    if is_of_the_whole_frame and re.search("[0-9]", cell.text):
+        fault = f"{quoted(cell.text)} is not one {name} for each of {', '.join(counts)} throws"
+        fix = "Give one for each, separated by /" + (", or give the power per throw" if name == "power" else "")
+        raise records.table.error(row[0], position, fault, fix)
+    return [cell] * len(counts)
 
 
-def _loads(way: str, foreign: str) -> tuple[str, ...]:
-    titles = f"rod load {way}|gas rod load {way}|gas load {way}|internal rod load {way}|internal gas rod load {way}"
-    return _titles(f"{titles}|rod {way}|{way} load|{way}|{foreign}", "max|rated|allowable|max allowable")
+def _a_row_for_each_count(records: Records, rows: list[Row]) -> list[Row]:
+    """A frame that comes with '2/4/6' throws is three frames."""
+    throws, name, every = records.columns["throws"].position, records.columns["name"].position, []
+    for number, cells in rows:
+        if not _COUNTS.fullmatch(cells[throws].text) or re.fullmatch("[0-9]+,0+", cells[throws].text):
+            every.append((number, cells))
+            continue
+        counts = re.findall("[0-9]+", cells[throws].text)
+        varying = {throws: [*map(Cell, counts)], name: [Cell(with_throws(cells[name].text, n)) for n in counts]}
+        for column in {"power", "power_per_throw", "price"} & set(records.columns):
+            varying[records.columns[column].position] = _for_each_count(records, (number, cells), column, counts)
+        for index in range(len(counts)):
+            every.append((number, [varying[at][index] if at in varying else cell for at, cell in enumerate(cells)]))
+    return every
 
 
-def _clearances(end: str, foreign: str) -> tuple[str, ...]:
-    titles = f"{end} end clearance|{end[0]}e clearance|{end} clearance"
-    return _titles(f"{titles}|{foreign}", "fixed|base|min|normal|nominal")
+def _newtons(text: str) -> float:
+    return parse_quantity(text, "force").si
 
 
-_NAMES = "model|model name|model number|designation|type|bezeichnung|modell|typ|modele|nom|modelo|nombre"
-_PRICE = Column("price", (), _titles("price|cost|preis|listenpreis|prix|precio", "list|unit|net|budget|base"), "money")
-_COLUMNS = {
-    "frames": (
-        Column(
-            "name",
-            (),
-            _titles(f"frame name|frame model|{_NAMES}|frame|frame type|triebwerk|bati"),
-            "text",
-            telling=True,
-        ),
-        Column("stroke", ("length",), _titles("stroke length|piston stroke|hub|course|carrera"), telling=True),
-        Column(
-            "min_speed", ("speed",), _titles("min rated speed|min drehzahl|mindestdrehzahl|vitesse min|velocidad min")
-        ),
-        Column(
-            "max_speed",
-            ("speed",),
-            _titles(
-                "max rated speed|max allowable speed|rated speed|max drehzahl|hochstdrehzahl|nenndrehzahl|vitesse max|"
-                "velocidad max|vitesse nominale|velocidad nominal|speed|drehzahl|vitesse|velocidad"
-            ),
-        ),
-        Column(
-            "throws",
-            (),
-            _titles(
-                "number throws|max throws|number crank throws|crank throws|number cranks|cranks|kurbeln|kurbelzahl|"
-                "anzahl kurbeln|manivelles|nombre manivelles|manivelas|numero manivelas"
-            ),
-        ),
-        Column(
-            "power_per_throw",
-            ("power",),
-            _titles("power throw|power crank|leistung kurbel|puissance manivelle|potencia manivela", "max|rated"),
-        ),
-        Column(
-            "power",
-            ("power",),
-            _titles("power|frame power|total power|nennleistung|leistung|puissance|potencia", "max|rated"),
-            stands_for=("power_per_throw",),
-        ),
-        Column(
-            "rod_diameter",
-            ("length",),
-            _titles(
-                "piston rod diameter|rod size|piston rod|rod|stangendurchmesser|kolbenstangendurchmesser|kolbenstange|"
-                "diametre tige|diametro vastago"
-            ),
-        ),
-        Column(
-            "rod_compression",
-            ("force",),
-            _loads("compression", "stangenkraft druck|charge tige compression|carga vastago compresion"),
-        ),
-        Column(
-            "rod_tension", ("force",), _loads("tension", "stangenkraft zug|charge tige traction|carga vastago traccion")
-        ),
-        Column("rod_total", ("force",), _loads("total", "rod load compression tension|stangenkraft gesamt")),
-        Column(
-            "rod_load",
-            ("force",),
-            _titles("rod load|gas rod load|stangenkraft|charge tige|carga vastago", "max|rated|allowable"),
-            stands_for=("rod_compression", "rod_tension"),
-        ),
-        Column("rod_load_basis", holds="text"),
-        Column(
-            "connecting_rod", ("length",), _titles("connecting rod length|conrod length|con rod length|pleuellange")
-        ),
-        Column("throw_offset", ("length",), _titles("throw offset|cylinder offset")),
-        Column("crosshead_mass", ("mass",), _titles("kreuzkopfmasse")),
-        _PRICE,
-    ),
-    "cylinders": (
-        Column(
-            "name",
-            (),
-            _titles(f"cylinder name|cylinder model|cylinder|{_NAMES}|cylinder class|class|zylinder|cylindre|cilindro"),
-            "text",
-            telling=True,
-        ),
-        Column(
-            "frame",
-            (),
-            _titles(
-                "frames|frame model|frame name|fits|fits frames|for frames|compatible frames|triebwerk|bati|bastidor"
-            ),
-            "text",
-        ),
-        Column(
-            "bore",
-            ("length",),
-            _titles("cylinder bore|bore diameter|bore size|cylinder diameter|bohrung|alesage|diametro"),
-            telling=True,
-        ),
-        Column(
-            "mawp",
-            ("pressure",),
-            _titles(
-                "m a w p|max allowable working pressure|max working pressure|max pressure|"
-                "max betriebsdruck|pression max|presion max"
-            ),
-        ),
-        Column("clearance_head", ("share",), _clearances("head", "schadraum deckelseite")),
-        Column("clearance_crank", ("share",), _clearances("crank", "schadraum kurbelseite")),
-        Column(
-            "clearance",
-            ("share",),
-            _titles("clearance|schadraum|espace mort|espacio muerto", "fixed|base|average"),
-            stands_for=("clearance_head", "clearance_crank"),
-        ),
-        Column("suction_valve_area", ("area",), _titles("suction valve lift area")),
-        Column("discharge_valve_area", ("area",), _titles("discharge valve lift area")),
-        Column("pocket", ("share", "volume"), _titles("pocket|clearance pocket|pocket volume|pocket size|vvcp", "max")),
-        Column("tandem", (), _titles("tandem"), "text"),
-        Column("piston_mass", ("mass",), _titles("piston and rod mass|kolbenmasse")),
-        _PRICE,
-    ),
-}
+def _take_lower_combined_rating(records: Records) -> None:
+    """A frame has one combined rating, so of those in compression and in tension the lower holds for both."""
+    given = [
+        name for name in ("combined_rod_load", "combined_compression", "combined_tension") if name in records.columns
+    ]
+    if given in ([], ["combined_rod_load"]):
+        return
+    for row in records.rows:
+        if ratings := [row.pop(name) for name in given if name in row]:
+            row["combined_rod_load"] = min(ratings, key=_newtons)
+    titles = " and ".join(f"'{records.title(name)}'" for name in given)
+    records.warn(f"{'the lower of ' * (len(given) > 1)}{titles} is taken as the combined rating in both directions.")
+    records.columns["combined_rod_load"] = [records.columns.pop(name) for name in given][-1]
+
+
+def _refuse_total_as_combined(records: Records, meanings: Meanings) -> None:
+    """Some makers say 'combined' of compression plus tension. Taken with inertia, it allows twice the load."""
+    match = records.columns.get("combined_rod_load")
+    if match is None or match.rank == NAMED_BY_USER:
+        return
+    for index, row in enumerate(records.rows):
+        gas_rating = max(_newtons(row["rod_compression"]), _newtons(row["rod_tension"]))
+        if "combined_rod_load" in row and _newtons(row["combined_rod_load"]) > _LIKE_A_TOTAL * gas_rating:
+            fault = "is so far above the gas ratings that it may be compression plus tension, and not gas plus inertia"
+            raise ask_about(
+                records.table, match, ["rod_total", "combined_rod_load"], meanings, fault, records.numbers[index]
+            )
 
 
 def _derive(records: Records, given: str) -> None:
     """Fill in our columns from one that stands for them."""
-    match = records.columns.pop(given)
-    title = records.table.header[match.position]
+    title, match = records.title(given), records.columns.pop(given)
     missing = [name for name in match.column.stands_for if name not in records.columns]
     records.columns |= dict.fromkeys(missing, match)
     for row in records.rows:
@@ -167,17 +105,18 @@ def _derive(records: Records, given: str) -> None:
             power = parse_quantity(value, "power")
             value = f"{unambiguous(power.number / int(row['throws']))} {power.unit.name}"
         row.update(dict.fromkeys(missing, value))
-    if not missing:
-        records.warn(f"the column '{title}' is not one that is read.")
-    elif given == "power":
+    if given == "power":
         records.warn(f"the column '{title}' is taken as the whole frame's, and shared equally among its throws.")
     else:
         records.warn(f"the column '{title}' is taken as {' and as '.join(missing)}.")
 
 
-def _columns(kind: str) -> list[Column]:
-    fields = _ROWS[kind].model_fields
-    return [one._replace(required=one.name in fields and fields[one.name].is_required()) for one in _COLUMNS[kind]]
+def _name_by_size(records: Records) -> None:
+    """A brochure knows its cylinders by their bores, and tells those of one bore apart by their MAWP."""
+    bores = collections.Counter(row.get("bore") for row in records.rows)
+    for row in records.rows:
+        if "bore" in row:
+            row["name"] = row["bore"] if bores[row["bore"]] == 1 else f"{row['bore']}, {row.get('mawp')}"
 
 
 def placed(records: Records, index: int, name: str, error: InputError) -> InputError:
@@ -187,16 +126,28 @@ def placed(records: Records, index: int, name: str, error: InputError) -> InputE
     return records.error(index, name, error.fault, error.fix)
 
 
-def read_catalog_table(kind: str, data: bytes, file: str) -> Records:
+def read_catalog_table(kind: str, data: bytes, file: str, meanings: Meanings | None = None) -> Records:
     """The frames or the cylinders table in a file, with each row checked."""
-    records = read_records(data, file, _columns(kind), kind)
-    for given in [name for name, match in records.columns.items() if match.column.stands_for]:
+    meanings = meanings or Meanings()
+    if kind == "frames":
+        records = read_records(data, file, FRAMES, meanings, _a_row_for_each_count, neighbour=CYLINDERS)
+        _take_lower_combined_rating(records)
+    else:
+        records = read_records(data, file, CYLINDERS, meanings, neighbour=FRAMES)
+    for given in [
+        name for name, match in records.columns.items() if match.column.stands_for and name == match.column.name
+    ]:
         _derive(records, given)
+    if "name" not in records.columns:
+        _name_by_size(records)
     for index, values in enumerate(records.rows):
+        if "frame" in records.columns and "frame" not in values:
+            raise records.error(index, "frame", "is empty", "Fill it in")
         try:
             validate(_ROWS[kind], values, Style.POINT)
         except InputError as error:
             raise placed(records, index, error.key, error) from None
+    _refuse_total_as_combined(records, meanings)
     dearest = max((float(row["price"]) for row in records.rows if "price" in row), default=0.0)
     if 0 < dearest < _LEAST_PRICE:
         records.warn(f"no price is above {dearest:g}. If they are in thousands, head the column 'price [kUSD]'.")
@@ -208,19 +159,12 @@ def catalog_keys(kind: str, records: Records) -> Document:
     return {kind: records.rows, f"{kind}_source": records.source()}
 
 
-def read_rows(kind: str, data: bytes, file: str, notes: list[str]) -> tuple[list[Document], Callable[..., InputError]]:
-    """The rows of the frames or cylinders table in a file, and a way to place a fault in one of them."""
-    records = read_catalog_table(kind, data, file)
-    notes += records.warnings
-    return list(records.rows), lambda index, name, error: placed(records, index, name, error)
-
-
 def write_table(kind: str, rows: list[Document], path: Path) -> None:
     """Write rows as a CSV table with units in its header and empty optional columns."""
     names = list(_ROWS[kind].model_fields)
     blank_units = {"rod_total": "lbf", "connecting_rod": "in", "crosshead_mass": "lb", "piston_mass": "lb"}
-    blank_units["throw_offset"] = "in"
-    numeric = [column.name for column in _COLUMNS[kind] if column.kinds and column.name in rows[0]]
+    blank_units |= {"throw_offset": "in", "combined_rod_load": "lbf"}
+    numeric = [column.name for column in _TABLES[kind].columns if column.kinds and column.name in rows[0]]
     units = blank_units | {name: rows[0][name].split()[-1] for name in numeric}
     names.sort(key=lambda name: list(rows[0]).index(name) if name in rows[0] else len(rows[0]))
     with path.open("x", encoding="utf-8", newline="") as stream:

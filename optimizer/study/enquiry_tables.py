@@ -4,24 +4,31 @@ import re
 from collections.abc import Callable
 from pathlib import PurePath
 
+from objectives.gas.components import COMMON_COMPONENTS
 from optimizer.errors import InputError, quoted
 from optimizer.study.io.files import Document
-from optimizer.study.io.records import Column, Records, read_records
+from optimizer.study.io.meanings import Meanings
+from optimizer.study.io.records import Records, read_records
 from optimizer.study.io.substances import substance
-from optimizer.study.io.titles import Match
+from optimizer.study.io.titles import Column, Match, TableKind, words_in
 from optimizer.study.io.units import FLOWS
 from optimizer.study.reading_tables import LINE_CONDITIONS, warn_of_gaps
+
+
+def _names_a_gas(text: str) -> bool:
+    return PurePath(text).suffix in (".csv", ".txt", ".tsv", ".xlsx") or bool(len(text) > 1 and substance(text))
+
 
 _DUTY = (
     *LINE_CONDITIONS,
     Column("flow", tuple(FLOWS), ("capacity", "mass flow", "flow rate", "gas flow", "rate", "flowrate")),
-    Column("flow_tolerance", ("share",)),
-    Column("hours"),
+    Column("flow_tolerance", ("share",), hints="margin"),
+    Column("hours", sizes=(10.0, 1e6), like_kinds=("duration",)),
 )
 _ELEVATIONS = (30.0, 6000.0)  # m: nobody gives a lower one to three decimals
 _SITE = (
     Column("elevation", ("length",), ("altitude", "site elevation"), sizes=_ELEVATIONS),
-    Column("ambient_temperature", ("temperature",), ("ambient", "site ambient temperature")),
+    Column("ambient_temperature", ("temperature",), ("ambient", "site ambient temperature"), hints="air site"),
 )
 _NAMES = ("site name", "site", "enquiry", "inquiry", "station", "well", "location", "tag", "label", "id")
 _GRAVITIES = ("gas specific gravity", "gravity", "gas gravity", "sg", "gas sg", "relative density")
@@ -31,9 +38,15 @@ _COLUMNS = (
     *_SITE,
     Column("min_suction_pressure", ("pressure",), ("min inlet pressure", "min ps")),
     Column("max_suction_pressure", ("pressure",), ("max inlet pressure", "max ps")),
-    Column("specific_gravity", aliases=_GRAVITIES),
-    Column("gas", aliases=("gas file", "analysis", "gas analysis", "analysis file", "file"), holds="text"),
-    Column("gas_column", aliases=("sample", "stream"), holds="text"),
+    Column("specific_gravity", aliases=_GRAVITIES, sizes=(0.05, 10.0), like_kinds=("molar mass",)),
+    Column(
+        "gas",
+        aliases=("gas file", "analysis", "gas analysis", "analysis file", "file"),
+        holds="text",
+        hints="gas analysis composition fluid medium",
+        resembles=_names_a_gas,
+    ),
+    Column("gas_column", aliases=("sample", "stream"), holds="text", hints="sample stream"),
     Column("humidity", ("share",), ("relative humidity",), words=("saturated", "dry")),
 )
 COMPONENT = "gas.composition."
@@ -47,11 +60,25 @@ _WORDS = ("balance", "trace", "saturated", "dry")
 
 def _component_column(title: str) -> Match | None:
     """A title such as 'CO2', 'Methane [mol %]' or 'H2S ppm'."""
+    title = title.removeprefix(COMPONENT)
     found = re.fullmatch(rf"(.*?)[ ,_]*[\[(]?({_SHARE})[\])]?", title, re.IGNORECASE)
     name, unit = (found[1], found[2]) if found else (title, "")
     if not substance(name) or (re.fullmatch(r"[A-Za-z]{1,2}\.?", name) and name not in _SYMBOLS):
         return None
     return Match(Column(COMPONENT + name, words=_WORDS), unit, 0)
+
+
+_IDENTIFIERS = words_in("latitude longitude lat lon year revision page serial phone")
+ENQUIRIES = TableKind(
+    "enquiries",
+    _COLUMNS,
+    qualifiers=words_in("required operating normal gas compressor line"),
+    is_about_something_else=_IDENTIFIERS.intersection,
+    further_column=_component_column,
+    further_examples=tuple(
+        Column(COMPONENT + name, aliases=(name,), like_kinds=("share",), words=_WORDS) for name in COMMON_COMPONENTS
+    ),
+)
 
 
 def _named_gas(text: str) -> Document:
@@ -77,9 +104,9 @@ def _own_gas(records: Records, values: Document) -> Document:
     return gas
 
 
-def enquiries_keys(data: bytes, file: str) -> Document:
+def enquiries_keys(data: bytes, file: str, meanings: Meanings) -> Document:
     """The keys of a study that say the same as the table of enquiries in a file, and where it came from."""
-    records = read_records(data, file, _COLUMNS, "enquiries", _component_column, lenient=True)
+    records = read_records(data, file, ENQUIRIES, meanings, lenient=True)
     warn_of_gaps(records, [column.name for column in (*_DUTY, *_SITE)])
     rows = []
     for number, values in zip(records.numbers, records.rows, strict=True):

@@ -246,7 +246,7 @@ def _input_error(error: ValidationError) -> InputError:
 
 def is_prose_key(key: str) -> bool:
     """Whether digits under this key are words, and say nothing of how the study writes its numbers."""
-    return key in ("name", "file", "column", "project", "fault") or key.endswith("source")
+    return key in ("name", "file", "column", "columns", "project", "fault") or key.endswith("source")
 
 
 def _texts(data: object) -> Iterator[str]:

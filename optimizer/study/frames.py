@@ -7,7 +7,7 @@ from objectives.constants import MAX_STAGES
 from objectives.machine.design import Machine
 from objectives.machine.records import Constants
 from optimizer.errors import InputError, nearest, quoted
-from optimizer.study.catalog import StockFrame, stock_cylinders
+from optimizer.study.catalog import StockFrame, frames_by_name, stock_cylinders
 from optimizer.study.fields import validate
 from optimizer.study.generic import generic_cylinders
 from optimizer.study.machines import bare_frame
@@ -85,10 +85,12 @@ def offered_frames(
     if catalog is None or not (names or own):
         return catalog
     known = [stock.machine.frame_tag.name for stock in catalog]
+    meant = frames_by_name(known)
     for name in names:
-        if name.lower() not in map(str.lower, known):
+        if name.lower() not in meant:
             raise InputError(_KEY, f"{quoted(name)} is not among the catalogue's frames", nearest(name, known))
-    found = [stock for stock, name in zip(catalog, known, strict=True) if name.lower() in map(str.lower, names)]
+    asked = {frame for name in names for frame in meant[name.lower()]}
+    found = [stock for stock in catalog if stock.machine.frame_tag.name in asked]
     if own and study.catalog == "generic":
         rows = [validate(CylinderRow, row) for row in generic_cylinders(own.frame.rod_diameter, own.frame.stroke)]
         found.append(StockFrame(own, stock_cylinders(rows, own, constants, atmosphere)))

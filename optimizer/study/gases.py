@@ -87,7 +87,7 @@ def gas_of(streams: list[Stream], equation: Equation, notes: list[str]) -> Gas:
             raise InputError(
                 "model.equation_of_state", "does not apply to an ideal gas", "Remove it, or give an analysis"
             )
-        return Gas.perfect(ideal.molar_mass / 1e3, ideal.k)
+        return Gas.perfect(ideal.molar_mass / 1e3, ideal.k, ideal.z)
     present = {name for stream in streams for name in stream.fractions}
     present |= {WATER for stream in streams if stream.humidity}
     gas = Gas(tuple(name for name in COMPONENTS if name in present), equation)

@@ -1,26 +1,24 @@
-"""Typed values that could be read another way. Each gets a warning that says how it was read."""
+"""Typed values that could be read another way. Ambiguous ones are refused, and the rest get a warning."""
 
 import re
 from collections.abc import Iterator
 
-from optimizer.errors import quoted
+from optimizer.errors import InputError, quoted
 from optimizer.study.fields import is_prose_key
 from optimizer.study.io.files import Document, join_key
 from optimizer.study.io.numbers import plain_dashes, two_way_digits
-from optimizer.study.io.separators import both_readings, is_real
+from optimizer.study.io.separators import both_readings, is_american, is_real, two_way_fix
 from optimizer.study.io.shares import whole_unit
 from optimizer.study.io.units import UNITS, convention, find_unit
 
-_AMERICAN = re.compile(r"psi|lb|ft|in|hp|kip|cf", re.IGNORECASE)  # whose users write 1,200 for twelve hundred
 
-
-def _values(data: object, key: str) -> Iterator[tuple[str, str]]:
+def _values(data: object, key: str) -> Iterator[tuple[str, str | float]]:
     if isinstance(data, dict | list):
         for name, child in data.items() if isinstance(data, dict) else enumerate(data):
             if not is_prose_key(str(name)):
                 yield from _values(child, join_key(key, name))
     elif isinstance(data, str | float):
-        yield key, plain_dashes(str(data))
+        yield key, data
 
 
 def _could_be(number: float, name: str, key: str) -> bool:
@@ -35,23 +33,35 @@ def _could_be(number: float, name: str, key: str) -> bool:
     return unit is not None and is_real(number, unit)
 
 
+def _is_usual(digits: str, name: str, key: str) -> bool:
+    """Whether a number that has a second reading is surely meant as it is read: with a decimal point, or thousands.
+
+    Nobody pads a decimal to 1,200. The users of US units write 5.125 psig for a decimal, but not 5.000.
+    """
+    decimal, thousands = both_readings(digits)
+    if "," in digits:
+        return digits.endswith("00") and _could_be(thousands, name, key)
+    return is_american(name) and not digits.endswith("0") and _could_be(decimal, name, key)
+
+
 def guesses(document: Document) -> Iterator[str]:
-    """The warnings for a study as typed, before its tables are written into it."""
-    for key, text in _values(document, ""):
+    """The warnings for a study as typed, before its tables are written into it. Raises `InputError`."""
+    for key, value in _values(document, ""):
+        text = plain_dashes(str(value))
         if not (match := re.fullmatch(r"[-+]?[0-9][0-9.,]* ?(.{0,40})", text)):
             continue
         name = match[1]
         if meaning := convention(name):
             yield f"{key}: {quoted(name)} is read as {meaning}."
-        if digits := two_way_digits(text):
-            decimal, thousands = both_readings(digits)
-            if "." in digits and _could_be(thousands, name, key):
-                yield (
-                    f"{key}: {quoted(text)} is read as {f'{decimal:g} {name}'.strip()}. "
-                    f"If the point marks thousands, write {thousands:.0f}."
-                )
-            elif "," in digits and _could_be(decimal, name, key) and not _AMERICAN.search(name.replace("min", "")):
-                yield (
-                    f"{key}: {quoted(text)} is read as {f'{thousands:.0f} {name}'.strip()}, "
-                    f"with a thousands separator. If the comma marks decimals, write {decimal:.4f}."
-                )
+        if not (digits := two_way_digits(text)):
+            continue
+        decimal, thousands = both_readings(digits)
+        read, other = (decimal, thousands) if "." in digits else (thousands, decimal)
+        if not _could_be(other, name, key) or ("," in digits and is_american(name)):
+            continue
+        if isinstance(value, str) and not _is_usual(digits, name, key):
+            fault = f"{quoted(text)} is ambiguous: its separator may mark thousands or decimals"
+            raise InputError(key, fault, two_way_fix(digits))
+        otherwise = f"the point marks thousands, write {other:.0f}" if "." in digits else ""
+        otherwise = otherwise or f"the comma marks decimals, write {other:.4f}"
+        yield f"{key}: {quoted(text)} is read as {f'{read:g} {name}'.strip()}. If {otherwise}."

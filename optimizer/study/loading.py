@@ -6,11 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from optimizer.errors import InputError
+from optimizer.errors import InputError, quoted
 from optimizer.study.catalog_tables import KINDS, catalog_keys, placed, read_catalog_table
-from optimizer.study.fields import validate
+from optimizer.study.columns import meanings_of
+from optimizer.study.enquiry_tables import enquiries_keys, inline_gases
+from optimizer.study.fields import style_of, validate
 from optimizer.study.guesses import guesses
-from optimizer.study.io.analysis import check_count, stated_basis
+from optimizer.study.io.analysis import check_count, needs_sorting_out, stated_basis
 from optimizer.study.io.files import (
     MAX_STUDY_BYTES,
     Document,
@@ -21,6 +23,8 @@ from optimizer.study.io.files import (
     text_of,
 )
 from optimizer.study.io.grids import MAX_TABLE_BYTES
+from optimizer.study.io.meanings import Meanings
+from optimizer.study.io.numbers import Style
 from optimizer.study.io.records import Records
 from optimizer.study.reading_tables import readings_keys
 from optimizer.study.schema.common import MAX_CASES
@@ -48,11 +52,39 @@ def practice_keys(document: Document) -> Document:
     return keys
 
 
+def sort_out_composition(gas: Document, style: Style, key: str, notes: list[str]) -> None:
+    """Make the typed analysis of the gas section at `key`, if it has one, read as the same list in a file does."""
+    typed = gas.get("composition")
+    if isinstance(typed, dict) and not gas.get("source") and needs_sorting_out(typed, style):
+        check_count(typed, f"{key}.composition")
+        from optimizer.study.io.lab.typed_list import sort_out  # its patterns take a while to compile
+
+        sort_out(gas, style, key, notes)
+
+
+def _sort_out_compositions(document: Document, notes: list[str]) -> None:
+    """A fault in an enquiry's own analysis is that row's, and stops no other."""
+    style = style_of(document)
+    for key, gas in _gas_sections(document):
+        sort_out_composition(gas, style, key, notes)
+    rows, source = document.get("enquiries"), document.get("enquiries_source")
+    for index, row in enumerate(rows if isinstance(rows, list) else ()):
+        if isinstance(row, dict) and isinstance(row.get("gas"), dict):
+            from_file = isinstance(source, dict) and row.get("row")
+            place = (
+                f"{source.get('file')}: row {row['row']}, gas" if source and from_file else f"enquiries[{index}].gas"
+            )
+            try:
+                sort_out_composition(row["gas"], style, place, notes)
+            except InputError as error:
+                row["fault"] = str(error).removeprefix(f"enquiries[{index}].")
+
+
 class _Tables:
     """Replaces the names of tables in a document by their content, so that the study stands alone."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path | None, meanings: Meanings) -> None:
+        self._folder, self._meanings = folder, meanings
         self.notes: list[str] = []
         self._catalog: dict[str, Records] = {}
 
@@ -81,11 +113,9 @@ class _Tables:
         gas.update(keys)
 
     def _inline_enquiries(self, document: Document) -> None:
-        from optimizer.study.enquiry_tables import enquiries_keys, inline_gases
-
         folder = Path()
         if isinstance(name := document["enquiries"], str):
-            document.update(enquiries_keys(*self._read(name, "enquiries")))
+            document.update(enquiries_keys(*self._read(name, "enquiries"), self._meanings))
             folder = Path(name.replace("\\", "/")).parent
         inline_gases(document, folder, self._inline_analysis)
 
@@ -116,7 +146,7 @@ class _Tables:
             if isinstance(gas.get("file"), str) and gas.get("composition") is None:
                 self._inline_analysis(gas, key)
         if isinstance(document.get("readings"), str):
-            document.update(readings_keys(*self._read(document["readings"], "readings")))
+            document.update(readings_keys(*self._read(document["readings"], "readings"), self._meanings))
         catalog = document.get("catalog")
         if not isinstance(catalog, dict):
             return
@@ -124,7 +154,7 @@ class _Tables:
         for kind in KINDS:
             if isinstance(name := catalog.get(kind, workbook), str):
                 data, file = self._read(name, "catalog.file" if workbook else f"catalog.{kind}")
-                self._catalog[kind] = read_catalog_table(kind, data, file)
+                self._catalog[kind] = read_catalog_table(kind, data, file, self._meanings)
                 catalog.update(catalog_keys(kind, self._catalog[kind]))
 
     def place(self, error: InputError) -> InputError:
@@ -144,15 +174,29 @@ def _check_counts(document: Document) -> None:
             check_count(gas["composition"], f"{key}.composition")
 
 
+def _note_unused_columns(document: Document, meanings: Meanings, notes: list[str]) -> None:
+    """Once its tables are written into a study, `columns` has done its work."""
+    if meanings.has_been_asked:
+        document.pop("columns", None)
+        unused = (header for header in meanings.given if header not in meanings.used)
+        notes += [
+            f"columns: no table has a column {quoted(header)} that can hold {meanings.given[header]}."
+            for header in unused
+        ]
+
+
 def from_document(document: Document, folder: Path | None, origin: Origin, notes: Sequence[str] = ()) -> Study:
     """The study in a clean document. Tables are read from `folder`; with None, naming one is an error."""
-    tables = _Tables(folder)
     with origin.locating():
         if NEIGHBOURS in document:
             raise InputError(NEIGHBOURS, "is not a known key", "Remove it")
         _check_counts(document)
+        meanings = meanings_of(document.get("columns"))
+        tables = _Tables(folder, meanings)
         tables.notes += guesses(document)
         tables.inline(document)
+        _note_unused_columns(document, meanings, tables.notes)
+        _sort_out_compositions(document, tables.notes)
         try:
             return Study(document, origin, [*notes, *tables.notes])
         except InputError as error:
@@ -172,15 +216,17 @@ def load(source: Source) -> Study:
         return source
     if isinstance(source, Mapping):
         return from_document(clean_document(dict(source)), Path(), Origin())
-    return from_file(Path(source), MAX_STUDY_BYTES)
+    path = Path(source)
+    with Origin(str(path)).locating():
+        return from_text(text_of(read_bytes(path, MAX_STUDY_BYTES)), path.parent, str(path))
 
 
 def load_stored(path: Path) -> Study:
-    """A run's own study, which may be larger than a typed one, since its tables are written into it."""
-    return from_file(path, MAX_STUDY_BYTES + 2 * MAX_TABLE_BYTES)
+    """A run's own study, which may be larger than a typed one, since its tables are written into it.
 
-
-def from_file(path: Path, most_bytes: int) -> Study:
-    """The study in a YAML or JSON file."""
+    It was read when the run began, and is taken as it stands: what it says is not questioned again.
+    """
     with Origin(str(path)).locating():
-        return from_text(text_of(read_bytes(path, most_bytes)), path.parent, str(path))
+        document, lines = parse_yaml(text_of(read_bytes(path, MAX_STUDY_BYTES + 2 * MAX_TABLE_BYTES)))
+    with (origin := Origin(str(path), lines)).locating():
+        return Study(document, origin)

@@ -29,6 +29,7 @@ _NOT_INPUTS = (
     "readings",
     "readings_source",
     "calibration",
+    "columns",
 )
 
 

@@ -3,47 +3,81 @@
 from optimizer.errors import InputError
 from optimizer.study.fields import validate
 from optimizer.study.io.files import Document
+from optimizer.study.io.meanings import Meanings
 from optimizer.study.io.numbers import Style
-from optimizer.study.io.records import Column, Records, read_records
+from optimizer.study.io.records import Records, read_records
+from optimizer.study.io.titles import Column, TableKind, words_in
 from optimizer.study.io.units import FLOWS
+from optimizer.study.log_rows import leave_out_stops, without_failed_tags
 from optimizer.study.schema import StudyFile
 from optimizer.study.schema.readings import MAX_READINGS, NUMBERED, ReadingSection
 
+
+def _at_either_end(quantity: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The titles of a pressure or a temperature at the suction, and at the discharge."""
+    suction = ("inlet", "stage 1 suction", "stage 1 inlet")
+    discharge = ("outlet", "final discharge", "final", "final stage discharge", "last stage discharge")
+    return tuple(f"{end} {quantity}" for end in suction), tuple(f"{end} {quantity}" for end in discharge)
+
+
+_PRESSURES, _TEMPERATURES = _at_either_end("pressure"), _at_either_end("temperature")
 LINE_CONDITIONS = (
-    Column("suction_pressure", ("pressure",), ("inlet pressure", "ps")),
-    Column("suction_temperature", ("temperature",), ("inlet temperature", "ts")),
-    Column("discharge_pressure", ("pressure",), ("outlet pressure", "final discharge pressure", "pd")),
+    Column("suction_pressure", ("pressure",), (*_PRESSURES[0], "ps"), hints="1 inlet intake upstream wellhead"),
+    Column("suction_temperature", ("temperature",), (*_TEMPERATURES[0], "ts"), hints="1 inlet intake"),
+    Column("discharge_pressure", ("pressure",), (*_PRESSURES[1], "pd"), hints="2 out outlet delivery downstream"),
     Column("cooler_temperature", ("temperature",), ("intercooler temperature",), words=("none",)),
-    Column("aftercooler_temperature", ("temperature",), words=("none",)),
+    Column("aftercooler_temperature", ("temperature",), ("aftercooler outlet temperature",), words=("none",)),
 )
+_ENDS = ("head", "crank", "none")
 _CONDITIONS = (
     *LINE_CONDITIONS,
-    Column("speed", ("speed",), ("compressor speed", "shaft speed")),
-    Column("pockets_open", ("share",), ("pocket open", "pocket")),
-    Column("deactivated", aliases=("deactivated end",), holds="text"),
+    Column("speed", ("speed",), ("compressor speed", "shaft speed", "engine speed", "motor speed", "driver speed")),
+    Column("pockets_open", ("share",), ("pocket open", "pocket"), hints="vvcp clearance"),
+    Column("deactivated", aliases=("deactivated end",), holds="text", resembles=_ENDS.__contains__),
 )
-_OTHERS = (
-    Column("name", aliases=("label", "tag", "date", "time", "timestamp", "date time"), holds="text"),
+_NAME = Column("name", aliases=("label", "tag", "timestamp", "time stamp", "date time", "date", "time"), holds="text")
+_MEASURED = (
     Column("flow", tuple(FLOWS), ("capacity", "mass flow", "flow rate", "gas flow")),
     Column("power", ("power",), ("brake power", "shaft power")),
-    Column("electric_power", ("power",), ("electrical power", "motor input power", "input power")),
+    Column("electric_power", ("power",), ("electrical power", "motor input power", "input power"), hints="motor"),
     Column("interstage_pressure", ("pressure",)),
-    Column("discharge_temperature", ("temperature",), ("td",)),
+    Column("discharge_temperature", ("temperature",), ("td", "final discharge temperature")),
     Column("flange_temperature", ("temperature",), ("discharge flange temperature",)),
+)
+_OTHER_EQUIPMENT = words_in(
+    "oil lube lubricator coolant jacket water jw glycol exhaust manifold turbo bearing winding packing crankcase "
+    "vibration vib battery voltage volts current amps fuel ambient level hours hrs hourmeter runtime timing ignition "
+    "starts quality status"
 )
 
 
-def _with_numbered(columns: tuple[Column, ...]) -> list[Column]:
-    """The columns, and those that are one of them with the number of a stage or a cylinder."""
-    found = list(columns)
-    for column in columns:
-        for n in range(1, NUMBERED[column.name][1] + 1) if column.name in NUMBERED else ():
-            titles = (column.name, *column.aliases)
-            aliases = [f"{title} {word} {n}" for title in titles for word in ("", "stage")]
-            if column.name == "interstage_pressure":
-                aliases.append(f"stage {n} discharge pressure")
-            found.append(column._replace(name=f"{column.name}_{n}", aliases=tuple(aliases), words=()))
-    return found
+def _is_about_something_else(words: frozenset[str]) -> bool:
+    """A tag of the driver, the oil or the cooling water; or a later stage's suction, which the model works out."""
+    is_a_later_suction = words - {"2", "3", "4", "5", "6"} == {"stage", "suction", "pressure"} and len(words) == 4
+    is_of_other_equipment = bool(words & _OTHER_EQUIPMENT) or words == {"engine", "load"}
+    return is_a_later_suction or (is_of_other_equipment and not words & {"suction", "discharge", "speed"})
+
+
+def _numbered(column: Column, number: int) -> Column:
+    """The column for one stage, or one entry of the machine's cylinders."""
+    titles = [title for title in (column.name, *column.aliases) if not title.startswith(("final", "last"))]
+    aliases = [f"{title} {word} {number}" for title in titles for word in ("", "stage")]
+    if column.name == "cooler_temperature":
+        aliases += [f"stage {number + 1} suction temperature", f"intercooler {number} outlet temperature"]
+    return column._replace(name=f"{column.name}_{number}", aliases=tuple(aliases), words=(), hints="")
+
+
+def _with_numbered(columns: tuple[Column, ...]) -> tuple[Column, ...]:
+    counts = {column: NUMBERED[column.name][1] for column in columns if column.name in NUMBERED}
+    return (*columns, *(_numbered(column, n) for column, most in counts.items() for n in range(1, most + 1)))
+
+
+READINGS = TableKind(
+    "readings",
+    (_NAME, *_with_numbered((*_CONDITIONS, *_MEASURED))),
+    qualifiers=words_in("compressor comp unit gas actual measured avg average pv value"),
+    is_about_something_else=_is_about_something_else,
+)
 
 
 def warn_of_gaps(records: Records, names: list[str]) -> None:
@@ -55,10 +89,10 @@ def warn_of_gaps(records: Records, names: list[str]) -> None:
             records.warn(f"{name} is empty in {where}, so the study's own is used there.")
 
 
-def readings_keys(data: bytes, file: str) -> Document:
+def readings_keys(data: bytes, file: str, meanings: Meanings) -> Document:
     """The keys of a study that say the same as the table of readings in a file, and where it came from."""
-    conditions = _with_numbered(_CONDITIONS)
-    records = read_records(data, file, [*conditions, *_with_numbered(_OTHERS)], "readings")
+    records = read_records(data, file, READINGS, meanings, without_failed_tags)
+    leave_out_stops(records)
     if len(records.rows) > MAX_READINGS:
         fix = f"Keep at most {MAX_READINGS:,}, at steady conditions that differ"
         raise InputError("", f"has {len(records.rows):,} readings", fix, records.table.file)
@@ -67,7 +101,7 @@ def readings_keys(data: bytes, file: str) -> Document:
             validate(ReadingSection, values, Style.POINT)
         except InputError as error:
             raise records.error(index, error.key, error.fault, error.fix) from None
-    warn_of_gaps(records, [column.name for column in conditions])
+    warn_of_gaps(records, [column.name for column in _with_numbered(_CONDITIONS) if "pressure_" not in column.name])
     rows_read = [{"row": number, **values} for number, values in zip(records.numbers, records.rows, strict=True)]
     return {"readings": rows_read, "readings_source": records.source()}
 

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeVar, get_args
 
@@ -11,6 +11,7 @@ from objectives.machine.design import Case, Machine
 from optimizer.errors import InputError
 from optimizer.study.cases import CaseReader, absolute, check_lists
 from optimizer.study.display import Display
+from optimizer.study.io.titles import words_in
 from optimizer.study.io.units import Quantity, unit
 from optimizer.study.machines import deactivated_end, with_settings
 from optimizer.study.reading_tables import placed
@@ -23,6 +24,7 @@ Measured = Literal[
     "flow", "power", "electric_power", "interstage_pressure", "discharge_temperature", "flange_temperature"
 ]
 TEMPERATURES: tuple[Measured, ...] = ("discharge_temperature", "flange_temperature")
+_GEARED = 1.4  # times the machine's speed
 
 
 class Measure(NamedTuple):
@@ -107,6 +109,33 @@ def _settings(section: ReadingSection, machine: Machine) -> Settings:
     return Settings.model_construct(speed=speed, pockets_open=pockets, deactivated=ends)
 
 
+def _with_stage_pressures(section: ReadingSection, stages: int) -> tuple[ReadingSection, dict[str, str]]:
+    """The reading with each `discharge_pressure_N` as what it is on this machine, and the key that each came from.
+
+    The last stage's is the discharge pressure, unless the line's own is given too.
+    """
+    keys = {}
+    for stage in _numbered(section, "discharge_pressure", stages, "stage", Quantity):
+        key = "discharge_pressure" if stage == stages else f"interstage_pressure_{stage}"
+        if getattr(section, key) is None:
+            keys[key] = f"discharge_pressure_{stage}"
+        elif stage < stages:
+            raise InputError(f"discharge_pressure_{stage}", f"is given as {key} too", "Keep one of them")
+    return section.model_copy(update={key: getattr(section, given) for key, given in keys.items()}), keys
+
+
+def _refuse_geared_speed(study: StudyFile, machine: Machine) -> None:
+    """A panel logs the driver's speed, which is the compressor's only where the two are coupled directly."""
+    title = study.readings_source.columns.get("speed", "") if study.readings_source else ""
+    if not (words_in(title) & {"engine", "motor", "driver"} and isinstance(study.readings, list)):
+        return
+    for index, section in enumerate(study.readings):
+        if section.speed and section.speed.si > _GEARED * machine.frame.speed:
+            fault = f"'{section.speed}' is far above machine.speed, as with a belt or a gear"
+            fix = "Give the compressor's own speed. If the two are coupled directly, correct machine.speed"
+            raise placed(study, index, "speed", InputError("", fault, fix))
+
+
 def _with_coolers(section: ReadingSection, case: Case, count: int) -> ReadingSection:
     """The reading with `cooler_temperature_N` as one list, in which the rest are as in `case`."""
     given = _numbered(section, "cooler_temperature", count, "intercooler", Quantity)
@@ -146,22 +175,28 @@ def _measured(section: ReadingSection, case: Case, stages: int) -> dict[Measure,
 
 
 @contextlib.contextmanager
-def _placing(study: StudyFile, index: int) -> Iterator[None]:
-    """Give the errors raised inside the place of a reading. `CaseReader` knows it as the first further case."""
+def _placing(study: StudyFile, index: int, given_as: Mapping[str, str]) -> Iterator[None]:
+    """Give the errors raised inside the place of a reading. `CaseReader` knows it as the first further case.
+
+    `given_as` has the keys that the reading gives under another name.
+    """
     try:
         yield
     except InputError as error:
         key = re.sub(r"^(cases\[0\]|duty)\.?", "", error.key)
         key = re.sub(r"^settings\.(\w+)\[([0-9]+)\]", lambda match: f"{match[1]}_{int(match[2]) + 1}", key)
-        raise placed(study, index, key.removeprefix("settings."), error) from None
+        raise placed(study, index, given_as.get(key, key).removeprefix("settings."), error) from None
 
 
 def readings_of(study: StudyFile, machine: Machine, notes: list[str]) -> list[Reading]:
     """The study's readings of `machine`. Raises `InputError` at the first faulty one."""
     readings, stages = [], machine.stage_count
     notes += study.readings_source.warnings if study.readings_source else []
-    for index, section in enumerate(study.readings if isinstance(study.readings, list) else ()):
-        with _placing(study, index):
+    _refuse_geared_speed(study, machine)
+    for index, given in enumerate(study.readings if isinstance(study.readings, list) else ()):
+        with _placing(study, index, {}):
+            section, given_as = _with_stage_pressures(given, stages)
+        with _placing(study, index, given_as):
             resolved = CaseReader(study.model_copy(update={"cases": [section]}), 1, notes).resolve()
             cooled = _with_coolers(section, resolved.case, stages - 1)
             if cooled is not section:

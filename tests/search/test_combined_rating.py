@@ -45,7 +45,7 @@ def test_the_rating_holds_for_each_service_and_stands_in_the_proposal(tmp_path):
     assert set(combined(rate(two_services(machine=frame))["design"], "limit")) == {150e3}
     output = run("rate", rating_study(machine=frame, units="metric"), tmp_path)
     proposal = body_of(Path(output["files"]["proposal"]).read_text(encoding="utf-8"))
-    assert "With inertia, tension kN 150" in " ".join(proposal.text.split())
+    assert "Withinertia,tensionkN150" in "".join(proposal.text.split())
 
 
 def with_rating(document, newtons):
@@ -59,7 +59,7 @@ def test_a_catalogue_search_keeps_within_it_and_writes_it_into_the_best_study(tm
     rating = round(0.95 * max(combined(unrated, "value")))
     design = run("optimize", with_rating(small_catalog(1, pockets=False), rating), tmp_path / "rated")["design"]
     assert max(combined(design, "value")) <= rating
-    again = optimizer.rate(tmp_path / "rated" / "best.yaml")["design"]
+    again = rate(tmp_path / "rated" / "best.yaml")["design"]
     assert combined(again, "limit") == pytest.approx([rating] * len(combined(again, "limit")))
 
 

@@ -183,7 +183,7 @@ def test_of_several_samples_one_must_be_named(name):
         ("Composition (wt %),Sample A\n" + BY_MASS, None, None),
         ("Component,%\n" + BY_MASS + "All results in weight per cent\n", None, "since it says"),
         ("Basis:,mass\nComponent,%\n" + BY_MASS, None, "since it says"),
-        (BY_MASS + "Molar mass,17.60\n", None, "only that gives the molar mass"),
+        (BY_MASS + "Molar mass,17.60\n", "mass", None),
         ("Component,Feed (mass)\n" + BY_MASS, None, None),
         (BY_MASS, "mass", None),
         ("Component,Mol %,Wt %\nMethane,90,82.023\nEthane,6,10.249\nN2,2.5,3.978\nCO2,1.5,3.750\n", "mass", None),
@@ -303,9 +303,11 @@ def test_names(typed, name):
         ("Component,mol %\nMethane,90\nAcetylene,10\n", None, "10 mol %.*acetylene"),
         ("Component,%\n" + ROWS + "Gas in mol %\nLiquids in wt %\n", None, "by mole or by mass"),
         (TWO.replace("90,80", "90,8o"), None, "several columns"),
+        (BY_MASS + "Molar mass,17.60\n", None, "fits only by mass.*gas.basis"),
+        (BY_MASS + "Specific gravity,0.61\n", None, "fits only by mass.*gas.basis"),
         (as_workbook(Gas=PLAIN + "Helium,=B2/100\n"), None, "row 6.*formula '=B2/100' with no calculated value"),
     ],
-    ids=range(18),
+    ids=range(20),
 )
 def test_what_is_ambiguous_is_refused(text, basis, words):
     with pytest.raises(InputError, match=words):
@@ -313,7 +315,7 @@ def test_what_is_ambiguous_is_refused(text, basis, words):
 
 
 def test_every_row_is_accounted_for():
-    text = f"Report 12\n{PLAIN}Helium,ND\nMercaptans,11 ppmv\nTotal,100\nSpecific gravity,0.609\n"
+    text = f"Report 12\n{PLAIN}Helium,ND\nSiloxanes,11 ppmv\nTotal,100\nSpecific gravity,0.609\n"
     source = read(text)["source"]
     assert (source["file"], source["column"], source["basis"]) == ("gas.csv", "Mol %", "mole per cent")
     assert {row["place"]: row.get("remark") or row["component"] for row in source["rows"]} == {

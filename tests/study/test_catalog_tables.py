@@ -66,14 +66,9 @@ def test_a_frame_reads_the_same_in_each_form(name):
         (FORMS["points for thousands"], "'1.200' (row 2, column 'max_speed [rpm]') is read as 1200"),
         (FORMS["thousands in a remark"], "multiplied by 1,000"),
         (PLAIN.replace("210000", "210"), "If they are in thousands"),
-        (PLAIN.replace("210000", "750.000"), "'750.000' (row 2, column 'price') is read as 750"),
-        (
-            PLAIN.replace("210000", "750.000").replace(",64,", ",64.5,"),
-            "'750.000' (row 2, column 'price') is read as 750",
-        ),
         (PLAIN, None),
     ],
-    ids=range(7),
+    ids=range(5),
 )
 def test_a_guess_is_printed(text, words):
     assert [words in warning for warning in read(text).warnings] == ([True] if words else [])
@@ -87,11 +82,13 @@ def test_a_guess_is_printed(text, words):
         (PLAIN.replace("1200", "1.200").replace("64", "64.5"), "'1.200' is ambiguous"),
         (PLAIN.replace("1200", "1000/1200"), "row 2, column 'max_speed.*but two"),
         (PLAIN.replace("140", "140/160"), "row 2, column 'stroke.*but two"),
-        (PLAIN.replace(",4,", ",2/4,"), "row 2, column 'throws.*but two"),
+        (PLAIN.replace(",4,", ",2-4,"), "row 2, column 'throws.*but two"),
+        (PLAIN.replace("210000", "750.000"), "row 2, column 'price': '750.000' is ambiguous.*Write 750000"),
+        (PLAIN.replace("210000", "750.000").replace(",64,", ",64.5,"), "'750.000' is ambiguous"),
         (FORMS["two units"].replace("5.51", "6.5"), "given twice"),
         (PLAIN.replace("[kN],price", "[1000 lbf],price"), "not a unit of force"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_what_is_ambiguous_is_refused(text, words):
     with pytest.raises(InputError, match=words):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import optimizer
 from optimizer import InputError, load
-from optimizer.study.catalog_tables import read_rows
+from optimizer.study.catalog_tables import read_catalog_table
 from optimizer.study.io.lab.analysis_file import read_analysis
 from support import DUTY, LEAN, write
 
@@ -189,7 +189,7 @@ def test_any_text_gives_a_table_or_a_clear_error(table, place, junk, noise):
     data = noise + (table[:place] + junk + table[place:]).encode()
     try:
         kind = "frames" if table == FRAMES else "cylinders"
-        outcome = bool(read_analysis(data, "x", []) if table == CLEAN else read_rows(kind, data, "x", [])[0])
+        outcome = bool(read_analysis(data, "x", []) if table == CLEAN else read_catalog_table(kind, data, "x").rows)
     except InputError as error:
         outcome = error.file.startswith("x") and bool(error.fix)
     assert outcome
@@ -198,6 +198,9 @@ def test_any_text_gives_a_table_or_a_clear_error(table, place, junk, noise):
 def test_units_may_stand_in_a_row_of_their_own():
     head, body = CYLINDERS.split("\n", 1)
     split = f"name,frame,bore,mawp,clearance_head,clearance_crank\n-,,in,(psig),%,[%]\n{body}"
-    assert read_rows("cylinders", split.encode(), "", [])[0] == read_rows("cylinders", CYLINDERS.encode(), "", [])[0]
+    assert (
+        read_catalog_table("cylinders", split.encode(), "x").rows
+        == read_catalog_table("cylinders", CYLINDERS.encode(), "x").rows
+    )
     with pytest.raises(InputError, match="row 2"):
-        read_rows("cylinders", f"{head}\n,,mm,psig,%,%\n{body}".encode(), "", [])
+        read_catalog_table("cylinders", f"{head}\n,,mm,psig,%,%\n{body}".encode(), "x")

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from optimizer import InputError, load
 from optimizer.study.io.files import dump_yaml, parse_yaml, text_of
 from optimizer.study.io.units import FLOWS, parse_quantity
-from optimizer.study.loading import from_text
+from optimizer.study.loading import from_text, load_stored
 from optimizer.study.paths import with_values
-from support import AIR, DUTY
+from support import AIR, DUTY, LBF, write
 
 SCF = 379.48 / 453.59237  # to the mol, at 14.696 psia and 60 degF
 
@@ -106,9 +106,8 @@ def test_two_lengths_are_no_fraction(text):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("flow: 5.000 Nm3/h", "read as 5 Nm3/h. If the point marks thousands, write 5000"),
-        ("flow: 5,250 Nm3/h", "read as 5250 Nm3/h"),
-        ("hours: 8.000", "write 8000"),
+        ("flow: 5,200 Nm3/h", "read as 5200 Nm3/h"),
+        ("flow: 5.125 SCFM", "read as 5.125 SCFM. If the point marks thousands, write 5125"),
         ("flow: 0.2 MSm3/d", "millions"),
         ("flow: 5.125 MMSCFD", None),  # nothing takes 5,125 MMSCFD
         ("flow: 5,000 SCFM", None),
@@ -120,6 +119,43 @@ def test_a_second_reading_is_printed_if_it_could_be_meant(line, words):
         f"  suction_temperature: 80 degF\n  discharge_pressure: 1,200 psig\n  {line}\n"
     )
     assert [words in note for note in from_text(text, None).notes] == ([True] if words else [])
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "fix"),
+    [
+        ("flow", "5.000 Nm3/h", "Write 5000 with no thousands separator, or 5 for"),
+        ("flow", "5.125 Nm3/h", "Write 5125 .* or 5.1250 for"),
+        ("flow", "5,250 Nm3/h", "Write 5250 .* or 5.25 for"),
+        ("flow", "12.500 kg/h", "Write 12500"),
+        ("flow", "5.000 SCFM", "Write 5000"),
+        ("suction_pressure", "1,013 bara", "or 1.0130 for"),
+        ("suction_pressure", "2,500 barg", "or 2.5 for"),
+        ("discharge_pressure", "4.500 kPag", "Write 4500"),
+        ("hours", "8.000", "Write 8000"),
+    ],
+)
+def test_a_number_with_two_real_readings_is_refused_with_both(key, text, fix):
+    with pytest.raises(InputError, match=rf"duty\.{key}: '{text}' is ambiguous.*{fix}"):
+        study(**{key: text})
+
+
+def test_a_run_that_began_with_such_a_number_still_opens(tmp_path):
+    stored = load_stored(write(tmp_path / "input.yaml", {"gas": AIR, "duty": DUTY | {"flow": "5.000 kg/h"}}))
+    assert stored.design_case.mass_flow == pytest.approx(5 / 3600)
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "si"),
+    [
+        ("1000 bkW", "power", 1e6),
+        ("750 BkW", "power", 75e4),
+        ("1200 min\u207b\u00b9", "speed", 20),
+        ("1 lb-f", "force", LBF),
+    ],
+)
+def test_a_unit_as_makers_print_it(text, kind, si):
+    assert parse_quantity(text, kind).si == pytest.approx(si)
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,13 @@ import dataclasses
 from collections.abc import Sequence
 
 from optimizer.report.sheet import Cell, Row, Sheet
-from optimizer.results.as_read import AnalysisRead, CatalogRead, CylinderRead, FrameRead, TableRead
+from optimizer.results.as_read import AnalysisRead, CatalogRead, CylinderRead, FrameRead, ReadingRead, TableRead
+from optimizer.results.calibration import MEASURED
 from optimizer.results.figures import figures_of
+from optimizer.results.wording import sentence
 from optimizer.study.display import Display, figure
+from optimizer.study.readings import Measure, measures_of
+from optimizer.study.study import Study
 
 _LONGEST_LABEL = 28
 _MOST_ROWS = 300
@@ -47,6 +51,28 @@ def table_sheet(table: TableRead, display: Display) -> Sheet:
         sheet.texts(_cut(title), [name], "column")
     for row in table.skipped:
         sheet.texts(_cut(row.label), [f"left out: it {row.remark}"], row.place)
+    return sheet
+
+
+def readings_sheet(study: Study, readings: Sequence[ReadingRead]) -> Sheet:
+    """A row for each reading: its conditions, then what was measured. Flows are in the unit of the first."""
+    figures, measures = figures_of(ReadingRead).values(), measures_of(study.readings)
+    flow_unit = next(
+        (one.display.flow for one in study.readings if Measure("flow") in one.measured), study.display.flow
+    )
+    display = dataclasses.replace(study.display, flow=flow_unit)
+    kinds = ["flow" if measure.quantity == "flow" else MEASURED[measure.quantity].quantity for measure in measures]
+    labels = [sentence(f"{MEASURED[measure.quantity].label} {measure.stage or ''}".strip()) for measure in measures]
+    headings = [*((entry.label, entry.quantity) for entry in figures), *zip(labels, kinds, strict=True)]
+    sheet = Sheet("Readings", [f"{label}, {display.unit(kind).name}" for label, kind in headings], display)
+    for reading, resolved in zip(readings[:_MOST_ROWS], study.readings, strict=False):
+        at_its_suction = dataclasses.replace(resolved.display, flow=flow_unit)
+        cells = [sheet.cell(entry.quantity, entry.si(getattr(reading, entry.name))) for entry in figures]
+        for measure, kind in zip(measures, kinds, strict=True):
+            cells.append(sheet.cell(kind, reading.measured.get(measure.name), display=at_its_suction))
+        sheet.rows.append(Row(_cut(reading.label, 32), "", tuple(cells)))
+    if len(readings) > _MOST_ROWS:
+        sheet.note = f"The first {_MOST_ROWS} of {len(readings):,}. 'recipopt check --json' gives them all."
     return sheet
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from optimizer.report.content import ReportContent, cautions
 from optimizer.report.sheet import Sheet
-from optimizer.report.sheets.as_read import analysis_sheet, catalog_sheets, table_sheet
+from optimizer.report.sheets.as_read import analysis_sheet, catalog_sheets, readings_sheet, table_sheet
 from optimizer.report.sheets.enquiries import as_read_sheet
 from optimizer.report.sheets.services import titled
 from optimizer.results.figures import figures_of
@@ -87,6 +87,8 @@ def input_sheets(study: Study, result: CheckResult) -> list[Sheet]:
             sheet.title += f", for {study.table.first.name}"
         sheets += [table_sheet(result.enquiries_table, display)] if result.enquiries_table else []
         sheets += [as_read_sheet(display, result.enquiries)] if result.enquiries else []
+    sheets += [table_sheet(result.readings_table, display)] if result.readings_table else []
+    sheets += [readings_sheet(study, result.readings)] if result.readings else []
     sheets += [analysis_sheet(analysis, display) for analysis in result.analyses or ()]
     sheets += [table_sheet(table, display) for table in (result.catalog.tables if result.catalog else ())]
     return [sheet for sheet in sheets if sheet.rows]

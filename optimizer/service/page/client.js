@@ -49,9 +49,9 @@ export async function fetchFile(path, body) {
   return (await send(path, body)).blob();
 }
 
-/** A pasted or uploaded table, as `{keys, notes}`. `column` picks one of its samples. */
-export function readTable(kind, content, column) {
-  return call(`/api/page/tables/${kind}?${new URLSearchParams({name: content.name ?? "", ...(column && {column})})}`, content);
+/** A pasted or uploaded table, as `{keys, notes}`. Of the `choices`, `column` picks a sample and `columns` explains headers. */
+export function readTable(kind, content, choices) {
+  return call(`/api/page/tables/${kind}?${new URLSearchParams({name: content.name ?? "", ...choices})}`, content);
 }
 
 export function save(blob, name) {

@@ -80,7 +80,7 @@ export function gasFields(form, key, ifEmpty = "") {
     if (typeof content !== "string") memory.delete(key);
     setGas(content ? {} : {specific_gravity: form.get(`${key}.specific_gravity`)});
     try {
-      if (content) setGas((await readTable("analysis", content, column)).keys);
+      if (content) setGas((await readTable("analysis", content, column && {column})).keys);
     } catch (error) {
       if (!error.detail?.choices) throw error;
       memory.set(`${key} samples`, error.detail.choices);

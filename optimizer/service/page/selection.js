@@ -1,6 +1,6 @@
 // The driver, and what to choose from.
 
-import {readTable} from "./client.js";
+import {columnChoices, forgetColumns, readWithColumns} from "./columns.js";
 import {element} from "./draw.js";
 import {card, grid} from "./form.js";
 import {isSection} from "./keys.js";
@@ -83,16 +83,27 @@ export function objectiveField(form, index, more = []) {
 }
 
 function ownCatalog(form) {
-  const upload = form.upload("catalog.file", "Upload a workbook, or both CSV tables", async (files) => {
+  /** A file with an open question gives no table, and the study cannot be run until that is answered. */
+  async function take(files) {
     const tables = {...form.get("catalog")}, notes = [];
-    for (const file of files) {
-      const found = await readTable("catalog", file);
-      Object.assign(tables, found.keys);
-      notes.push(...found.notes);
+    form.memory.set("catalog files", files);
+    form.unread.delete("catalog.file");
+    try {
+      for (const file of files) {
+        const found = await readWithColumns(form, "catalog", "catalog", file);
+        if (!found) return;
+        Object.assign(tables, found.keys);
+        notes.push(...found.notes);
+      }
+      form.set("catalog", tables);
+      form.memory.set("catalog notes", notes);
+    } finally {
+      form.redraw();
     }
-    form.set("catalog", tables);
-    form.memory.set("catalog notes", notes);
-    form.redraw();
+  }
+  const upload = form.upload("catalog.file", "Upload a workbook, or both CSV tables", (files) => {
+    forgetColumns(form, "catalog");
+    return take(files);
   }, true);
   upload.isLacking = () => !form.get("catalog.frames") || !form.get("catalog.cylinders");
   const counts = ["frames", "cylinders"].map((kind) => {
@@ -100,7 +111,8 @@ function ownCatalog(form) {
     return rows ? `${rows.length} ${kind}${file ? ` from ${file}` : ""}` : `no ${kind} yet`;
   });
   const cautions = (form.memory.get("catalog notes") ?? []).map((words) => element("p", {className: "caution"}, words));
-  return element("div", {className: "halves"}, upload, element("div", {ariaLive: "polite"}, element("p", {className: "found"}, `Read: ${counts.join(", ")}.`), ...cautions));
+  const read = element("div", {ariaLive: "polite"}, element("p", {className: "found"}, `Read: ${counts.join(", ")}.`), ...cautions);
+  return element("div", {}, element("div", {className: "halves"}, upload, read), columnChoices(form, "catalog", () => take(form.memory.get("catalog files"))));
 }
 
 export function searchCard(form) {
@@ -113,7 +125,7 @@ export function searchCard(form) {
     grid(
       form.choice("catalog", "Catalogue", kinds, {reshapes: true, get: () => isOwn ? "own" : catalog, set(kind) {
         form.set("catalog", kind === "own" ? form.memory.get("catalog") ?? {} : kind);
-        form.unread.delete("catalog.file");
+        ["catalog.file", "catalog.columns"].forEach((key) => form.unread.delete(key));
         if (form.get("search.frame") !== "machine") form.set("search.frame", undefined);
       }}),
       form.choice("search.frame", "Frame", frames, {reshapes: true}),

@@ -1,6 +1,6 @@
 // The tables that are pasted or uploaded whole: a machine's readings, and many sites' enquiries.
 
-import {readTable} from "./client.js";
+import {columnChoices, forgetColumns, readWithColumns} from "./columns.js";
 import {element, sentence} from "./draw.js";
 import {card, grid, note} from "./form.js";
 import {inWords} from "./keys.js";
@@ -25,10 +25,13 @@ function tableFields(form, key, beside) {
   form.covered.push(key, `${key}_source`);
   async function take(content) {
     [key, `${key}_source`].forEach((one) => form.set(one, undefined));
-    [key, `${key}.file`].forEach((one) => form.unread.delete(one));
+    [key, `${key}.file`, `${key}.columns`].forEach((one) => form.unread.delete(one));
     if (typeof content !== "string") form.memory.delete(key);
+    const firstLine = (table) => typeof table === "string" ? table.trim().split("\n")[0] : table;
+    if (firstLine(content) !== firstLine(form.memory.get(`${key} content`))) forgetColumns(form, key);
+    form.memory.set(`${key} content`, content);
     try {
-      if (content) Object.assign(form.study, (await readTable(key, content)).keys);
+      if (content) Object.assign(form.study, (await readWithColumns(form, key, key, content))?.keys);
     } finally {
       form.redraw();
     }
@@ -36,10 +39,11 @@ function tableFields(form, key, beside) {
   const pasted = form.paste(key, `${sentence(key)}: paste a table with units in its headers`, "", take, EXAMPLES[key]);
   pasted.querySelector("textarea").rows = 4;
   Object.assign(pasted, {caption: key, isLacking: () => !rows.length && !form.unread.size});
-  const cautions = [...source?.warnings ?? [], ...(source?.skipped ?? []).map((row) => `Left out: ${row.place} '${row.label}', which ${row.remark}.`)];
+  const cautions = source?.warnings ?? [];
   return [
     pasted,
     element("div", {className: "halves"}, form.upload(`${key}.file`, `Or upload the ${key} (CSV, XLSX)`, ([file]) => take(file)), grid(beside)),
+    columnChoices(form, key, () => take(form.memory.get(`${key} content`))),
     rows.length && element("p", {className: "found"}, `Read: ${rows.length} ${key}${source ? ` from ${source.file.replace(/^The /, "the ")}` : ""}.`),
     ...cautions.map((text) => element("p", {className: "caution"}, text)),
     rows.length && asRead(key, rows),

@@ -19,7 +19,7 @@ from optimizer.study.io.shares import (
     on_one_basis,
     read_share,
 )
-from optimizer.study.io.substances import Substance, substance, unknown
+from optimizer.study.io.substances import Substance, own_split, pure_fluid, substance, unknown
 
 MAX_COMPONENTS = 100  # entries in one analysis
 MOST_STOOD_IN = 0.03  # of the gas, all stand-ins together
@@ -88,6 +88,17 @@ def plain_amounts(typed: Mapping[str, object], basis: Basis | None, style: Style
     return Amounts(dict(zip(typed, numbers, strict=True)), scale, main == "mass")
 
 
+def needs_sorting_out(typed: Mapping[str, object], style: Style) -> bool:
+    """Whether a typed analysis may hold more than its components, such as a total, a breakdown or an unknown trace."""
+    if not all(map(substance, typed)) or any(map(own_split, typed)):
+        return True
+    try:
+        numbers, scale, _ = plain_amounts(typed, None, style, "")
+    except InputError:  # which the study's own check will report
+        return False
+    return abs(sum(numbers.values()) * scale - 1) > 1e-6
+
+
 def check_sum(total: float, whole: float, key: str) -> None:
     """Refuse an analysis that is too far from whole to be normalised."""
     if abs(total / whole - 1) > MOST_OFF + 1e-12:
@@ -133,6 +144,15 @@ def parts_of(one: Substance, plus_split: Mapping[str, float] | None, key: str, n
     return {part.name: sum(share for other, share in split if other.name == part.name) for part, _ in split}
 
 
+def _with_pure_fluids(shares: list[tuple[Substance, float]], by_mass: bool) -> list[tuple[Substance, float]]:
+    """Where stand-ins would be too much of the gas, those that CoolProp has are rated as themselves."""
+    moles = [(entry, share / entry.molar_mass if by_mass else share) for entry, share in shares]
+    stood_in = sum(amount for entry, amount in moles if entry.kind == "stand-in")
+    if stood_in <= MOST_STOOD_IN * sum(amount for _, amount in moles):
+        return shares
+    return [(Substance(fluid, {fluid: 1.0}) if (fluid := pure_fluid(entry)) else entry, x) for entry, x in shares]
+
+
 def mole_fractions(
     amounts: Mapping[str, float], by_mass: bool, plus_split: Mapping[str, float] | None, key: str, notes: list[str]
 ) -> dict[str, float]:
@@ -140,7 +160,7 @@ def mole_fractions(
     fractions: dict[str, float] = {}
     stood_in: dict[str, float] = {}
     remarks = []
-    for one, amount in _normalised(amounts, f"{key}.composition", notes):
+    for one, amount in _with_pure_fluids(_normalised(amounts, f"{key}.composition", notes), by_mass):
         parts = parts_of(one, plus_split, key, notes)
         if one.kind == "plus":
             ending = "." if plus_split else f"; {key}.plus_split changes that."

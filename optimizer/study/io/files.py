@@ -63,7 +63,8 @@ def join_key(parent: str, part: str | int) -> str:
 def _key_name(key: object, parent: str) -> str:
     name = str(key)
     name = tidy(name if name.isascii() else name.encode("utf-8", "replace").decode())
-    return name if parent.endswith(_NAMED_BY_USER) else name.lower().replace(" ", "_").replace("-", "_")
+    is_users = parent == "columns" or parent.endswith(_NAMED_BY_USER)
+    return name if is_users else name.lower().replace(" ", "_").replace("-", "_")
 
 
 class _Walk:

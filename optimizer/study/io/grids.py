@@ -1,5 +1,6 @@
 """The cells of a CSV or XLSX file, within stated limits. Every table that a user brings is read through here."""
 
+import bisect
 import contextlib
 import csv
 import datetime
@@ -9,11 +10,12 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from optimizer.errors import InputError, quoted
 from optimizer.study.io.files import text_of
 from optimizer.study.io.numbers import tidy
+from optimizer.study.io.sheet_layout import SheetLayout, layouts_of
 
 MAX_TABLE_BYTES = 10_000_000
 MAX_UNPACKED_BYTES = 100_000_000
@@ -24,6 +26,9 @@ _LAST_EXCEL_ROW = 2**20
 _VALUE = re.compile(rb"[<:](?:v|is)>[^/]")
 _FORMULA = re.compile(rb"<(?:\w{1,8}:)?f[ >]")
 _FAR_CELL = re.compile(rb' r="(?:G[S-Z]|[H-Z][A-Z]|[A-Z]{3})[0-9]+"[^>/]{0,80}><(?:v|is)>')  # beyond column 200
+_FORMULA_ERROR = re.compile(  # as Excel shows it in our four languages, and LibreOffice
+    r"#(?:N/[AD]|NV|\W?(?:DIV/0|[A-Z\u00da_]{3,12})[!?]|#{2,})|Err:[0-9]{3}", re.IGNORECASE
+)
 
 
 class Cell(NamedTuple):
@@ -31,6 +36,8 @@ class Cell(NamedTuple):
 
     text: str = ""
     exact: bool = False
+    merged: Literal["", "down", "across"] = ""
+    """Which way a merged cell reached this place. It is empty for the merged cell's own first place."""
 
 
 Row = tuple[int, list[Cell]]
@@ -43,6 +50,10 @@ class Grid(NamedTuple):
     sheet: str
     rows: list[Row]
     delimiter: str = ""
+    hidden_rows: frozenset[int] = frozenset()
+    """By their numbers. They are still among `rows`."""
+    hidden_columns: frozenset[int] = frozenset()
+    """By their places, from 0."""
 
     def place(self, file: str) -> str:
         """The file, with the sheet if it has any."""
@@ -59,11 +70,19 @@ def in_file(file: str) -> Iterator[None]:
         raise
 
 
+def is_failed_formula(cell: Cell) -> bool:
+    """Whether a cell shows a spreadsheet's error, such as #N/A or #DIV/0!."""
+    return cell.text[:1] in ("#", "E") and bool(_FORMULA_ERROR.fullmatch(cell.text))
+
+
 def refuse_formula(cell: Cell) -> None:
-    """Refuse a formula whose result the file does not hold."""
+    """Refuse a formula that failed, or whose result the file does not hold."""
     if cell.text.startswith("="):
         fix = "Open the file in a spreadsheet program and save it again, or type the value"
         raise InputError("", f"holds the formula {quoted(cell.text)} with no calculated value", fix)
+    if is_failed_formula(cell):
+        fix = "Mend the formula or type the value. If there is none, empty the cell"
+        raise InputError("", f"holds {quoted(cell.text)}, a spreadsheet's mark for a value that it could not give", fix)
 
 
 def column_letter(index: int) -> str:
@@ -169,7 +188,27 @@ def _sheet_rows(sheet: Any) -> Iterator[Any]:
     return itertools.islice(sheet.iter_rows(), _LAST_EXCEL_ROW)
 
 
-def _sheet_grid(sheet: Any, formulas: Any, never_calculated: bool) -> Grid:
+def _fill_merged_cells(rows: list[Row], layout: SheetLayout) -> None:
+    """Give each place of a merged cell its value. A heading that is alone in its row stays one cell."""
+    numbers, width = [number for number, _ in rows], max((len(cells) for _, cells in rows), default=0)
+    places_left = len(rows) * width
+    for area in layout.merged:
+        first, end = bisect.bisect_left(numbers, area.top), bisect.bisect_right(numbers, area.bottom)
+        top_row = rows[first][1] if first < end and numbers[first] == area.top else []
+        if area.left >= len(top_row) or not (value := top_row[area.left]).text:
+            continue
+        is_heading = sum(bool(cell.text) for cell in top_row) == 1
+        right = area.left if is_heading else min(area.right, width - 1)
+        places_left -= (end - first) * (right - area.left + 1)
+        if places_left < 0:
+            raise InputError("", "has merged cells that overlap", "Save it again as XLSX or CSV")
+        for _, cells in rows[first:end]:
+            cells += [Cell()] * (right + 1 - len(cells))
+            cells[area.left] = value if cells is top_row else value._replace(merged="down")
+            cells[area.left + 1 : right + 1] = [value._replace(merged="across")] * (right - area.left)
+
+
+def _sheet_grid(sheet: Any, formulas: Any, never_calculated: bool, layout: SheetLayout) -> Grid:
     """A formula with no value is kept as its text. Libraries that calculate nothing store none, or a zero."""
     rows = []
     written = _sheet_rows(formulas) if formulas else itertools.repeat(())
@@ -185,7 +224,8 @@ def _sheet_grid(sheet: Any, formulas: Any, never_calculated: bool) -> Grid:
                 cells[index] = Cell(str(getattr(source.value, "text", source.value))[:_MAX_CELL])
         if any(cell.text for cell in cells):
             rows.append((number, cells))
-    return Grid(sheet.title, rows)
+    _fill_merged_cells(rows, layout)
+    return Grid(sheet.title, rows, "", layout.hidden_rows, layout.hidden_columns)
 
 
 def _workbook_grids(data: bytes) -> list[Grid]:
@@ -198,9 +238,11 @@ def _workbook_grids(data: bytes) -> list[Grid]:
         with warnings.catch_warnings(action="ignore"):
             values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
+            layouts = layouts_of(archive, MAX_COLUMNS)
             return [
-                _sheet_grid(sheet, formulas[sheet.title] if formulas else None, never_calculated)
+                _sheet_grid(sheet, formulas[sheet.title] if formulas else None, never_calculated, layouts[sheet.title])
                 for sheet in values.worksheets
+                if sheet.sheet_state == "visible"
             ]
     except InputError:
         raise
@@ -214,7 +256,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def grids_of(data: bytes) -> Iterator[Grid]:
-    """Each sheet of a workbook; or a text, split at each delimiter that it may have."""
+    """Each sheet of a workbook that is not hidden; or a text, split at each delimiter that it may have."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("", "is an old or a protected Excel file", "Save it as XLSX or CSV")
     if data.startswith(b"%PDF"):

@@ -2,10 +2,11 @@
 
 import re
 
+from optimizer.study.io.numbers import unambiguous
 from optimizer.study.io.units import Unit
 
 # The sizes, in SI, that a quantity of each kind can have in or around a reciprocating compressor. They only decide
-# whether a second reading of a number is worth a word, or which of two readings a table must mean.
+# whether a number has a second reading, or which of two readings a table must mean.
 _REAL_SIZES = {
     "pressure": (1e2, 1e8),
     "pressure drop": (1.0, 2e6),
@@ -37,3 +38,14 @@ def is_real(number: float, unit: Unit, sizes: tuple[float, float] | None = None)
     """Whether a compressor can have so much of this unit. `sizes` in SI replace those of its kind."""
     least, most = sizes or _REAL_SIZES.get(unit.kind, (0.0, 1e12))
     return least <= abs(number * unit.scale + unit.offset) <= most
+
+
+def is_american(unit: str) -> bool:
+    """Whether a unit's users write 1,200 for twelve hundred."""
+    return bool(re.search("psi|lb|ft|in|hp|kip|cf", unit.lower().replace("min", "")))
+
+
+def two_way_fix(digits: str) -> str:
+    """How to write each reading of `digits` so that it has no other."""
+    decimal, thousands = both_readings(digits)
+    return f"Write {thousands:.0f} with no thousands separator, or {unambiguous(decimal)} for the decimal"

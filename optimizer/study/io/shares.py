@@ -80,7 +80,7 @@ _GLUED = re.compile(
 _TRACE = re.compile(
     r"n\.? ?[dn]\.?|nil|none|traces?|trazas|spuren|tr\.?|bdl|[nb]ot? detected|< ?(lod|loq|m?dl|rl|n?w?g|bg)"
 )
-_ABSENT = re.compile(r"|-+|/|n\.? ?/?[abrmt]\.?|#n/a|<empty>|not (analy[sz]ed|measured|tested|determined|reported)")
+_ABSENT = re.compile(r"|-+|/|n\.? ?/?[abrmt]\.?|<empty>|not (analy[sz]ed|measured|tested|determined|reported)")
 _BALANCE = re.compile(r"bal(ance)?\.?|rest[eo]?|remainder|solde|complement|by diff(erence|\.)?|q\.?s\.?p?\.?")
 
 

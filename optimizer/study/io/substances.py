@@ -1,14 +1,16 @@
 """What a name in an analysis stands for: a component, a mixture such as C6+, or a trace that another stands in for."""
 
 import functools
+import itertools
 import re
 from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
 
-from objectives.gas.components import COMPONENTS, WATER
+from objectives.gas.components import COMMON_COMPONENTS, COMPONENTS, FURTHER_FLUIDS, WATER
 from objectives.gas.mixture import DRY_AIR
-from optimizer.errors import nearest, quoted
+from optimizer.errors import quoted
 from optimizer.study.io.numbers import folded
+from optimizer.study.io.rare_substances import FLUID_ALIASES, SULFUR_COMPOUNDS
 
 AIR = "air"
 _STEMS = ["meth", "eth", "prop", "but", "pent", "hex", "hept", "oct", "non", "dec", "undec", "dodec", "tridec"]
@@ -27,10 +29,6 @@ def _plus_split(carbons: int) -> dict[str, float]:
     for step, share in enumerate((60.0, 30.0, 10.0)):
         split[_alkane(carbons + step)] = split.get(_alkane(carbons + step), 0.0) + share
     return split
-
-
-PLUS_FRACTIONS = {f"C{carbons}+": _plus_split(carbons) for carbons in range(4, _HEAVIEST + 1)}
-"""The default split of each plus fraction, mol %."""
 
 
 class Substance(NamedTuple):
@@ -92,7 +90,9 @@ _ALIASES = {
 _STAND_INS = {
     "oxygen/argon": ("oxygen", 0, "O2/Ar O2+Ar oxygen+argon argon/oxygen Ar/O2 Ar+O2 argon+oxygen oxygen&argon"),
     "acetylene": ("ethylene", 2, "C2H2 ethyne acetylen acetileno"),
-    "methylacetylene": ("propylene", 3, "propyne allene C3H4 MAPD"),
+    "methylacetylene": ("propylene", 3, "propyne"),
+    "MAPD": ("propylene", 3, "C3H4"),
+    "propadiene": ("propylene", 3, "allene"),
     "xylenes": ("n-octane", 8, "xylene xylol xylole xileno xilenos C8H10"),
     "styrene": ("n-octane", 8, "styrol"),
     "ethylbenzene": ("n-octane", 8, "e-benzene ethylbenzol etilbenceno"),
@@ -114,12 +114,18 @@ _PLUS = re.compile(
     r"(.+?)(?:\+|plus|p|(?:and|&|\+)(?:heavier|higher|above)s?|(?:u|und|\+)hoher(?:e|ekw)?|et(?:plus|superieurs)|"
     r"y(?:superiores|mas|maspesados))(?:fraction|group|[0-9]{2}/[0-9]{2}/[0-9]{2})?"
 )
+_PLUS_REMARK = re.compile(
+    r"(?P<plus>.+?)[ ,(\[]+(?:(?:(?:calc\w*\.?|taken|reported|treated) )?(?:as|als|comme|como) (?P<like>[^()\[\]]+)"
+    r"|(?:m\.?w\.?|mol(?:ecular|ar|\.)? ?(?:wt\.?|weight|mass)) ?[=:]? ?(?P<mass>[0-9]{2,3}(?:[.,][0-9]+)?)"
+    r"(?: ?g/mol)?)[)\]]?"
+)
 _OWN_SPLIT = re.compile(r"([0-9]{2})/([0-9]{2})/([0-9]{2})")
 
 
 def _spelling(name: str) -> str:
     """One spelling for a name, in which the other languages' hydrocarbons are English."""
-    text = re.sub(r"[\s_\-,.'\u2019*\u2020]", "", folded(name))
+    text = re.sub(r"[\s_\-,.'\u2019*\u2020]", "", folded(name)).replace("sulph", "sulf")
+    text = re.sub("^(?:hfc|hfo|hcfc|hcfo|cfc|freon)(?=[0-9])", "r", text)
     text = re.sub(r"(?:(?<=^)|(?<=[0-9ilo]))(m?)etil", r"\1ethyl", text).replace("ciclo", "cyclo")
     text = re.sub(r"^(m?)et(?=ano?$|eno$)", r"\1eth", text).replace("okt", "oct").replace("dek", "dec")
     return re.sub(
@@ -132,7 +138,31 @@ def _component(name: str) -> Substance:
     return Substance(name, {name: 1.0}, carbons=_STEMS.index(stem[1]) + 1 if stem else _CARBONS.get(name, 0))
 
 
-_KNOWN = {_spelling(one): _component(name) for name in COMPONENTS for one in (name, *_ALIASES.get(name, "").split())}
+def _alkanes_weighing(molar_mass: float) -> dict[str, float]:
+    """The mole fractions of two neighbouring normal alkanes that have this molar mass in kg/mol; empty if none do."""
+    for lighter, heavier in itertools.pairwise(map(_alkane, range(1, _HEAVIEST + 1))):
+        least, most = COMPONENTS[lighter].molar_mass, COMPONENTS[heavier].molar_mass
+        if least <= molar_mass < most:
+            share = (molar_mass - least) / (most - least)
+            return {lighter: 1 - share, heavier: share}
+    return {}
+
+
+_FURTHER_FLUIDS = {
+    _spelling(alias): name
+    for name, fluid in FURTHER_FLUIDS.items()
+    for alias in (name, fluid.coolprop, *FLUID_ALIASES.get(name, "").split())
+}
+_KNOWN = {
+    _spelling(alias): _component(name)
+    for name, component in COMMON_COMPONENTS.items()
+    for alias in (name, component.coolprop, *_ALIASES.get(name, "").split())
+}
+_KNOWN |= {
+    _spelling(alias): Substance(name, _alkanes_weighing(molar_mass), "stand-in")
+    for name, (molar_mass, aliases) in SULFUR_COMPOUNDS.items()
+    for alias in (name, *aliases.split())
+}
 _KNOWN |= {_spelling(one): Substance(AIR, DRY_AIR, "air") for one in (AIR, "dry air", "luft", "aire")}
 _KNOWN |= {
     _spelling(one): Substance(name, {like: 1.0}, "stand-in", carbons)
@@ -143,7 +173,8 @@ _KNOWN |= {"ethene": _KNOWN["ethylene"], "propene": _KNOWN["propylene"]}
 
 
 _BEGINNINGS = re.compile(
-    "|".join({*(re.escape(name[:3]) for name in _KNOWN if len(name) > 2), *_STEMS, "et[aei]|okt|dek|[chnor][0-9]"})
+    "|".join({re.escape(name[:3]) for name in (*_KNOWN, *_FURTHER_FLUIDS) if len(name) > 2} | {*_STEMS})
+    + "|et[aei]|okt|dek|hf[co]|cfc|hcf|fre|[cdhnor][0-9]"
 )
 
 
@@ -219,7 +250,30 @@ def _whole_name(typed: str) -> Substance | None:
     if (plus := _PLUS.fullmatch(spelling)) and (first := _hydrocarbon(plus[1], name)) and first.carbons > 3:
         split = _plus_split(first.carbons)
         return Substance(f"C{first.carbons}+", {part: split[part] / 100 for part in split}, "plus", first.carbons)
+    if fluid := _FURTHER_FLUIDS.get(spelling):
+        return Substance(fluid, {fluid: 1.0})
     return None
+
+
+def _described_plus(typed: str) -> Substance | None:
+    """A plus fraction that says what it is like, as 'C7+ (as heptane)' and 'Hexanes plus, MW 92' do."""
+    remark = _PLUS_REMARK.fullmatch(folded(typed))
+    plus = _whole_name(remark["plus"]) if remark else None
+    if remark is None or plus is None or plus.kind != "plus":
+        return None
+    if remark["mass"]:
+        grams = float(remark["mass"].replace(",", "."))
+        parts = _alkanes_weighing(grams / 1e3)
+        return plus._replace(name=f"{plus.name} (molar mass {grams:g})", parts=parts) if parts else None
+    like = _whole_name(remark["like"])
+    if like is None or like.kind != "component" or like.carbons < plus.carbons:
+        return None
+    return plus._replace(name=f"{plus.name} (as {like.name})", parts=like.parts)
+
+
+def pure_fluid(stand_in: Substance) -> str | None:
+    """The component that a substance really is, where a trace of it has a stand-in."""
+    return _FURTHER_FLUIDS.get(_spelling(stand_in.name)) if stand_in.kind == "stand-in" else None
 
 
 def _halves(typed: str) -> Iterator[list[str]]:
@@ -239,6 +293,8 @@ def substance(typed: str) -> Substance | None:
         re.search(r"\((n|i|iso|neo)-?\)", typed) and _whole_name(re.sub("[()]", "", typed))
     ):
         return found
+    if described := _described_plus(typed):
+        return described
     for texts in _halves(re.sub(r"(?<=\S) ?\([0-9]\)$", "", typed.strip())):  # without a footnote's mark
         named = [_whole_name(text) for text in texts if text.strip(" -,:*")]
         parts = [part for part in named if part]
@@ -263,8 +319,33 @@ def own_split(typed: str) -> dict[str, float] | None:
     return {_alkane(found.carbons + i): round(100 * int(share) / total, 6) for i, share in enumerate(match.groups())}
 
 
+def _is_slip(typed: str, name: str) -> bool:
+    """Whether one letter is missing, added, wrong or swapped with its neighbour."""
+    at = next((index for index, pair in enumerate(zip(typed, name, strict=False)) if pair[0] != pair[1]), None)
+    if at is None:
+        return abs(len(typed) - len(name)) == 1
+    is_swapped = typed[at : at + 2] == name[at : at + 2][::-1] and typed[at + 2 :] == name[at + 2 :]
+    return is_swapped or typed[at + 1 :] in (name[at:], name[at + 1 :]) or typed[at:] == name[at + 1 :]
+
+
+def is_described_plus(typed: str) -> bool:
+    """Whether a name is a plus fraction that says what it is like, even if that cannot be honoured."""
+    remark = _PLUS_REMARK.fullmatch(folded(typed))
+    plus = _whole_name(remark["plus"]) if remark else None
+    return plus is not None and plus.kind == "plus"
+
+
 def unknown(typed: str) -> tuple[str, str]:
-    """The fault and the fix for a name that is no substance."""
+    """The fault and the fix for a name that is no substance.
+
+    Only a slip of one letter gets a suggestion. Names that merely look alike are other substances.
+    """
     if typed.isdigit():
         return f"{quoted(typed)} is not a component", "Inside { }, a comma ends an entry: use a decimal point"
-    return f"{quoted(typed)} is not a known component", nearest(typed[:80], [*COMPONENTS, AIR, "C6+", "C7+"])
+    if is_described_plus(typed):
+        fault = f"{quoted(typed)} cannot be made of the components that there are, which end at n-decane"
+        return fault, "Name the plus fraction without the remark, and say what to rate it as in plus_split"
+    names = (name for name in (*COMMON_COMPONENTS, *SULFUR_COMPOUNDS) if len(name) > 5)
+    meant = next((name for name in names if _is_slip(folded(typed[:80]), name)), None)
+    fix = "Give its full name or formula, such as n-hexane, H2S or C6+, or list it under the component to rate it as"
+    return f"{quoted(typed)} is not a known component", f"Did you mean '{meant}'? Correct it" if meant else fix

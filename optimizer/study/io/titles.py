@@ -1,31 +1,50 @@
-"""Which column a title names, and in what unit: 'Rated Speed (RPM)', 'Stroke, mm', 'HP per throw'."""
+"""Which column a title names, and in what unit: 'Rated Speed (RPM)', 'Stroke in. (mm)', 'HP per throw'."""
 
 import functools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from optimizer.study.io.money import money_unit
 from optimizer.study.io.numbers import folded
-from optimizer.study.io.units import find_unit
+from optimizer.study.io.units import UNITS, Unit, find_unit
 
+_LONGEST_TITLE = 120
 _FILLERS = frozenset(["of", "the", "per", "in", "de", "du", "des", "la", "le", "d", "par", "por", "pro", "je", "en"])
 _LONG_FORMS = {
     "max": "maximum maximal maximale maxima maxi",
     "min": "minimum minimal minimale minima mini",
     "diameter": "dia diam",
     "number": "no num nr qty # count",
-    "pressure": "press pres",
-    "temperature": "temp",
+    "pressure": "press pres prs",
+    "temperature": "temp tmp",
     "compression": "comp compr compressive",
     "tension": "tens tensile",
-    "suction": "suct",
-    "discharge": "disch",
+    "suction": "suct suc",
+    "discharge": "disch dis dsch",
     "clearance": "clr",
     "cylinder": "cyl",
     "mass": "weight wt",
+    "stage": "stg",
+    "speed": "spd",
+    "engine": "eng",
+    "load": "loads",
+    "1": "1st first",
+    "2": "2nd second",
+    "3": "3rd third",
+    "4": "4th fourth",
+    "5": "5th fifth",
+    "6": "6th sixth",
 }
 _ONE_FORM = {form: word for word, forms in _LONG_FORMS.items() for form in forms.split()}
+_IMPLIED_BY_UNIT = ((), ("speed",), ("power",), ("pressure",), ("temperature",), ("flow",))
+_ASIDE = re.compile(
+    r"(?:\bat|@) ?(?:rated|max\w*\.?|full|nominal) (?:rated )?(?:speed|rpm)|[(\[](?:see )?(?:note )?[0-9][)\]]$|"
+    r"[*\u2020\u2021]+|[\u00b9\u2074-\u2079]\)?$",
+    re.IGNORECASE,
+)
+"""A footnote's mark, or the condition that a rating has anyway."""
 
 
 class Column(NamedTuple):
@@ -38,71 +57,178 @@ class Column(NamedTuple):
     """Its other titles, the surest first. The order of words, their case and their accents do not matter."""
     holds: Literal["number", "text", "money"] = "number"
     required: bool = False
-    telling: bool = False
-    """The header is the first row with all the telling columns; if there are none, with any two columns."""
     words: tuple[str, ...] = ()
     """What a cell may say in place of a number, such as none."""
     stands_for: tuple[str, ...] = ()
-    """Required columns that may be absent if this one is there."""
+    """Columns that it fills in where they are absent."""
     sizes: tuple[float, float] | None = None
     """The least and the most that it really holds, in SI, where those are not a compressor's own."""
+    is_gauge: bool = False
+    """Whether it is a gauge pressure by definition, so that plain psi or bar will do."""
+    like_kinds: tuple[str, ...] = ()
+    """Of a plain number: the kinds of unit that its title may have all the same, as hours have."""
+    hints: str = ""
+    """Words that make it the likeliest meaning of a title that is not understood. They never decide."""
+    resembles: Callable[[str], object] | None = None
+    """Of a column of text: whether a cell, in lower case, is like those that it holds."""
 
 
 class Match(NamedTuple):
-    """A title that names a column. `rank` is 0 for its own name, and counts on through its aliases."""
+    """A title that names a column. A lower `rank` is surer: 0 is for its own name, and its aliases count on."""
 
     column: Column
     unit: str
     rank: int
+    second_unit: str = ""
+    """Where each cell gives its quantity twice, as under 'in. (mm)'."""
     position: int = 0
     """Its place in the header, from 0."""
 
 
-def _words(text: str) -> frozenset[str]:
-    return frozenset(_ONE_FORM.get(word, word) for word in re.findall("[a-z]+|[0-9]+|#", folded(text))) - _FILLERS
+NAMED_BY_USER, LOOSE = -1, 1000
+"""The ranks of a title that the study's `columns` explains, and of one that has words to spare."""
 
 
-@functools.lru_cache(maxsize=32)
-def _by_words(columns: tuple[Column, ...]) -> dict[frozenset[str], tuple[Column, int]]:
-    titles = [(rank, title, one) for one in columns for rank, title in enumerate((one.name, *one.aliases))]
-    return {_words(title): (column, rank) for rank, title, column in sorted(titles, key=lambda entry: -entry[0])}
+@dataclass(frozen=True, eq=False)
+class TableKind:
+    """One kind of table: its columns, and how to tell it and them."""
+
+    holds: str
+    """A plural, such as 'frames'."""
+    columns: tuple[Column, ...]
+    telling: tuple[frozenset[str], ...] = ()
+    """Its header has a column from each of these sets, and two columns at least."""
+    qualifiers: frozenset[str] = frozenset()
+    """Words that a title may have to spare, because they do not change its meaning."""
+    is_about_something_else: Callable[[frozenset[str]], object] = lambda _: False
+    """Whether the words of a title show that it is none of the columns, as those of 'Oil pressure' do."""
+    further_column: Callable[[str], Match | None] = lambda _: None
+    """Finds the columns that no list could hold, such as a gas's components."""
+    further_examples: tuple[Column, ...] = ()
+    """The commonest of those, to offer as meanings."""
+    may_run_across: bool = False
+    """Whether its titles may stand down the first column, as in a brochure."""
+
+    def column(self, name: str) -> Column | None:
+        """The column that a user means by this name."""
+        listed = next((column for column in self.columns if column.name == name), None)
+        return listed or ((match := self.further_column(name)) and match.column) or None
 
 
-def _splits(title: str) -> Iterator[tuple[str, str]]:
-    """Each way to take a unit out of a title: what is in brackets, then a run of words at either end or inside."""
+class UnitInTitle(NamedTuple):
+    """One way to take a title apart."""
+
+    label: str
+    unit: str
+    second_unit: str = ""
+
+
+@functools.lru_cache(maxsize=8192)
+def words_in(title: str) -> frozenset[str]:
+    """The words of a title, each in one form."""
+    apart = re.sub("(?<=[a-z]{2})(?=[A-Z][a-z])", " ", title)  # SuctionPressure
+    words = re.findall("[1-6](?:st|nd|rd|th)(?![a-z])|[a-z]+|[0-9]+|#", folded(apart))
+    return frozenset(_ONE_FORM.get(word, word) for word in words) - _FILLERS
+
+
+@functools.cache
+def _by_words(kind: TableKind) -> dict[frozenset[str], tuple[Column, int]]:
+    titles = [
+        (rank, title, column) for column in kind.columns for rank, title in enumerate((column.name, *column.aliases))
+    ]
+    return {words_in(title): (column, rank) for rank, title, column in sorted(titles, key=lambda entry: -entry[0])}
+
+
+def _splits(title: str) -> Iterator[tuple[str, str, int]]:
+    """Each way to take a unit out of a title: what is in brackets, then a run of words at either end or inside.
+
+    It gives the rest of the title, the unit, and where that stood.
+    """
     for pattern in (r"\[(.*)\]", r"\((.*)\)", r"\(([^()]*(?:\([^()]*\))?)\)[^()]*$"):
         if match := re.search(pattern, title):
-            yield title[: match.start()] + " " + title[match.end(1) + 1 :], match[1].strip()
+            yield title[: match.start()] + " " + title[match.end(1) + 1 :], match[1].strip(), match.start()
     words = list(re.finditer(r"[^\s_,/%]+|%", title))
     for size in range(1, 5):
         for first, last in reversed(list(zip(words, words[size - 1 :], strict=False))):
-            yield title[: first.start()] + " " + title[last.end() :], title[first.start() : last.end()]
+            rest = title[: first.start()] + " " + title[last.end() :]
+            yield rest, title[first.start() : last.end()], first.start()
 
 
-def _takes(column: Column, unit: str) -> bool:
+def any_unit(name: str) -> list[Unit]:
+    """The units of every kind that are typed like this."""
+    return [unit for kind in UNITS if (unit := find_unit(name, kind))]
+
+
+def _unit_pairs(title: str) -> Iterator[UnitInTitle]:
+    """The readings of a title with two units of one kind, as 'Stroke in. (mm)' or 'Power, hp/kW'."""
+    spaced = re.sub(r"(?<=[^\s(\[])(?=[(\[][^()\[\]]{2})", " ", title)
+    for rest, second, second_at in _splits(spaced):
+        is_set_apart = spaced[second_at] in "([" or spaced[:second_at].rstrip().endswith("/")
+        kinds = {unit.kind for unit in any_unit(second)} if is_set_apart else set()
+        for label, first, first_at in _splits(rest) if kinds else ():
+            first = first.strip("([ ") if first.count("(") != first.count(")") or "[" in first else first
+            is_a_word = len(first) > 1 or not first.isalpha()  # T may be for tension, and not for tonnes
+            if first_at < second_at and is_a_word and kinds & {unit.kind for unit in any_unit(first)}:
+                yield UnitInTitle(label, first.strip("[]"), second)
+
+
+@functools.lru_cache(maxsize=4096)
+def units_in(title: str) -> tuple[UnitInTitle, ...]:
+    """Each way to read a title as a label and what may be its unit, the likeliest first."""
+    title = title[:_LONGEST_TITLE]
+    return (*_unit_pairs(title), *(UnitInTitle(label, unit) for label, unit, _ in _splits(title)))
+
+
+def takes(column: Column, unit: str) -> bool:
+    """Whether a unit is of a column's kind. A pressure may still lack its 'gauge' or 'absolute'."""
     if column.holds == "money":
         return money_unit(unit) is not None
     return find_unit(unit, *column.kinds, *(["pressure drop"] if "pressure" in column.kinds else [])) is not None
 
 
+def _exact_match(title: str, kind: TableKind) -> Match | None:
+    known = _by_words(kind)
+    for label, unit, second_unit in units_in(title):
+        for implied in _IMPLIED_BY_UNIT:  # 'Max RPM' and 'HP per throw' say it by their unit
+            column, rank = known.get(words_in(label).union(implied), (None, 0))
+            if column and takes(column, unit):
+                return Match(column, unit, rank, second_unit)
+    column, rank = known.get(words_in(title), (None, 0))
+    return Match(column, "", rank) if column else None
+
+
+def _loose_match(title: str, kind: TableKind) -> Match | None:
+    """A known title with qualifiers or a footnote's mark to spare, as 'Nominal BHP/Throw at Rated Speed'."""
+    title = _ASIDE.sub(" ", title).strip()
+    for label, unit, second_unit in (*units_in(title), UnitInTitle(title, "")):
+        for implied in _IMPLIED_BY_UNIT if unit else [()]:
+            words = words_in(label).union(implied)
+            fitting = [
+                (len(known), column)
+                for known, (column, _) in _by_words(kind).items()
+                if words - kind.qualifiers <= known <= words and (not unit or takes(column, unit))
+            ]
+            longest = max((size for size, _ in fitting), default=0)
+            if len(columns := {column for size, column in fitting if size == longest}) == 1:
+                return Match(columns.pop(), unit, LOOSE, second_unit)
+    return None
+
+
+@functools.cache
+def _vocabulary(kind: TableKind) -> frozenset[str]:
+    return frozenset().union(*_by_words(kind), ("rpm", "hp", "bhp", "kw"))
+
+
 @functools.lru_cache(maxsize=4096)
-def match_title(title: str, columns: tuple[Column, ...]) -> Match | None:
+def match_title(title: str, kind: TableKind) -> Match | None:
     """The column that `title` names, if any."""
-    if len(title) > 80 or not re.search(r"[^\W\d_]{2}", title):
+    if len(title) > _LONGEST_TITLE or not re.search(r"[^\W\d_]", title):
         return None
-    known = _by_words(columns)
-    if not any(_words(title) & words for words in known):
-        return None
-    for rest, unit in _splits(title):
-        words = _words(rest)
-        for implied in ((), ("speed",), ("power",)):  # 'Max RPM' and 'HP per throw' say it by their unit
-            column, rank = known.get(words.union(implied), (None, 0))
-            if column and _takes(column, unit):
-                return Match(column, unit, rank)
-    if found := known.get(_words(title)):
-        return Match(found[0], "", found[1])
+    if not words_in(title) & _vocabulary(kind):
+        return kind.further_column(title)
+    if match := _exact_match(title, kind) or kind.further_column(title) or _loose_match(title, kind):
+        return match
     # A name, and brackets that hold no unit of its kind: reading its cells will say so.
     bracketed = re.fullmatch(r"([^\[(]*)[\[(](.*)[\])]", title)
-    if bracketed and (found := known.get(_words(bracketed[1]))):
-        return Match(found[0], bracketed[2].strip(), found[1])
-    return None
+    column, rank = _by_words(kind).get(words_in(bracketed[1] if bracketed else ""), (None, 0))
+    return Match(column, bracketed[2].strip(), rank) if column and bracketed else None

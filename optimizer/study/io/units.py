@@ -67,11 +67,6 @@ UNITS: dict[str, dict[str, Unit]] = {}
 """By kind, then by spelling."""
 
 
-def is_unit(text: str) -> bool:
-    """Whether `text` names a unit of any kind."""
-    return find_unit(text, *UNITS) is not None
-
-
 def _define(kind: str, names: str, scale: float, offset: float = 0.0, base: tuple[float, float] | None = None) -> None:
     unit = Unit(names.split("|")[0], kind, scale, offset, base=base)
     UNITS.setdefault(kind, {}).update({_spelling(name): unit for name in names.split("|")})
@@ -127,11 +122,11 @@ for _names, _scale, _offset in (
     _define("temperature", _names, _scale, _offset)
     _define("temperature difference", _names, _scale)
 for _kind, _table in {
-    "length": {'in|inch|inches|"|zoll': INCH, "mm": 1e-3, "cm": 1e-2, "m|metres|meters": 1.0, "ft|feet|foot": FOOT},
+    "length": {'in|inch|inches|ins|"|zoll': INCH, "mm": 1e-3, "cm": 1e-2, "m|metres|meters": 1.0, "ft|feet|foot": FOOT},
     "area": {"in2|sq in|sq inches": INCH**2, "mm2": 1e-6, "cm2": 1e-4, "m2": 1.0},
     "volume": {"in3|cu in": INCH**3, "cm3|cc": 1e-6, "l|litre|liter|dm3": 1e-3, "m3": 1.0, "ft3": FOOT**3},
     "force": {
-        "lbf|lb|lbs": POUND_FORCE,
+        "lbf|lb|lbs|lbsf|lb-f|lbs-f|lb force|pounds": POUND_FORCE,
         "kN": 1e3,
         "N": 1.0,
         "kip|kips|klbf|klb|klbs": 1e3 * POUND_FORCE,
@@ -140,11 +135,17 @@ for _kind, _table in {
         "daN": 10.0,
         "MN": 1e6,
     },
-    "speed": {"rpm|r/min|1/min|rev/min|min-1|U/min|tr/min": 1 / MINUTE, "rev/s": 1.0},
+    "speed": {"rpm|r/min|1/min|rev/min|min-1|min\u207b\u00b9|/min|revs/min|U/min|tr/min": 1 / MINUTE, "rev/s": 1.0},
     "frequency": {"Hz": 1.0},
     "velocity": {"ft/min|fpm": FOOT / MINUTE, "m/s": 1.0, "ft/s|fps": FOOT},
     "share": {"%|percent|pct": 0.01},
-    "power": {"hp|bhp|horsepower": HORSEPOWER, "PS|CV": 75 * GRAVITY, "kW": 1e3, "MW": 1e6, "W": 1.0},
+    "power": {
+        "hp|bhp|shp|horsepower|brake hp": HORSEPOWER,
+        "PS|CV": 75 * GRAVITY,
+        "kW|bkW|kWb|kWm|brake kW|kilowatts": 1e3,
+        "MW": 1e6,
+        "W": 1.0,
+    },
     "mass": {"lb|lbm|lbs": POUND, "kg": 1.0},
     "duration": {"ms": 1e-3, "s|sec": 1.0, "min|m": MINUTE, "h|hr|hours|hour": HOUR, "d|days|day": DAY},
     "angle": {"deg|degree": 1.0},

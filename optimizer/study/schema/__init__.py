@@ -31,7 +31,7 @@ from optimizer.study.schema.readings import CalibrationSection, ReadingSection
 from optimizer.study.schema.relief import ReliefSection
 from optimizer.study.schema.search import SearchSection
 from optimizer.study.schema.services import MAX_SERVICES, ServiceSection
-from optimizer.study.schema.sources import TableSource
+from optimizer.study.schema.sources import MAX_HEADERS, TableSource
 from optimizer.study.schema.trade import Spread, Steps
 
 
@@ -77,6 +77,8 @@ class StudyFile(Section):
     enquiries: TextOrRows[EnquiryRow] | None = None
     """`optimize` selects for each: the file of a table, or its rows. With all of them, it needs no `gas` or `duty`."""
     enquiries_source: TableSource | None = None
+    columns: Annotated[dict[str, Text], Field(max_length=MAX_HEADERS)] = Field(default_factory=dict)
+    """Headers of the tables that the study names, less their units, each with what it holds, or with `ignore`."""
     fleet: FleetSection | None = None
     calibration: CalibrationSection = Field(default_factory=CalibrationSection)
     driver: DriverSection = Field(default_factory=DriverSection)

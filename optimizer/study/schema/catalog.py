@@ -33,8 +33,8 @@ class FrameRow(FrameRatings):
 
 class CylinderRow(Section):
     name: Text
-    frame: Text
-    """The frames that take it, separated by | or ;."""
+    frame: Text | None = None
+    """The frames that take it, separated by | or ;. Default: all, which must then have the same stroke and rod."""
     bore: Length
     mawp: Pressure
     clearance_head: Clearance

@@ -23,6 +23,8 @@ class IdealSection(Section):
     """g/mol."""
     k: Annotated[float, number(1.01, 1.7)]
     """The ratio of heat capacities."""
+    z: Annotated[float, number(0.3, 2)] = 1.0
+    """The compressibility factor, taken as the same at every pressure."""
 
 
 class GasSection(Section):

@@ -28,6 +28,7 @@ T = TypeVar("T")
 MAX_READINGS = 2000
 
 NUMBERED = {
+    "discharge_pressure": (Pressure, MAX_STAGES),
     "interstage_pressure": (Pressure, MAX_STAGES - 1),
     "discharge_temperature": (Temperature, MAX_STAGES),
     "flange_temperature": (Temperature, MAX_STAGES),

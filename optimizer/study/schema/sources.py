@@ -7,6 +7,8 @@ from pydantic import Field
 
 from optimizer.study.fields import Section, Text, number
 
+MAX_HEADERS = 1000  # under `columns`
+
 Figure = Annotated[float, number(0, 1e9)]
 
 

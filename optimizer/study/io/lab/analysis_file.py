@@ -8,6 +8,7 @@ from optimizer.errors import InputError, NoTableError, quoted
 from optimizer.study.io.analysis import agrees, mole_fractions
 from optimizer.study.io.files import Document, text_of
 from optimizer.study.io.grids import grids_of, in_file, is_workbook
+from optimizer.study.io.lab.as_seen import as_seen
 from optimizer.study.io.lab.blocks import blocks_in
 from optimizer.study.io.lab.lines import Line, Sheet, is_figure, sheets_in, spaced_grid
 from optimizer.study.io.lab.reading import MOST_LINES, Item, Reading, fill_amounts, read_sample, too_many_lines
@@ -23,7 +24,7 @@ _MOST_LISTED = 150  # rows that were left out
 
 def _sheets(data: bytes) -> list[Sheet]:
     """Every sheet of a workbook; or a text, split in the way that gives the most components."""
-    found = [sheets_in(grid) for grid in grids_of(data)]
+    found = [sheets_in(as_seen(grid)) for grid in grids_of(data)]
     if is_workbook(data):
         return [sheet for _, sheets in found for sheet in sheets]
     if max((count for count, _ in found), default=0) < 2:
@@ -62,7 +63,7 @@ def _molar_mass(reading: Reading, by_mass: bool) -> float:
 
 
 def _basis(reading: Reading, asked: Basis | None, is_one_of_several: bool) -> Basis:
-    """As the column says; else the study, a remark in the file, or its molar mass; else by mole."""
+    """As the column says; else the study or a remark in the file; else by mole, unless its molar mass denies that."""
     sample = reading.sample
     if sample.basis and sample.basis != "concentration":
         if asked == "mole" and sample.basis == "mass":
@@ -85,8 +86,8 @@ def _basis(reading: Reading, asked: Basis | None, is_one_of_several: bool) -> Ba
         mass = _molar_mass(reading, by_mass)
         fits[by_mass] = any(agrees(*pair, mass) for pair in stated_figures(sample, is_one_of_several, mass).items())
     if fits[True] and not fits[False]:
-        reading.warnings.append("it is taken to be by mass, since only that gives the molar mass or gravity in it.")
-        return "mass"
+        fault = "does not say whether it is by mole or by mass, and the file's molar mass or gravity fits only by mass"
+        raise InputError(f"column '{sample.name}'", fault, "Head the column mol % or mass %, or give gas.basis")
     if not fits[False] and len(reading.counted) > 1:
         reading.warnings.append(
             "it does not say whether it is by mole or by mass. It is read by mole; gas.basis changes that."

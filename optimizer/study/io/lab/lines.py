@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from optimizer.study.io.grids import Cell, Grid, Row, column_letter, spaced_rows
+from optimizer.study.io.grids import Cell, Grid, Row, column_letter, is_failed_formula, spaced_rows
 from optimizer.study.io.lab.vocabulary import Label, cell_unit, read_label, title_unit
 from optimizer.study.io.shares import UNSTATED, read_share
 from optimizer.study.io.substances import substance
@@ -48,7 +48,7 @@ class Sheet(NamedTuple):
 def is_figure(cell: Cell) -> bool:
     """Whether a cell holds an amount, or says that there is only a trace or the balance."""
     share = read_share(cell.text)
-    return cell.text.startswith("=") or (share is not None and share.kind != "absent")
+    return cell.text.startswith("=") or is_failed_formula(cell) or (share is not None and share.kind != "absent")
 
 
 def _split_line(line: str) -> list[str]:

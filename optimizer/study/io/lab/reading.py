@@ -22,7 +22,7 @@ from optimizer.study.io.shares import (
     on_one_basis,
     read_share,
 )
-from optimizer.study.io.substances import Substance, unknown
+from optimizer.study.io.substances import Substance, is_described_plus, unknown
 
 MOST_LINES = 400  # with amounts, of one analysis
 _MOST_LEFT_OUT = 1e-3  # of the gas, for all substances that are not known
@@ -143,6 +143,9 @@ def _item(reading: Reading, entry: Entry, unit: ShareUnit, style: Style | None) 
         return item
     if share is None:
         raise reading.error(line, not_a_share(cell.text).fault, not_a_share(cell.text).fix)
+    if share.number and cell.merged == ("across" if reading.sample.block.sheet.across else "down"):
+        fault = f"{quoted(cell.text)} is one merged cell for several components"
+        raise reading.error(line, fault, "Unmerge it, and give each component its own amount")
     own = share.unit
     share = _in_thousands(reading, entry, share._replace(unit=own.over(unit)), style)
     if share.kind == "trace" and not is_negligible(share):
@@ -241,6 +244,8 @@ def _read_others(reading: Reading) -> None:
             continue
         item = Item(line, entry.cell.text, None, entry.share)
         size = reading.fraction(item)
+        if size and is_described_plus(line.text):
+            raise reading.error(line, *unknown(line.text), at_label=True)
         nearness = size / 10 if is_group(line.text) else 1e-5
         is_beside = named[0] - 1 <= index <= named[-1] + 1 or is_group(line.text)
         if is_beside and is_property(line.text) and size > _MOST_LEFT_OUT and abs(reading.miss() + size) < nearness:

@@ -55,6 +55,7 @@ _SECOND_BEST = _any_of(
     r"min(?:imum|imo)?|max(?:imum|imo)?|limits?|spec(?:ification)?s?|grenzwert|liquid|aqueous|oil"
 )
 _PART_OF_GAS = _any_of(r"c[0-9]+ ?\+|plus|(?:hex|hept|dec)anes?|liq\w*|api|oil|water|condensate|aqueous|solid|residue")
+_NO_REMARK = _any_of("as|als|comme|como|api|yield|boiling|bp|bbl|split")
 
 
 class Label(NamedTuple):
@@ -81,8 +82,20 @@ def read_label(text: str) -> Label:
     unit, rest = split_unit(_without_separator(text))
     if not (found := substance(_FILLER.sub(" ", rest).strip(" :,/.-()[]"))):
         name = re.sub(r"[(\[][\s.\-]*[)\]]", " ", _FILLER.sub(" ", _PHASE.sub(" ", rest)))
-        found = substance(name.strip(" :,/.-"))
+        found = substance(name.strip(" :,/.-")) or _plus_before_a_remark(text, name)
     return Label(found, unit, _phase_of(rest), bool(_TOTAL.search(rest)))
+
+
+def _plus_before_a_remark(label: str, words: str) -> Substance | None:
+    """The plus fraction in 'C9+ Heavier' or 'Hexanes plus (calculated)'. `words` are the label less its unit.
+
+    'C6+ gravity' names a property, and 'C7+ (as diesel)' says something that cannot be honoured. Neither is one.
+    """
+    split = re.fullmatch(r"\W*(.+?(?:\+|plus))(.+)", words)
+    if split is None or holds_no_amounts(label) or _NO_REMARK.search(split[2]) or is_property(split[2]):
+        return None
+    plus = substance(split[1])
+    return plus if plus and plus.kind == "plus" else None
 
 
 def _phase_of(words: str) -> str:

@@ -1,0 +1,125 @@
+"""The rows of a log that are no readings: those of a stop, and those in which a tag has failed."""
+
+import re
+import statistics
+
+from objectives.constants import ATMOSPHERE
+from optimizer.errors import InputError
+from optimizer.study.io.cell_values import is_date_or_time, is_empty
+from optimizer.study.io.grids import Cell, Row, is_failed_formula
+from optimizer.study.io.numbers import folded
+from optimizer.study.io.records import Records, first_words
+from optimizer.study.io.titles import words_in
+from optimizer.study.io.units import FLOWS, Quantity, parse_quantity
+
+_FAILED = re.compile(
+    r"(?:\[-?[0-9]+\] )?(?:bad|no data|no good data|i/o|comms?|calc failed|fail|fault|err|invalid|timeout|scan off|"
+    r"offline|shutdown|(?:over|under|out of) ?range|uncertain|stale)\b.*|failed|error|[?*#]+"
+)
+_PLACEHOLDER = re.compile(r"-(?:9{3,}(?:[.,](?:0+|9+|25))?|3276[78])|32767|65535|[-+]?[0-9.,]+e\+?[23][0-9]")
+"""The numbers that loggers write for a value that they do not have."""
+_STOPPED = re.compile(r"stop(?:ped)?|off|down|shut ?down|trip(?:ped)?|standby|not running")
+_SUMMARY = re.compile(r"(?:min|max)(?:imum)?\.?:?|avg\.?:?|median|count|std?\.? ?dev\w*\.?")
+_STANDSTILL = 0.02  # of a column's usual value: what a gauge's noise stays under
+_SETTINGS = ("name", "pockets_open", "deactivated")  # these keep their value where they are empty
+_CONDITIONS = ("suction_", "discharge_pressure", "speed", "cooler_", "aftercooler_")
+
+
+def _is_timed(rows: list[Row]) -> bool:
+    """Whether most rows have a date or a time, so that a logger wrote them and no person."""
+    return 2 * sum(any(is_date_or_time(cell.text) for cell in cells[:3]) for _, cells in rows) > len(rows)
+
+
+def _has_failed(cell: Cell, words: tuple[str, ...], is_timed: bool) -> bool:
+    """Any word is a logger's for a failure. In a table that was typed, an unknown one is a slip, and is refused."""
+    text = folded(cell.text)
+    if is_failed_formula(cell) or _FAILED.fullmatch(text) or _PLACEHOLDER.fullmatch(text):
+        return True
+    return is_timed and not (is_empty(cell) or text in words or re.search("[0-9]|^=", text))
+
+
+def _why_no_reading(records: Records, cells: list[Cell], states: list[int], is_timed: bool) -> str:
+    """`states` are the places of the columns that tell the machine's state or the quality of the tags."""
+    figures = {name: match for name, match in records.columns.items() if not name.startswith(_SETTINGS)}
+    if is_timed and _SUMMARY.fullmatch(folded(cells[0].text)):
+        return "sums up the others"
+    if any(_STOPPED.fullmatch(folded(cells[at].text)) for at in (*states, *(m.position for m in figures.values()))):
+        return "is a stop"
+    failed = [
+        name
+        for name, match in records.columns.items()
+        if match.column.holds != "text" and _has_failed(cells[match.position], match.column.words, is_timed)
+    ]
+    if is_timed:  # the study's value must not stand in for a condition that the logger lost
+        empty = [name for name, match in figures.items() if is_empty(cells[match.position])]
+        has_nothing_measured = all(name in empty or name.startswith(_CONDITIONS) for name in figures)
+        failed += [name for name in empty if name.startswith(_CONDITIONS) or has_nothing_measured]
+    if failed:
+        return f"has no value for '{records.title(failed[0])}'"
+    return "is marked as bad" if any(_FAILED.fullmatch(folded(cells[at].text)) for at in states) else ""
+
+
+def without_failed_tags(records: Records, rows: list[Row]) -> list[Row]:
+    """The rows that have a value for each tag that is read. The others are left out by name."""
+    header, is_timed = records.table.header, _is_timed(rows)
+    states = [at for at, title in enumerate(header) if _is_state(words_in(title))]
+    for name, match in list(records.columns.items()):
+        if not any(cells[match.position].text for _, cells in rows):  # a column of a template that was not filled in
+            del records.columns[name]
+    by_remark: dict[str, list[Row]] = {}
+    for row in rows:
+        by_remark.setdefault(_why_no_reading(records, row[1], states, is_timed), []).append(row)
+    kept = by_remark.pop("", [])
+    for remark, left_out in by_remark.items():
+        records.leave_out([*map(first_words, left_out)], remark)
+    return kept
+
+
+def _is_state(words: frozenset[str]) -> bool:
+    return bool(words) and words - {"run", "unit", "compressor", "engine", "data"} in (
+        {"status"},
+        {"state"},
+        {"quality"},
+    )
+
+
+def _quantities(records: Records, name: str, *kinds: str) -> dict[int, Quantity]:
+    """A column's values, by the index of their rows."""
+    return {index: parse_quantity(row[name], *kinds) for index, row in enumerate(records.rows) if name in row}
+
+
+def _at_standstill(records: Records) -> set[int]:
+    """The rows with next to no speed, flow or power."""
+    stopped = set()
+    for name, kinds in (("speed", ("speed",)), ("flow", FLOWS), ("power", ("power",)), ("electric_power", ("power",))):
+        values = {index: abs(value.si) for index, value in _quantities(records, name, *kinds).items()}
+        running = [value for value in values.values() if value > _STANDSTILL * max(values.values())]
+        usual = statistics.median(values.values()) if len(running) < 3 and values else statistics.median(running or [0])
+        stopped |= {index for index, value in values.items() if value <= _STANDSTILL * usual}
+    return stopped
+
+
+def _settled_out(records: Records) -> set[int]:
+    """The rows whose suction and discharge pressures have become the same."""
+    last = max((name for name in records.columns if name.startswith("discharge_pressure_")), default="")
+    discharges = _quantities(
+        records, "discharge_pressure" if "discharge_pressure" in records.columns else last, "pressure"
+    )
+    pairs = {
+        index: (suction.absolute(ATMOSPHERE), discharges[index].absolute(ATMOSPHERE))
+        for index, suction in _quantities(records, "suction_pressure", "pressure").items()
+        if index in discharges
+    }
+    return {index for index, (suction, discharge) in pairs.items() if abs(discharge - suction) <= _STANDSTILL * suction}
+
+
+def leave_out_stops(records: Records) -> None:
+    """Take the rows of a stop out of `records`, and name them."""
+    stops = _at_standstill(records) | _settled_out(records)
+    named = [(records.numbers[index], next(iter(records.rows[index].values()))) for index in sorted(stops)]
+    records.leave_out(named, "is a stop")
+    records.rows = [row for index, row in enumerate(records.rows) if index not in stops]
+    records.numbers = [number for index, number in enumerate(records.numbers) if index not in stops]
+    if not records.rows:
+        fault = "has no row in which the machine runs"
+        raise InputError("", fault, "Export a time when it has speed, flow and power", records.table.file)
