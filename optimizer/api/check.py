@@ -35,6 +35,18 @@ def _inputs(study: Study) -> CheckResult:
     return joint_inputs(study)
 
 
+def _scrubber_warnings(study: Study) -> list[str]:
+    """Say why the gas that is shown is not the one that was given, where part of that is liquid at the suction."""
+    case = study.design_case
+    if case.feed == case.inlet:
+        return []
+    as_given = 1e3 * float(case.path.gas.molar_masses @ case.feed)
+    return [
+        "Part of the gas is liquid at the suction. The gas shown is what leaves the inlet scrubber, "
+        f"with a molar mass of {1e3 * case.molar_mass:.2f} g/mol. As given, it has {as_given:.2f} g/mol."
+    ]
+
+
 def check(study: Study) -> CheckResult:
     """The inputs as they were understood, with the gas's properties."""
     readings = readings_read(study)  # first, as what is left out of them is among the warnings
@@ -45,6 +57,8 @@ def check(study: Study) -> CheckResult:
 
         unsuited = ((number, own) for number, own in enumerate(check_bids(study)) if isinstance(own, InputError))
         result.warnings += [f"bids[{number}] will have no rating: {error}" for number, error in unsuited]
+    for own in () if study.table else study.services or [study]:
+        result.warnings += _scrubber_warnings(own)
     result.warnings += fitted_warnings(study, study.machines)
     if study.unknown_clearances:
         result.warnings.append("A clearance is not known, so only 'recipopt calibrate' can take this study.")

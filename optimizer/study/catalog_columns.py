@@ -50,6 +50,12 @@ _COLUMNS = {
             ),
         ),
         Column(
+            "speed_range",
+            ("speed",),
+            _titles("range speed|rpm range|drehzahlbereich|plage vitesse|rango velocidad"),
+            stands_for=("min_speed", "max_speed"),
+        ),
+        Column(
             "throws",
             (),
             _titles(
@@ -84,19 +90,35 @@ _COLUMNS = {
         Column(
             "rod_tension", ("force",), _loads("tension", "stangenkraft zug|charge tige traction|carga vastago traccion")
         ),
-        Column("rod_total", ("force",), _loads("total", "rod load compression tension|stangenkraft gesamt")),
+        Column(
+            "rod_total",
+            ("force",),
+            (*_loads("total", "stangenkraft gesamt"), *_loads("compression tension", "stangenkraft druck zug")),
+            is_vital=True,
+        ),
         Column(
             "rod_load",
             ("force",),
             _titles("rod load|gas rod load|stangenkraft|charge tige|carga vastago", "max|rated|allowable"),
             stands_for=("rod_compression", "rod_tension"),
         ),
-        Column("combined_rod_load", ("force",), _combined(""), hints="inertia net dynamic pin crosshead peak"),
+        Column(
+            "combined_rod_load",
+            ("force",),
+            _combined(""),
+            hints="inertia net dynamic pin crosshead peak",
+            is_vital=True,
+        ),
         Column("combined_compression", ("force",), _combined("compression"), stands_for=("combined_rod_load",)),
         Column("combined_tension", ("force",), _combined("tension"), stands_for=("combined_rod_load",)),
         Column("rod_load_basis", holds="text", resembles=("internal", "flange").__contains__),
         Column(
-            "connecting_rod", ("length",), _titles("connecting rod length|conrod length|con rod length|pleuellange")
+            "connecting_rod",
+            ("length",),
+            _titles(
+                "connecting rod length|conrod length|con rod length|connecting rod center to center|"
+                "connecting rod centre to centre|pleuellange"
+            ),
         ),
         Column("throw_offset", ("length",), _titles("throw offset|cylinder offset")),
         Column("crosshead_mass", ("mass",), _titles("kreuzkopfmasse"), hints="reciprocating"),
@@ -155,18 +177,30 @@ _QUALIFIERS = (
 )
 _OTHER_THINGS = words_in(
     "crankshaft bearing bearings journal width height centerline centreline overall shipping dry approx approximate "
-    "oil sump pump flange flanges nozzle connection displacement swept part serial drawing year page revision"
+    "oil sump pump flange flanges nozzle connection displacement swept part serial drawing year page revision "
+    "crankpin bushing bolt bolts valves"
 )
+_OUR_THINGS = words_in("load clearance pocket reciprocating area")
+_SIZES_OF_PINS = (words_in("pin diameter"), words_in("pin length"))
 
 
 def _is_about_something_else(words: frozenset[str]) -> bool:
-    """The frame's own size, weight and lubrication, a cylinder's flanges, and the numbers of documents."""
-    is_of_the_whole = words - {"frame", "total", "bare", "compressor", "cylinder"} in ({"mass"}, {"length"})
-    return (is_of_the_whole or bool(words & _OTHER_THINGS)) and not words & {"load", "rod", "clearance", "pocket"}
+    """The frame's own size, weight, bearings and lubrication, a cylinder's flanges, and the numbers of documents."""
+    is_of_the_whole = words - {"frame", "total", "bare", "compressor", "cylinder", "max"} in ({"mass"}, {"length"})
+    is_piston_speed = words - {"mean", "average", "max", "rated"} == {"piston", "speed"}
+    is_of_a_pin = any(size <= words for size in _SIZES_OF_PINS)
+    is_of_a_moving_part = "mass" in words and bool(words & {"piston", "crosshead"})
+    is_of_a_rod = "rod" in words and not words & {"bearing", "bearings", "bushing", "bolt", "bolts"}
+    if words & _OUR_THINGS or is_of_a_moving_part or is_of_a_rod:
+        return False
+    return is_of_the_whole or is_piston_speed or is_of_a_pin or bool(words & _OTHER_THINGS)
 
 
 def _table(holds: str, required: list[str], telling: tuple[str, ...], qualifiers: str) -> TableKind:
-    columns = tuple(column._replace(required=column.name in required) for column in _COLUMNS[holds])
+    columns = tuple(
+        column._replace(required=True, is_vital=True) if column.name in required else column
+        for column in _COLUMNS[holds]
+    )
     sets = tuple(frozenset(names.split()) for names in telling)
     return TableKind(holds, columns, sets, frozenset(qualifiers.split()), _is_about_something_else, may_run_across=True)
 

@@ -60,6 +60,14 @@ def _a_row_for_each_count(records: Records, rows: list[Row]) -> list[Row]:
     return every
 
 
+def _as_printed(records: Records, rows: list[Row]) -> list[Row]:
+    """The rows of frames, with a range of speeds as its two ends, and one frame in each row."""
+    if speeds := records.columns.pop("speed_range", None):
+        records.columns.setdefault("min_speed", speeds._replace(end="low"))
+        records.columns.setdefault("max_speed", speeds._replace(end="high"))
+    return _a_row_for_each_count(records, rows)
+
+
 def _newtons(text: str) -> float:
     return parse_quantity(text, "force").si
 
@@ -130,14 +138,13 @@ def read_catalog_table(kind: str, data: bytes, file: str, meanings: Meanings | N
     """The frames or the cylinders table in a file, with each row checked."""
     meanings = meanings or Meanings()
     if kind == "frames":
-        records = read_records(data, file, FRAMES, meanings, _a_row_for_each_count, neighbour=CYLINDERS)
+        records = read_records(data, file, FRAMES, meanings, _as_printed, neighbour=CYLINDERS)
         _take_lower_combined_rating(records)
     else:
         records = read_records(data, file, CYLINDERS, meanings, neighbour=FRAMES)
-    for given in [
-        name for name, match in records.columns.items() if match.column.stands_for and name == match.column.name
-    ]:
-        _derive(records, given)
+    for name, match in list(records.columns.items()):
+        if match.column.stands_for and name == match.column.name:
+            _derive(records, name)
     if "name" not in records.columns:
         _name_by_size(records)
     for index, values in enumerate(records.rows):

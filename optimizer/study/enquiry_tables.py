@@ -5,9 +5,11 @@ from collections.abc import Callable
 from pathlib import PurePath
 
 from objectives.gas.components import COMMON_COMPONENTS
+from objectives.handbook import specific_gravity
 from optimizer.errors import InputError, quoted
 from optimizer.study.io.files import Document
 from optimizer.study.io.meanings import Meanings
+from optimizer.study.io.numbers import leading_number
 from optimizer.study.io.records import Records, read_records
 from optimizer.study.io.substances import substance
 from optimizer.study.io.titles import Column, Match, TableKind, words_in
@@ -32,13 +34,17 @@ _SITE = (
 )
 _NAMES = ("site name", "site", "enquiry", "inquiry", "station", "well", "location", "tag", "label", "id")
 _GRAVITIES = ("gas specific gravity", "gravity", "gas gravity", "sg", "gas sg", "relative density")
+_MOLAR_MASSES = ("molecular weight", "mw", "mol wt", "mole weight")
 _COLUMNS = (
     Column("name", aliases=_NAMES, holds="text"),
     *(column._replace(aliases=(*column.aliases, f"duty {column.name}")) for column in _DUTY),
     *_SITE,
     Column("min_suction_pressure", ("pressure",), ("min inlet pressure", "min ps")),
     Column("max_suction_pressure", ("pressure",), ("max inlet pressure", "max ps")),
-    Column("specific_gravity", aliases=_GRAVITIES, sizes=(0.05, 10.0), like_kinds=("molar mass",)),
+    Column("specific_gravity", aliases=_GRAVITIES, sizes=(0.05, 10.0)),
+    Column("molar_mass", aliases=_MOLAR_MASSES, sizes=(2.0, 500.0), like_kinds=("molar mass",)),
+    Column("k", aliases=("cp/cv", "k cp/cv", "k value", "ratio of specific heats"), sizes=(1.0, 2.0), hints="heat"),
+    Column("z", aliases=("compressibility", "compressibility factor", "z factor", "z suction"), sizes=(0.3, 2.0)),
     Column(
         "gas",
         aliases=("gas file", "analysis", "gas analysis", "analysis file", "file"),
@@ -51,8 +57,11 @@ _COLUMNS = (
 )
 COMPONENT = "gas.composition."
 """What the name of a component's column starts with."""
-GAS_COLUMNS = {"gas.specific_gravity": "specific_gravity", "gas.file": "gas", "gas.column": "gas_column"}
-GAS_COLUMNS |= {"gas.water": "humidity"}
+_OF_THE_GAS = {"specific_gravity": "specific_gravity", "file": "gas", "column": "gas_column", "water": "humidity"}
+_OF_A_DATA_SHEET = ("molar_mass", "k", "z")
+GAS_COLUMNS = {f"gas.{key}": name for key, name in _OF_THE_GAS.items()}
+"""The column that each key of a row's gas comes from."""
+GAS_COLUMNS |= {f"gas.ideal.{name}": name for name in _OF_A_DATA_SHEET}
 _SHARE = r"(?:mole?|vol|wt|weight|mass)[ .-]*(?:%|frac\w*)|%(?: ?(?:mol|vol|wt))?|ppm\w*"
 _SYMBOLS = ("CO", "He", "Ar", "Ne", "Kr", "Xe")  # 'Co' and 'No' are a company and a number
 _WORDS = ("balance", "trace", "saturated", "dry")
@@ -68,12 +77,16 @@ def _component_column(title: str) -> Match | None:
     return Match(Column(COMPONENT + name, words=_WORDS), unit, 0)
 
 
-_IDENTIFIERS = words_in("latitude longitude lat lon year revision page serial phone")
+def _is_identifier(words: frozenset[str]) -> bool:
+    rest = words - {"number", "site", "deg"}
+    return bool(rest) and rest <= words_in("latitude longitude lat lon year revision page serial phone")
+
+
 ENQUIRIES = TableKind(
     "enquiries",
     _COLUMNS,
     qualifiers=words_in("required operating normal gas compressor line"),
-    is_about_something_else=_IDENTIFIERS.intersection,
+    is_about_something_else=_is_identifier,
     further_column=_component_column,
     further_examples=tuple(
         Column(COMPONENT + name, aliases=(name,), like_kinds=("share",), words=_WORDS) for name in COMMON_COMPONENTS
@@ -90,10 +103,18 @@ def _named_gas(text: str) -> Document:
     return {"composition": {text: 100}} if substance(text) else {"column": text}
 
 
+def _data_sheet_gas(values: Document) -> Document:
+    """Take a row's molar mass, k and Z out of its `values`. A molar mass alone says what a gravity says."""
+    given = {name: values.pop(name) for name in _OF_A_DATA_SHEET if name in values}
+    if set(given) == {"molar_mass"} and (found := leading_number(given["molar_mass"])) and not found[1]:
+        return {"specific_gravity": round(specific_gravity(found[0] / 1e3), 5)}
+    return {"ideal": given} if given else {}
+
+
 def _own_gas(records: Records, values: Document) -> Document:
     """Take a row's gas out of its `values`."""
     gas = _named_gas(values.pop("gas")) if "gas" in values else {}
-    gas |= {key[4:]: values.pop(name) for key, name in GAS_COLUMNS.items() if name in values}
+    gas |= {key: values.pop(name) for key, name in _OF_THE_GAS.items() if name in values}
     for name in [name for name in values if name.startswith(COMPONENT)]:
         text, unit, component = values.pop(name), records.columns[name].unit, name.removeprefix(COMPONENT)
         if text.lower() in ("saturated", "dry") and (one := substance(component)) and one.name == "water":
@@ -101,7 +122,11 @@ def _own_gas(records: Records, values: Document) -> Document:
         else:
             has_unit = not re.fullmatch(r"[-+0-9.e]+", text)
             gas.setdefault("composition", {})[component] = text if has_unit else f"{text} {unit}".strip()
-    return gas
+    by_data_sheet = _data_sheet_gas(values)
+    if by_data_sheet and set(gas) - {"water"}:
+        records.warn("a row that has an analysis or a gravity takes its molar mass, k and Z from that.")
+        return gas
+    return gas | by_data_sheet
 
 
 def enquiries_keys(data: bytes, file: str, meanings: Meanings) -> Document:

@@ -22,16 +22,29 @@ def _at_either_end(quantity: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 _PRESSURES, _TEMPERATURES = _at_either_end("pressure"), _at_either_end("temperature")
 LINE_CONDITIONS = (
-    Column("suction_pressure", ("pressure",), (*_PRESSURES[0], "ps"), hints="1 inlet intake upstream wellhead"),
+    Column(
+        "suction_pressure",
+        ("pressure",),
+        (*_PRESSURES[0], "ps"),
+        hints="1 inlet intake upstream wellhead",
+        is_vital=True,
+    ),
     Column("suction_temperature", ("temperature",), (*_TEMPERATURES[0], "ts"), hints="1 inlet intake"),
-    Column("discharge_pressure", ("pressure",), (*_PRESSURES[1], "pd"), hints="2 out outlet delivery downstream"),
+    Column(
+        "discharge_pressure",
+        ("pressure",),
+        (*_PRESSURES[1], "pd"),
+        hints="2 out outlet delivery downstream",
+        is_vital=True,
+    ),
     Column("cooler_temperature", ("temperature",), ("intercooler temperature",), words=("none",)),
     Column("aftercooler_temperature", ("temperature",), ("aftercooler outlet temperature",), words=("none",)),
 )
+_SPEEDS = ("compressor speed", "shaft speed", "engine speed", "motor speed", "driver speed")
 _ENDS = ("head", "crank", "none")
 _CONDITIONS = (
     *LINE_CONDITIONS,
-    Column("speed", ("speed",), ("compressor speed", "shaft speed", "engine speed", "motor speed", "driver speed")),
+    Column("speed", ("speed",), _SPEEDS, is_vital=True),
     Column("pockets_open", ("share",), ("pocket open", "pocket"), hints="vvcp clearance"),
     Column("deactivated", aliases=("deactivated end",), holds="text", resembles=_ENDS.__contains__),
 )
@@ -45,16 +58,22 @@ _MEASURED = (
     Column("flange_temperature", ("temperature",), ("discharge flange temperature",)),
 )
 _OTHER_EQUIPMENT = words_in(
-    "oil lube lubricator coolant jacket water jw glycol exhaust manifold turbo bearing winding packing crankcase "
-    "vibration vib battery voltage volts current amps fuel ambient level hours hrs hourmeter runtime timing ignition "
-    "starts quality status"
+    "oil lube lubricator coolant jacket jw glycol exhaust turbo bearing winding packing crankcase vibration vib "
+    "battery voltage volts amps fuel hourmeter runtime timing ignition starts"
+)
+_OFTEN_OTHER_EQUIPMENT = words_in("water manifold current ambient level hours hrs quality status")
+"""These may be about the gas too, as in 'Current flow', so they count only beside the plain words below."""
+_PLAIN_WORDS = words_in(
+    "engine motor compressor unit run running total cooling air left right bank scrubber data pressure temperature a"
 )
 
 
 def _is_about_something_else(words: frozenset[str]) -> bool:
     """A tag of the driver, the oil or the cooling water; or a later stage's suction, which the model works out."""
     is_a_later_suction = words - {"2", "3", "4", "5", "6"} == {"stage", "suction", "pressure"} and len(words) == 4
-    is_of_other_equipment = bool(words & _OTHER_EQUIPMENT) or words == {"engine", "load"}
+    telling = {word for word in words - _PLAIN_WORDS if not word.isdigit()}
+    is_plainly_other = bool(telling) and telling <= _OFTEN_OTHER_EQUIPMENT and words != {"current", "temperature"}
+    is_of_other_equipment = bool(words & _OTHER_EQUIPMENT) or is_plainly_other or words == {"engine", "load"}
     return is_a_later_suction or (is_of_other_equipment and not words & {"suction", "discharge", "speed"})
 
 
@@ -64,7 +83,7 @@ def _numbered(column: Column, number: int) -> Column:
     aliases = [f"{title} {word} {number}" for title in titles for word in ("", "stage")]
     if column.name == "cooler_temperature":
         aliases += [f"stage {number + 1} suction temperature", f"intercooler {number} outlet temperature"]
-    return column._replace(name=f"{column.name}_{number}", aliases=tuple(aliases), words=(), hints="")
+    return column._replace(name=f"{column.name}_{number}", aliases=tuple(aliases), words=(), hints="", is_vital=False)
 
 
 def _with_numbered(columns: tuple[Column, ...]) -> tuple[Column, ...]:

@@ -4,6 +4,7 @@ import re
 
 from browsing import error_of, field, fill, finished, go_to, look, open_study, press, sent
 from playwright.sync_api import expect
+from sample_tables import TABLES, as_text
 
 from optimizer.api.examples import examples, tables_of
 from optimizer.study.loading import load
@@ -121,6 +122,37 @@ def test_a_table_of_sites_is_pasted_and_a_faulty_row_is_named(page):
     look(page, "sites-form")
     order = sent(page)
     assert (order["command"], [row["name"] for row in order["study"]["enquiries"]]) == ("optimize", ["North", "South"])
+
+
+def test_the_meaning_of_a_column_is_picked_from_a_list(page):
+    go_to(page, "Many sites")
+    fill(page, {"Or only its specific gravity": "0.65", "Suction temperature": "80", "Discharge pressure": "900"})
+    pasted = page.get_by_label("Enquiries: paste")
+    pasted.fill("Site\tP1 (psig)\tFlow (MMSCFD)\tLease no.\nNorth\t200\t2.6\t4471")
+    pasted.blur()
+    expect(page.locator("[data-key='enquiries.columns']")).to_contain_text("It may be suction_pressure")
+    look(page, "columns-asked")
+    fill(page, {"Column 'P1 (psig)'": "Suction pressure (likeliest)"})
+    expect(page.locator("[data-key='enquiries.columns']")).to_contain_text("column 'Lease no.'")
+    fill(page, {"Column 'Lease no.'": "Leave it out"})
+    expect(page.locator("#cards")).to_contain_text("Read: 1 enquiries")
+    look(page, "columns-answered")
+    (row,) = sent(page)["study"]["enquiries"]
+    assert row == {"row": 2, "name": "North", "suction_pressure": "200 psig", "flow": "2.6 MMSCFD"}
+
+
+def test_the_meaning_of_a_catalogues_column_is_picked_too(page, tmp_path):
+    field(page, "Start from an example").select_option("gathering_proposal")
+    fill(page, {"Catalogue": "My own catalogue"})
+    files = [tmp_path / "frames.csv", tmp_path / "cylinders.csv"]
+    for file in files:
+        file.write_text(as_text(TABLES[file.stem]).replace("Combined rod load", "Pin rating"), encoding="utf-8")
+    page.get_by_label("Upload a workbook").set_input_files(files)
+    expect(page.locator("[data-key='catalog.columns']")).to_contain_text("It may be combined_rod_load")
+    look(page, "catalogue-columns")
+    fill(page, {"Column 'Pin rating (lbf)'": "Combined rod load (likeliest)"})
+    expect(page.locator("#cards")).to_contain_text("2 frames from frames.csv, 2 cylinders from cylinders.csv")
+    assert sent(page)["study"]["catalog"]["frames"][0]["combined_rod_load"] == "36000 lbf"
 
 
 def test_one_of_several_samples_is_picked_and_the_most_flow_is_asked_for(page, tmp_path):

@@ -30,6 +30,7 @@ _DATE_OR_TIME = re.compile(
 )
 _IN_BRACKETS = re.compile(r"(.*[0-9].*?) ?[(\[]([-+]?[0-9.][^()\[\]]*)[)\]]")
 _AFTER_A_STROKE = re.compile(r"(.*[0-9].*?)(?: ?/ ?| )([-+]?[0-9][^/]*)")
+_RANGE = re.compile(r"([0-9][0-9., ]*?) ?(?:-|\.\.\.?|to|bis|a) ?([0-9][0-9., ]*?) ?([^0-9., ].*|)")
 _AGREEMENT = 0.02  # between a quantity in two units, which makers round
 _MOST_INCHES = 60.0  # of a bore or a stroke
 _IN_A_UNIT = re.compile(r"\w in [(\[]")  # as in 'Hub in [mm]'
@@ -45,9 +46,19 @@ def is_date_or_time(text: str) -> bool:
     return bool(_DATE_OR_TIME.match(text))
 
 
+def _one_end(text: str, match: Match) -> str:
+    """One end of a range such as '600-1200 rpm', with its unit."""
+    ends = _RANGE.fullmatch(folded(text))
+    if ends is None:
+        return text
+    return f"{ends[1] if match.end == 'low' else ends[2]} {ends[3]}".strip()
+
+
 def _halves(text: str, match: Match) -> tuple[str, str]:
     """A cell's quantity, and the same in a second unit if it has that: '6.0 (152.4)', or '6.0/152.4' under 'in/mm'."""
     text = text.rstrip("*\u2020\u2021 ")
+    if match.end:
+        return _one_end(text, match), ""
     pair = _IN_BRACKETS.fullmatch(text) if match.column.kinds and text.endswith((")", "]")) else None
     if pair is None and match.second_unit and (split := _AFTER_A_STROKE.fullmatch(text)):
         whole = leading_number(text)

@@ -29,6 +29,7 @@ _ALSO_MEANT = {"pressure drop": "pressure", "temperature difference": "temperatu
 _VOLUME_FLOW = re.compile(r"(?:m3|cf|ft3|cm|tons?|l) ?(?:/|per) ?[smhd]|^\w{0,4}c[fm][mhd]$")
 _UNITS_OF_OTHER_THINGS = re.compile(r"[km]?(?:v|vac|vdc|amps?|wh)|ma|volts?|gal(?:lons)?|gpm|qt|dba?|ips|mils|btu.*")
 _COUNTER = frozenset(["number", "item", "row", "line", "index", "id", "pos", "unnamed", "0", "n", "s", "record"])
+_WEAK_WORDS = frozenset(["end", "number", "max", "min", "rated", "site", "stage"])  # alone, they suggest nothing
 _KINDS_BY_WORD = {
     ("pressure",): re.compile(r"pressure|p|p[itd]|pit|druck|pression|presion"),
     ("temperature",): re.compile(r"temperature|t|t[tied]|tit|temperatur|temperatura"),
@@ -148,7 +149,8 @@ def _likeness(column: _Unread, meaning: Column) -> float:
     """How much speaks for a meaning. Zero is nothing."""
     words, label = words_in(column.label), folded(column.label)
     titles = (meaning.name.replace("_", " "), *meaning.aliases)
-    shared = max(len(words & words_in(title)) / len(words | words_in(title)) for title in titles)
+    alike = [other for other in map(words_in, titles) if words & other - _WEAK_WORDS]
+    shared = max((len(words & other) / len(words | other) for other in alike), default=0.0)
     spelling = difflib.SequenceMatcher(None, label, titles[0]).ratio()
     score = max(shared, spelling if spelling > 0.8 and not re.search("[0-9]", label) else 0.0)
     score += 0.3 * bool(words & words_in(meaning.hints)) + 0.2 * bool(_suggested_kinds(column) & set(meaning.kinds))
@@ -173,14 +175,16 @@ def _questions(table: Table, doubts: list[tuple[_Unread, list[Column]]], kind: T
         names = [name for *_, position, name in sorted(pairs) if position == column.position] if candidates else []
         names += [other.name for other in (*kind.columns, *kind.further_examples) if _fits(column, other)]
         names += ["name"] * (not column.kinds)
-        header = column.label if column.label and labels.count(column.label.lower()) == 1 else place
+        is_unique = labels.count(column.label.lower()) == 1
+        header = column.label if column.label and is_unique else column.title
+        header = header if header and table.header.count(column.title) == 1 else place
         questions.append(Question(column.title or place, header, guess, [*dict.fromkeys([guess, *names, IGNORE])]))
     return questions
 
 
 def _asking(place: str, fault: str, questions: list[Question], meanings: Meanings, file: str) -> UnclearColumnsError:
     line = meanings.line_with({question.header: question.likeliest for question in questions})
-    fix = f"If that is right, put the line `{line}` into the study. Write {IGNORE} for a column that is not needed"
+    fix = f"Put the line `{line}` into the study, and correct what is wrong in it. A column with {IGNORE} is left out"
     error = UnclearColumnsError(place, fault, fix, file)
     error.questions = questions
     return error
@@ -193,7 +197,9 @@ def _refusal(
     first, *others = questions = _questions(table, doubts, kind)
 
     def may_hold(question: Question) -> str:
-        return question.likeliest if question.likeliest != IGNORE else " or ".join(question.meanings[1:4]) or "nothing"
+        if question.likeliest != IGNORE:
+            return question.likeliest
+        return f"any column that the table lacks, such as {question.meanings[1]}"
 
     fault = fault.replace("{}", may_hold(first))
     if others:
@@ -291,6 +297,10 @@ def choose_columns(table: Table, rows: Sequence[Row], kind: TableKind, meanings:
 
 def _candidates(column: _Unread, lacking: list[Column], kind: TableKind) -> list[Column]:
     """The columns that the table lacks and that this one could be. Words that are no figures are simply the name."""
-    if kind.is_about_something_else(words_in(column.label)) or _is_counter(column):
+    if _is_counter(column):
         return []
+    words = words_in(column.label)
+    if kind.is_about_something_else(words):
+        kinds = column.kinds - {"force"} if "mass" in words else column.kinds  # a weight in lb is no load
+        lacking = [meaning for meaning in lacking if meaning.is_vital and kinds & set(meaning.kinds)]
     return [meaning for meaning in lacking if _fits(column, meaning) and (meaning.name != "name" or column.figures)]

@@ -173,8 +173,12 @@ def read_records(
     for remark, left_out in others.items():
         records.leave_out([*map(first_words, left_out)], remark)
     if not (rows := prepare(records, rows)):
-        why = f" that can be used: {skipped[-1].place} {skipped[-1].remark}" if table.rows or table.hidden_rows else ""
-        raise InputError("", f"lists no {kind.holds}{why}", "Add rows under the header", table.file)
+        if not (table.rows or table.hidden_rows):
+            raise InputError("", f"lists no {kind.holds}", "Add rows under the header", table.file)
+        last = records.skipped[-1]
+        fault = f"lists no {kind.holds} that can be used: {last.place} {last.remark}"
+        fix = "Add rows that have their figures. If one column never has any, write ignore for it under 'columns'"
+        raise InputError("", fault, fix, table.file)
     price = columns.get("price")
     _read_rows(records, rows, _price_unit(records, price, _remarks(records, others)) if price else None)
     if records.faults and not lenient:

@@ -248,8 +248,6 @@ def _table(
 def _table_in(grid: Grid, finder: _Finder, file: str) -> Table | None:
     if header := finder.header_in(_shown(grid)):
         return _table(grid, header, file)
-    if not finder.kind.may_run_across:
-        return None
     turned, title_rows = _turned(grid)
     if not (header := finder.header_in(_shown(turned)[:_MOST_HEADER_ROWS])):
         return None
@@ -293,10 +291,12 @@ def read_table(data: bytes, file: str, kind: TableKind, meanings: Meanings, neig
                 tables.append(table)
                 if grid.delimiter:  # the others are the same text, split otherwise
                     break
+        if tables and not kind.may_run_across and not (tables := [table for table in tables if not table.title_rows]):
+            fix = "Give each a row, under a row of titles. A spreadsheet turns a table with Paste Special, Transpose"
+            raise InputError("", f"has its {kind.holds} across the columns", fix)
         if len(tables) > 1:
-            raise InputError(
-                "", f"has {len(tables)} sheets with {kind.holds}", "Keep or show only the one that is meant"
-            )
+            fix = "Keep or show only the one that is meant"
+            raise InputError("", f"has {len(tables)} sheets with {kind.holds}", fix)
         tables = tables or [_table(g, header, file) for g in grids if (header := finder.unknown_header_in(_shown(g)))]
         if not tables:
             listed = [f"'{column.name}'" for column in kind.columns if column.kinds][:2]

@@ -71,6 +71,8 @@ class Column(NamedTuple):
     """Words that make it the likeliest meaning of a title that is not understood. They never decide."""
     resembles: Callable[[str], object] | None = None
     """Of a column of text: whether a cell, in lower case, is like those that it holds."""
+    is_vital: bool = False
+    """Whether a table that lacks it is asked about each column in its kind of unit, whatever the title says."""
 
 
 class Match(NamedTuple):
@@ -83,6 +85,8 @@ class Match(NamedTuple):
     """Where each cell gives its quantity twice, as under 'in. (mm)'."""
     position: int = 0
     """Its place in the header, from 0."""
+    end: Literal["", "low", "high"] = ""
+    """Which end is read, where each cell gives a range."""
 
 
 NAMED_BY_USER, LOOSE = -1, 1000
@@ -224,7 +228,7 @@ def match_title(title: str, kind: TableKind) -> Match | None:
     """The column that `title` names, if any."""
     if len(title) > _LONGEST_TITLE or not re.search(r"[^\W\d_]", title):
         return None
-    if not words_in(title) & _vocabulary(kind):
+    if not (words_in(title) & _vocabulary(kind) or any_unit(title)):
         return kind.further_column(title)
     if match := _exact_match(title, kind) or kind.further_column(title) or _loose_match(title, kind):
         return match
