@@ -63,16 +63,17 @@ _COLUMNS = {
                 "anzahl kurbeln|manivelles|nombre manivelles|manivelas|numero manivelas"
             ),
         ),
-        Column(
-            "power_per_throw",
-            ("power",),
-            _titles("power throw|power crank|leistung kurbel|puissance manivelle|potencia manivela", "max|rated"),
-        ),
-        Column(
+        Column(  # the earlier of two that are as likely is suggested, and this one errs on the safe side
             "power",
             ("power",),
             _titles("power|frame power|total power|nennleistung|leistung|puissance|potencia", "max|rated"),
             stands_for=("power_per_throw",),
+        ),
+        Column(
+            "power_per_throw",
+            ("power",),
+            _titles("power throw|power crank|leistung kurbel|puissance manivelle|potencia manivela", "max|rated"),
+            hints="throw crank",
         ),
         Column(
             "rod_diameter",

@@ -61,19 +61,22 @@ _OTHER_EQUIPMENT = words_in(
     "oil lube lubricator coolant jacket jw glycol exhaust turbo bearing winding packing crankcase vibration vib "
     "battery voltage volts amps fuel hourmeter runtime timing ignition starts"
 )
-_OFTEN_OTHER_EQUIPMENT = words_in("water manifold current ambient level hours hrs quality status")
-"""These may be about the gas too, as in 'Current flow', so they count only beside the plain words below."""
-_PLAIN_WORDS = words_in(
-    "engine motor compressor unit run running total cooling air left right bank scrubber data pressure temperature a"
-)
+_OTHER_TAGS = {
+    words_in(title)
+    for title in (
+        *("engine load", "motor current", "motor current a", "current a", "manifold pressure", "ambient temperature"),
+        *("engine manifold pressure", "engine manifold temperature", "water pressure", "water temperature"),
+        *("level", "hours", "hrs", "engine hours", "engine hrs", "motor hours", "ambient", "status", "quality"),
+    )
+}
+"""Their words may be about the gas too, as in 'Current flow'. So these count only whole, or with the words below."""
+_PLAIN_WORDS = words_in("compressor unit run running total cooling air left right bank scrubber data 1 2 3 4 5 6")
 
 
 def _is_about_something_else(words: frozenset[str]) -> bool:
     """A tag of the driver, the oil or the cooling water; or a later stage's suction, which the model works out."""
     is_a_later_suction = words - {"2", "3", "4", "5", "6"} == {"stage", "suction", "pressure"} and len(words) == 4
-    telling = {word for word in words - _PLAIN_WORDS if not word.isdigit()}
-    is_plainly_other = bool(telling) and telling <= _OFTEN_OTHER_EQUIPMENT and words != {"current", "temperature"}
-    is_of_other_equipment = bool(words & _OTHER_EQUIPMENT) or is_plainly_other or words == {"engine", "load"}
+    is_of_other_equipment = bool(words & _OTHER_EQUIPMENT) or words - _PLAIN_WORDS in _OTHER_TAGS
     return is_a_later_suction or (is_of_other_equipment and not words & {"suction", "discharge", "speed"})
 
 

@@ -40,6 +40,13 @@ def test_the_makers_rating_replaces_the_default_and_a_study_can_only_tighten_it(
     assert set(combined(design, "limit")) == expected
 
 
+def test_the_makers_rating_holds_at_relief_too():
+    frame = GAS_RATINGS | {"combined_rod_load": "150 kN"}
+    limits = rate(rating_study(machine={"frame": frame}))["design"]["limits"]
+    at_relief = [check for check in limits if check["name"] == "relief_rod_load" and "combined" in check["part"]]
+    assert {check["limit"] for check in at_relief} == {150e3}
+
+
 def test_the_rating_holds_for_each_service_and_stands_in_the_proposal(tmp_path):
     frame = {"frame": GAS_RATINGS | {"combined_rod_load": "150 kN"}}
     assert set(combined(rate(two_services(machine=frame))["design"], "limit")) == {150e3}

@@ -155,6 +155,19 @@ def test_the_meaning_of_a_catalogues_column_is_picked_too(page, tmp_path):
     assert sent(page)["study"]["catalog"]["frames"][0]["combined_rod_load"] == "36000 lbf"
 
 
+def test_a_data_sheets_figures_take_the_place_of_the_analysis(page):
+    field(page, "Start from an example").select_option("field_package")
+    expect(page.locator(".as-read").first).to_contain_text("methane")
+    page.get_by_text("Or a data sheet's molar mass, k and Z").first.click()
+    fill(page, {"Molar mass, g/mol": "19.5", "k": "1.27", "Z": "0.97"})
+    expect(page.locator(".as-read").first).to_contain_text("Molar mass 19.5")
+    look(page, "data-sheet-gas")
+    assert sent(page)["study"]["gas"] == {"ideal": {"molar_mass": 19.5, "k": 1.27, "z": 0.97}}
+    fill(page, {"Or only its specific gravity": "0.65"})
+    expect(field(page, "k")).to_have_value("")
+    assert sent(page)["study"]["gas"] == {"specific_gravity": 0.65}
+
+
 def test_one_of_several_samples_is_picked_and_the_most_flow_is_asked_for(page, tmp_path):
     field(page, "Start from an example").select_option("gathering_proposal")
     text = "Komponente;Nord;S\u00fcd\n;Mol-%;Mol-%\nMethan;90;80\nEthan;9,5;19,5\nC6+;0,5;0,5\nSumme;100;100\n"

@@ -95,6 +95,10 @@ def test_of_combined_ratings_in_two_directions_the_lower_holds(tmp_path):
             HEADER.replace("BHP/Throw", "Rated power (hp)") + "\nF,6,2.5,60000,2/4/6,1200,6000",
             "row 2, column 'Rated power.*not one power for each of 2, 4, 6 throws",
         ),
+        (
+            HEADER.replace("BHP/Throw", "BHP") + "\nF,6,2.5,60000,4,1200,900",
+            "'BHP': is not understood. It may be power,",
+        ),
         (f"{HEADER},Combined rod load (lbf)\nF,6,2.5,60000,4,1200,900,114000", "compression plus tension.*rod_total"),
         (f"{HEADER}\nF,6,2.5,60000,4,1200,900\nG,7,2.5,60000,4,1000,900", "differ in stroke or rod.*column 'frame'"),
         (
@@ -103,7 +107,7 @@ def test_of_combined_ratings_in_two_directions_the_lower_holds(tmp_path):
             r"frames.csv: column C, row 2, 'Stroke \(in\)': 'six' is not a number",
         ),
     ],
-    ids=["two units", "one power", "a total", "no frames named", "across"],
+    ids=["two units", "one power", "whose power", "a total", "no frames named", "across"],
 )
 def test_what_a_brochure_leaves_open_is_refused(tmp_path, text, words):
     with pytest.raises(InputError, match=words):

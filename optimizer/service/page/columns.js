@@ -44,7 +44,7 @@ export function columnChoices(form, key, readAgain) {
     });
   });
   if (!choices.length) return "";
-  const part = element("div", {role: "group", ariaLabel: "What the columns hold"}, grid(...choices));
+  const part = element("div", {className: "columns", role: "group", ariaLabel: "What the columns hold"}, grid(...choices));
   part.dataset.key = `${key}.columns`;
   return part;
 }

@@ -7,6 +7,7 @@ import {partsOf, pruned} from "./keys.js";
 
 const SOURCES = ["composition", "basis", "file", "column", "source", "specific_gravity", "ideal"];
 const PLUS_PARTS = {"C6+": ["n-hexane", "n-heptane", "n-octane"], "C7+": ["n-heptane", "n-octane", "n-nonane"]};
+const DATA_SHEET = [["molar_mass", "Molar mass, g/mol"], ["k", "k"], ["z", "Z", "1"]];
 const EXAMPLE = "Paste it from the laboratory's report, or type it:\n\nmethane   86\nethane    7\nC3        3\nCO2       1.5\n...";
 
 function textOf(gas) {
@@ -78,7 +79,7 @@ export function gasFields(form, key, ifEmpty = "") {
     if (column === undefined) memory.delete(`${key} samples`);
     memory.set(`${key} sample`, column);
     if (typeof content !== "string") memory.delete(key);
-    setGas(content ? {} : {specific_gravity: form.get(`${key}.specific_gravity`)});
+    setGas(content ? {} : {specific_gravity: form.get(`${key}.specific_gravity`), ideal: form.get(`${key}.ideal`)});
     try {
       if (content) setGas((await readTable("analysis", content, column && {column})).keys);
     } catch (error) {
@@ -97,20 +98,29 @@ export function gasFields(form, key, ifEmpty = "") {
     get: () => memory.get(`${key} sample`),
     set: (name) => form.later(`${key}.column`, () => take(memory.get(`${key} content`), name)),
   });
+  const split = plusSplit(form, key);
+
+  /** The gas is now given by `keys` alone, so the analysis goes, and what was typed into the `others` fields. */
+  function withoutAnalysis(keys, others) {
+    setGas(keys);
+    [key, `${key} samples`].forEach((one) => memory.delete(one));
+    [pasted, ...others].forEach((field) => field.querySelector("textarea, input").value = "");
+    [sample, split].forEach((part) => part && part.remove());
+    form.set(`${key}.plus_split`, undefined);
+    showRead();
+  }
+
   const gravity = form.box(`${key}.specific_gravity`, "Or only its specific gravity", "number", {
-    set(value) {
-      setGas({specific_gravity: value});
-      [key, `${key} samples`].forEach((one) => memory.delete(one));
-      pasted.querySelector("textarea").value = "";
-      sample?.remove();
-      form.set(`${key}.plus_split`, undefined);
-      pasted.parentElement.querySelector("details")?.remove();
-      showRead();
-    },
+    set: (value) => withoutAnalysis({specific_gravity: value}, figures),
   });
+  const figures = DATA_SHEET.map(([name, caption, hint]) => form.box(`${key}.ideal.${name}`, caption, "number", {
+    hint,
+    set: (value) => withoutAnalysis({ideal: {...form.get(`${key}.ideal`), [name]: value}}, [gravity]),
+  }));
+  const dataSheet = form.more(`${key}.ideal`, "Or a data sheet's molar mass, k and Z", element("div", {className: "grid thirds"}, ...figures));
   const water = form.choice(`${key}.water`, "Water", [[undefined, "As in the analysis"], ["saturated", "Saturated"]]);
   showRead();
   return element("div", {className: "gas", onchange: ({target}) => target.closest(".thirds") && showRead()},
-    element("div", {}, pasted, form.upload(`${key}.file`, "Or upload the laboratory's file (CSV, XLSX)", ([file]) => take(file)), sample ?? "", grid(gravity, water), plusSplit(form, key)),
+    element("div", {}, pasted, form.upload(`${key}.file`, "Or upload the laboratory's file (CSV, XLSX)", ([file]) => take(file)), sample ?? "", grid(gravity, water), split, dataSheet),
     element("div", {}, element("p", {className: "label"}, "What was read"), shown));
 }

@@ -112,7 +112,7 @@ function ownCatalog(form) {
   });
   const cautions = (form.memory.get("catalog notes") ?? []).map((words) => element("p", {className: "caution"}, words));
   const read = element("div", {ariaLive: "polite"}, element("p", {className: "found"}, `Read: ${counts.join(", ")}.`), ...cautions);
-  return element("div", {}, element("div", {className: "halves"}, upload, read), columnChoices(form, "catalog", () => take(form.memory.get("catalog files"))));
+  return element("div", {className: "own-catalog"}, element("div", {className: "halves"}, upload, read), columnChoices(form, "catalog", () => take(form.memory.get("catalog files"))));
 }
 
 export function searchCard(form) {

@@ -28,6 +28,7 @@ _SAMPLE = 200  # cells of a column that show what it is like
 _ALSO_MEANT = {"pressure drop": "pressure", "temperature difference": "temperature", "frequency": "speed"}
 _VOLUME_FLOW = re.compile(r"(?:m3|cf|ft3|cm|tons?|l) ?(?:/|per) ?[smhd]|^\w{0,4}c[fm][mhd]$")
 _UNITS_OF_OTHER_THINGS = re.compile(r"[km]?(?:v|vac|vdc|amps?|wh)|ma|volts?|gal(?:lons)?|gpm|qt|dba?|ips|mils|btu.*")
+_WORDS_LIKE_UNITS = ("min", "min.", "sec", "day", "pad", "lad")
 _COUNTER = frozenset(["number", "item", "row", "line", "index", "id", "pos", "unnamed", "0", "n", "s", "record"])
 _WEAK_WORDS = frozenset(["end", "number", "max", "min", "rated", "site", "stage"])  # alone, they suggest nothing
 _KINDS_BY_WORD = {
@@ -93,7 +94,7 @@ def _label_and_kinds(title: str) -> tuple[str, set[str]]:
     """A short word outside brackets, such as the last of 'P in', is not taken for a unit. Nor is 'min'."""
     for label, unit, _ in units_in(title):
         is_clear = len(unit) > 2 or not unit.isalpha() or re.search(rf"[(\[]{re.escape(unit)}[)\]]", title)
-        if is_clear and unit.lower() not in ("min", "min.", "sec", "day") and (kinds := _kinds_of(unit)):
+        if is_clear and unit.lower() not in _WORDS_LIKE_UNITS and (kinds := _kinds_of(unit)):
             return " ".join(label.split()).strip(" ,/"), kinds
     return title, set()
 
@@ -301,6 +302,7 @@ def _candidates(column: _Unread, lacking: list[Column], kind: TableKind) -> list
         return []
     words = words_in(column.label)
     if kind.is_about_something_else(words):
-        kinds = column.kinds - {"force"} if "mass" in words else column.kinds  # a weight in lb is no load
+        kinds = set(column.kinds) or _suggested_kinds(column)
+        kinds -= {"force"} if "mass" in words else set()  # a weight in lb is no load
         lacking = [meaning for meaning in lacking if meaning.is_vital and kinds & set(meaning.kinds)]
     return [meaning for meaning in lacking if _fits(column, meaning) and (meaning.name != "name" or column.figures)]

@@ -195,7 +195,8 @@ def _exact_match(title: str, kind: TableKind) -> Match | None:
     for label, unit, second_unit in units_in(title):
         for implied in _IMPLIED_BY_UNIT:  # 'Max RPM' and 'HP per throw' say it by their unit
             column, rank = known.get(words_in(label).union(implied), (None, 0))
-            if column and takes(column, unit):
+            is_too_bare = column and column.stands_for and not words_in(label)  # 'BHP' may be a throw's or the frame's
+            if column and takes(column, unit) and not is_too_bare:
                 return Match(column, unit, rank, second_unit)
     column, rank = known.get(words_in(title), (None, 0))
     return Match(column, "", rank) if column else None
@@ -211,6 +212,7 @@ def _loose_match(title: str, kind: TableKind) -> Match | None:
                 (len(known), column)
                 for known, (column, _) in _by_words(kind).items()
                 if words - kind.qualifiers <= known <= words and (not unit or takes(column, unit))
+                if words_in(label) or not column.stands_for
             ]
             longest = max((size for size, _ in fitting), default=0)
             if len(columns := {column for size, column in fitting if size == longest}) == 1:
