@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import unicodedata
 
 import pytest
 from sample_tables import TABLES, as_text, as_workbook, checked, rows_read
@@ -27,6 +28,7 @@ SAVED = {
     "CSV UTF-8": lambda rows: as_text(rows, lineterminator="\r\n").encode("utf-8-sig"),
     "CSV in Windows-1252": lambda rows: as_text(rows, lineterminator="\r\n").encode("cp1252"),
     "Unicode text": lambda rows: as_text(rows, "\t", lineterminator="\r\n").encode("utf-16"),
+    "accents apart from their letters": lambda rows: unicodedata.normalize("NFD", as_text(rows)),
     "old Mac line ends": lambda rows: as_text(rows, lineterminator="\r"),
     "all in quotes": lambda rows: as_text(rows, quoting=csv.QUOTE_ALL),
     "thousands with commas": lambda rows: as_text(with_numbers(rows, "{:,}".format)),

@@ -148,6 +148,16 @@ def test_the_first_stages_suction_is_the_enquirys_own(tmp_path):
     assert rows_read(tmp_path, "enquiries", text)[0]["duty"]["suction_pressure_Pa"] > 140 * PSI
 
 
+def test_frames_across_the_columns_are_asked_about_by_their_row(tmp_path):
+    text = as_text(zip(*TABLES["frames"], strict=True)).replace("Stroke", "Piston travel")
+    with pytest.raises(
+        UnclearColumnsError, match=r"row 2, 'Piston travel \(in\)'.*may be stroke.*Piston travel: stroke"
+    ):
+        checked(tmp_path, "frames", text)
+    settled = rows_read(tmp_path, "frames", text, columns={"Piston travel": "stroke"})
+    assert settled == rows_read(tmp_path, "frames", as_text(TABLES["frames"]))
+
+
 def test_enquiries_across_the_columns_are_refused_with_the_way_to_turn_them(tmp_path):
     with pytest.raises(InputError, match=r"across the columns.*Transpose"):
         checked(tmp_path, "enquiries", as_text(zip(*TABLES["enquiries"], strict=True)))

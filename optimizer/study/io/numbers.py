@@ -31,6 +31,7 @@ def tidy(text: str) -> str:
     """`text` with every kind of space, minus sign and full-width character made plain."""
     if text.isascii():
         return " ".join(text.split())
+    text = unicodedata.normalize("NFC", text)  # a Mac may save an accent apart from its letter
     text = re.sub("[\uff01-\uff5e]+", lambda m: unicodedata.normalize("NFKC", m[0]), text)
     text = re.sub("[\u00bc-\u00be\u215b-\u215e]", lambda m: " " + unicodedata.normalize("NFKC", m[0]), text)
     return _SPACES.sub(" ", text).replace("\u2212", "-").replace("\u2044", "/").strip()

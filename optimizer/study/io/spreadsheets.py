@@ -255,6 +255,15 @@ def _table_in(grid: Grid, finder: _Finder, file: str) -> Table | None:
     return _table(turned, header, file, title_rows, remarks)
 
 
+def _unknown_table_in(grid: Grid, finder: _Finder, file: str) -> Table | None:
+    """A table with too few known titles to be sure of it."""
+    if header := finder.unknown_header_in(_shown(grid)):
+        return _table(grid, header, file)
+    turned, title_rows = _turned(grid)
+    header = finder.unknown_header_in(_shown(turned)) if finder.kind.may_run_across else None
+    return _table(turned, header, file, title_rows) if header else None
+
+
 def _blocks(grid: Grid, finders: Sequence[_Finder]) -> Iterator[list[Row]]:
     """A grid cut where a table may begin: at a header, or at a row of words after a gap or a heading."""
     block: list[Row] = []
@@ -297,7 +306,7 @@ def read_table(data: bytes, file: str, kind: TableKind, meanings: Meanings, neig
         if len(tables) > 1:
             fix = "Keep or show only the one that is meant"
             raise InputError("", f"has {len(tables)} sheets with {kind.holds}", fix)
-        tables = tables or [_table(g, header, file) for g in grids if (header := finder.unknown_header_in(_shown(g)))]
+        tables = tables or [table for grid in grids if (table := _unknown_table_in(grid, finder, file))]
         if not tables:
             listed = [f"'{column.name}'" for column in kind.columns if column.kinds][:2]
             fault = f"has no header row with columns of the {kind.holds}, such as {' and '.join(listed)}"
