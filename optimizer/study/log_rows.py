@@ -93,7 +93,8 @@ def _at_standstill(records: Records) -> set[int]:
     stopped = set()
     for name, kinds in (("speed", ("speed",)), ("flow", FLOWS), ("power", ("power",)), ("electric_power", ("power",))):
         values = {index: abs(value.si) for index, value in _quantities(records, name, *kinds).items()}
-        running = [value for value in values.values() if value > _STANDSTILL * max(values.values())]
+        highest = max(values.values(), default=0.0)
+        running = [value for value in values.values() if value > _STANDSTILL * highest]
         usual = statistics.median(values.values()) if len(running) < 3 and values else statistics.median(running or [0])
         stopped |= {index for index, value in values.items() if value <= _STANDSTILL * usual}
     return stopped

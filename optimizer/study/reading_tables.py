@@ -3,6 +3,7 @@
 from optimizer.errors import InputError
 from optimizer.study.fields import validate
 from optimizer.study.io.files import Document
+from optimizer.study.io.grids import Row
 from optimizer.study.io.meanings import Meanings
 from optimizer.study.io.numbers import Style
 from optimizer.study.io.records import Records, read_records
@@ -111,13 +112,18 @@ def warn_of_gaps(records: Records, names: list[str]) -> None:
             records.warn(f"{name} is empty in {where}, so the study's own is used there.")
 
 
+def _usable_rows(records: Records, rows: list[Row]) -> list[Row]:
+    """Too long a log is refused before its cells are read, which takes a while."""
+    if len(rows) > MAX_READINGS:
+        fix = f"Keep at most {MAX_READINGS:,}, at steady conditions that differ"
+        raise InputError("", f"has {len(rows):,} readings", fix, records.table.file)
+    return without_failed_tags(records, rows)
+
+
 def readings_keys(data: bytes, file: str, meanings: Meanings) -> Document:
     """The keys of a study that say the same as the table of readings in a file, and where it came from."""
-    records = read_records(data, file, READINGS, meanings, without_failed_tags)
+    records = read_records(data, file, READINGS, meanings, _usable_rows)
     leave_out_stops(records)
-    if len(records.rows) > MAX_READINGS:
-        fix = f"Keep at most {MAX_READINGS:,}, at steady conditions that differ"
-        raise InputError("", f"has {len(records.rows):,} readings", fix, records.table.file)
     for index, values in enumerate(records.rows):
         try:
             validate(ReadingSection, values, Style.POINT)

@@ -2,12 +2,13 @@
 
 import CoolProp.CoolProp as coolprop
 import pytest
+from small_catalogs import small_catalog
 
 import optimizer
 from objectives.gas.components import COMPONENTS
 from optimizer import InputError
 from optimizer.study.io.substances import pure_fluid, substance
-from support import DUTY, one_cylinder, rate, write
+from support import DUTY, merged, one_cylinder, rate, recommended, write
 
 R = 8.314462618
 WARM = DUTY | {"suction_temperature": "120 degF"}
@@ -103,6 +104,13 @@ def test_such_a_fluid_is_compressed_along_coolprops_isentrope(name, fluid, kelvi
     enthalpy, entropy = (coolprop.PropsSI(key, "P", 1.5e5, "T", kelvin, fluid) for key in "HS")
     head = coolprop.PropsSI("H", "P", 5e5, "S", entropy, fluid) - enthalpy
     assert rate(study)["design"]["specific_power_J_kg"] == pytest.approx(head, rel=2e-3)
+
+
+def test_a_search_on_a_data_sheets_gas_meets_its_flow(tmp_path):
+    gas = {"ideal": {"molar_mass": 19, "k": 1.27, "z": 0.85}}
+    design = recommended(merged(small_catalog(1, pockets=False), {"gas": gas}), tmp_path)
+    assert design["feasible"]
+    assert design["stages"][0]["suction_compressibility"] == pytest.approx(0.85)
 
 
 def test_a_data_sheets_z_scales_the_density_and_the_head():

@@ -14,6 +14,7 @@ from optimizer.study.io.titles import TableKind, any_unit, takes, units_in
 
 _FIGURE = re.compile(r"\W{0,4}[0-9](?![0-9]*(?:st|nd|rd|th)\b)")
 _NO_UNIT = ("", "unit", "units", "einheit", "no.", "#", "qty", "text")
+_MOST_TRIED = 500  # rows of words, in the search for a header
 _MOST_HEADER_ROWS = 3  # under the titles: a description, a tag and the units
 
 
@@ -148,7 +149,8 @@ class _Finder:
 
     def header_in(self, rows: list[Row]) -> _Header | None:
         """The first header, read from the row or the two rows that name the most columns."""
-        for index in range(len(rows)):
+        wordy = (index for index, (_, cells) in enumerate(rows) if _is_wordy(cells))
+        for index in itertools.islice(wordy, _MOST_TRIED):
             if options := [header for header in self._headers_at(rows, index) if self.is_header(header.titles)]:
                 later = self._headers_at(rows, index + 1) if index + 1 < len(rows) else ()
                 options += [header for header in later if self.is_header(header.titles)]
@@ -271,8 +273,8 @@ def _blocks(grid: Grid, finders: Sequence[_Finder]) -> Iterator[list[Row]]:
         follows_a_gap = block and (number > block[-1][0] + 1 or sum(bool(cell.text) for cell in block[-1][1]) == 1)
         titles = [cell.text for cell in cells]
         is_of_names = follows_a_gap and any(finder.names(titles[:1]) == {"name"} for finder in finders)
-        is_header = block and _is_wordy(cells) and any(finder.is_header(titles) for finder in finders)
-        if is_of_names or (is_header and (follows_a_gap or not _is_wordy(block[-1][1]))):
+        may_be_header = block and _is_wordy(cells) and (follows_a_gap or not _is_wordy(block[-1][1]))
+        if is_of_names or (may_be_header and any(finder.is_header(titles) for finder in finders)):
             yield block
             block = []
         block.append((number, cells))

@@ -206,6 +206,8 @@ def _loose_match(title: str, kind: TableKind) -> Match | None:
     """A known title with qualifiers or a footnote's mark to spare, as 'Nominal BHP/Throw at Rated Speed'."""
     title = _ASIDE.sub(" ", title).strip()
     for label, unit, second_unit in (*units_in(title), UnitInTitle(title, "")):
+        if not words_in(label) - kind.qualifiers <= _vocabulary(kind):
+            continue
         for implied in _IMPLIED_BY_UNIT if unit else [()]:
             words = words_in(label).union(implied)
             fitting = [
