@@ -327,7 +327,7 @@ def test_every_row_is_accounted_for():
         "row 10": "a property, not a component",
     }
     assert source["stated"] == {"specific_gravity": 0.609}
-    assert "Mercaptans" in source["warnings"][0]
+    assert "Siloxanes" in source["warnings"][0]
     assert "no figure for CO2 (row 5)" in read(PLAIN.replace("1.5", ""))["source"]["warnings"][0]
     assert "is not read" in read(PLAIN + "Note: H2S 4 ppm by stain tube\n")["source"]["warnings"][0]
     assert read(TWO, "Well 2")["source"]["stated"] == {"molar_mass": 19.01}
