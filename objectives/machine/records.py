@@ -14,6 +14,8 @@ ROD_STRESS = 12000 * PSI
 """The gas load that a new rod is rated for, over its area. Four real frames have 11,600 to 14,600 psi."""
 ASSUMED_ROD_STRESS = 7500 * PSI
 """The same for a frame that exists and has no stated rating. It is that of the weakest real rod that we know of."""
+RELIEF_SHARE, LEAST_RELIEF_MARGIN = 0.1, 25 * PSI
+"""A relief setting lies over the discharge pressure by the greater of this share of gauge pressure and this margin."""
 
 # What an end of a cylinder does.
 ACTIVE = 0

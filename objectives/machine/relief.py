@@ -5,17 +5,16 @@ A stage keeps its own suction pressure, speed, pockets and idle ends. Only its d
 
 import math
 
-from objectives.constants import PSI, Size
+from objectives.constants import Size
 from objectives.formula import formula
 from objectives.lanes import exp, larger, log, smaller, sqrt
 from objectives.machine.crank import Path, path_through, peak_loads, with_paths
 from objectives.machine.cylinder import gas_rod_loads
 from objectives.machine.geometry import has_own_rod
+from objectives.machine.records import LEAST_RELIEF_MARGIN, RELIEF_SHARE
 from objectives.machine.stage import Train
 from objectives.machine.throw import card_of_throw, opposing_mass, partner_of, space_load, throw_mass
 
-RELIEF_SHARE, LEAST_RELIEF_MARGIN = 0.1, 25 * PSI
-"""A relief setting lies over the discharge pressure by the greater of this share of gauge pressure and this margin."""
 _EXPONENTS = (0.8, 5.0)  # of p v^n: a stage that hardly compresses has no exponent worth extrapolating
 
 

@@ -52,6 +52,23 @@ def gas_properties(case: Case) -> GasProperties:
     )
 
 
+def _as_analysed(case: Case, at_suction: GasProperties) -> GasProperties:
+    """The same, but with the make-up of the whole stream, before the inlet scrubber takes any liquid from it."""
+    gas, feed = case.path.gas, np.array(case.feed)
+    if case.feed == case.inlet:
+        return at_suction
+    molar_mass, critical = float(gas.molar_masses @ feed), handbook.pseudo_critical(gas, feed)
+    return dataclasses.replace(
+        at_suction,
+        composition={name: share for name, share in zip(gas.components, case.feed, strict=True) if share},
+        molar_mass=molar_mass,
+        specific_gravity=handbook.specific_gravity(molar_mass),
+        k=handbook.ideal_k(gas, feed),
+        pseudo_critical_temperature=critical[0],
+        pseudo_critical_pressure=critical[1],
+    )
+
+
 def _conditions(case: Case, display: Display) -> Conditions:
     duty = case.duty
     return Conditions(
@@ -140,7 +157,7 @@ def inputs_of(study: Study) -> CheckResult:
     return CheckResult(
         **heading_of(study),
         atmospheric_pressure=study.display.atmosphere,
-        gas=duty.gas,
+        gas=_as_analysed(study.design_case, duty.gas),
         duty=duty,
         cases=cases,
         limits=_limits(study),

@@ -61,6 +61,7 @@ class CheckResult(Result):
 
     atmospheric_pressure: float = figure("Atmosphere", "absolute pressure")
     gas: GasProperties
+    """The make-up of the gas as it was given. `duty.gas` is what the inlet scrubber leaves, whose state both have."""
     duty: Conditions
     cases: list[Conditions]
     limits: list[SetLimit]

@@ -49,7 +49,7 @@ def gas_view(keys: Document) -> Json:
 
 
 def _facts(study: Study, result: CheckResult) -> list[tuple[str, str]]:
-    display, duty, gas = study.display, result.duty, result.gas
+    display, duty, gas = study.display, result.duty, result.duty.gas
     facts = [
         ("Suction", "absolute pressure", duty.suction_pressure),
         ("Discharge", "absolute pressure", duty.discharge_pressure),

@@ -77,7 +77,8 @@ def test_what_cannot_be_rated_is_refused_and_only_a_slip_gets_a_suggestion(name,
 def test_check_says_when_the_inlet_scrubber_changes_the_gas():
     amounts = {"methane": 97, "n-nonane": 3}
     output = checked({"composition": amounts})
-    assert output["gas"]["molar_mass_kg_mol"] < 0.018
+    assert output["duty"]["gas"]["molar_mass_kg_mol"] < 0.018
+    assert output["gas"]["molar_mass_kg_mol"] == pytest.approx(0.97 * 0.016043 + 0.03 * 0.128255, rel=1e-4)
     assert any("As given, it has 19.41 g/mol" in line for line in output["warnings"])
 
 

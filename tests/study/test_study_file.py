@@ -140,7 +140,7 @@ def test_limits_have_signed_margins_and_can_be_switched_off():
     assert hot["margin"] < 0 < filling["margin"] == pytest.approx(filling["value"] / 0.2 - 1)
     assert by_name["piston_speed"]["margin"] == 0  # 5 in at 1,200 rpm
     assert not design["feasible"]
-    assert rate(rating_study(model={"preset": "textbook"}))["design"]["limits"] == []
+    assert rate(rating_study(model={"preset": "textbook"}, machine={"frame": None}))["design"]["limits"] == []
 
 
 @pytest.mark.parametrize(

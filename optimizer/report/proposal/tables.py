@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from objectives.constants import AIR_MOLAR_MASS
-from objectives.machine.design import Case
 from optimizer.report.proposal.cylinders import has_assumed_rating, rod_ratings
 from optimizer.report.proposal.rows import add_row, case_display, flow_display
 from optimizer.report.sheet import Cell, Row, Sheet
@@ -26,7 +25,7 @@ def _count(sheet: Sheet, label: str, count: int) -> None:
     sheet.rows.append(Row(label, "", (Cell(str(count), count),)))
 
 
-def _flow_rows(sheet: Sheet, cases: Sequence[Case], rated: Sequence[Operation], displays: Sequence[Display]) -> None:
+def _flow_rows(sheet: Sheet, margins: Sequence[float], rated: Sequence[Operation], displays: Sequence[Display]) -> None:
     """Where a gas holds water, the flow stands both dry and wet. The other rows are on the basis that was asked for."""
     is_moist = any(display.water for display in displays)
     bases = {display.is_dry for display in displays if display.water}
@@ -35,7 +34,6 @@ def _flow_rows(sheet: Sheet, cases: Sequence[Case], rated: Sequence[Operation], 
     def row(label: str, flows: Iterable[float], shown: Sequence[Display] = displays) -> None:
         add_row(sheet, label, "flow", list(zip(flows, shown, strict=True)), zeros=False)
 
-    margins = [case.capacity_margin for case in cases]
     row(f"Flow required{basis}", (case.wanted_flow / (1 + margin) for case, margin in zip(rated, margins, strict=True)))
     if any(margins):
         row("with its margin", (case.wanted_flow for case in rated))
@@ -51,7 +49,7 @@ def _duty_rows(sheet: Sheet, places: Sequence[Place]) -> None:
     sheet.numbers("Suction pressure", "pressure", [case.duty.suction_pressure for case in cases])
     sheet.numbers("Suction temperature", "temperature", [case.duty.suction_temperature for case in cases])
     sheet.numbers("Discharge pressure", "pressure", [case.duty.discharge_pressure for case in cases])
-    _flow_rows(sheet, cases, rated, displays)
+    _flow_rows(sheet, [case.capacity_margin for case in cases], rated, displays)
     units, inside = places[0][0].design.parallel_units, [*map(flow_display, displays)]
     for after in range(1, max(len(case.stages) for case in rated)):
         pairs = zip(rated, inside, strict=True)

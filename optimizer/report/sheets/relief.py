@@ -2,7 +2,7 @@
 
 import math
 
-from objectives.machine.relief import LEAST_RELIEF_MARGIN, RELIEF_SHARE
+from objectives.machine.records import LEAST_RELIEF_MARGIN, RELIEF_SHARE
 from optimizer.report.sheet import Sheet
 from optimizer.results.design import Design
 from optimizer.results.figures import figures_of
