@@ -36,6 +36,8 @@ _CALLED = {
     "rate",
     "size",
     "solve",
+    "take_highest_solution",
+    "descend",
     "_balance",
     "suction_state",
     "work",
@@ -63,12 +65,16 @@ def _run(
     around_crank: bool,
     sizing_flow: float,
 ) -> None:
-    """Rate every point, each starting from the solution of the one before; or size them, if given a flow."""
+    """Rate every point, each starting from the solution of the one before; or size them, if given a flow.
+
+    `compositions` has a `Train.compositions` for each point, or one for all to use in turn.
+    """
     gas, workspace, warm = by_reference(tables), by_reference(space), False
     for point in range(len(out.totals)):
         inlet = batch.inlet_compositions[_row(batch.inlet_compositions, point)]
+        by_stage = compositions[_row(compositions, point)]
         for c in range(len(inlet)):
-            compositions[0, c] = inlet[c]
+            by_stage[0, c] = inlet[c]
         train = Train(
             batch.duties[_row(batch.duties, point)],
             batch.constants[_row(batch.constants, point)],
@@ -79,7 +85,7 @@ def _run(
             out.results[point],
             out.demands[point],
             out.totals[point],
-            compositions,
+            by_stage,
         )
         if sizing_flow > 0:
             train.totals.status = size(gas, by_reference(train), sizing_flow)
@@ -131,5 +137,5 @@ def load() -> Callable[..., None]:
     """The kernel, from the cache or compiled now."""
     register_formulas()
     tables, batch = _Example.make()
-    arguments = (tables, batch, Ratings.empty(batch), new_compositions(1), new_workspace(), 0.0, False, 0.0)
+    arguments = (tables, batch, Ratings.empty(batch), new_compositions(1)[None], new_workspace(), 0.0, False, 0.0)
     return compiled(_run, arguments, physics_digest())

@@ -1,5 +1,7 @@
 """Rating and sizing on the compiled kernel."""
 
+import numpy as np
+
 from objectives.constants import Floats
 from objectives.gas.lookup.interpolation import Tables
 from objectives.machine.batch import Batch, Ratings, new_compositions, new_workspace
@@ -13,21 +15,32 @@ class TableRater:
 
         self.tables, self.around_crank, self.tolerance = tables, around_crank, tolerance
         self._kernel = load()
-        self._compositions = new_compositions(len(tables.molar_masses))
+        self._compositions = new_compositions(len(tables.molar_masses))[None]
         self.workspace = new_workspace()
         """Holds the solution of the point that was rated last."""
 
-    def _call(self, batch: Batch, out: Ratings, sizing_flow: float) -> None:
+    def _call(self, batch: Batch, out: Ratings, sizing_flow: float, compositions: Floats) -> None:
         if out.stages.shape[1] > len(self.tables.grids):
             raise ValueError(f"these tables cover only {len(self.tables.grids)} stages")
-        scratch = self._compositions, self.workspace
-        self._kernel(self.tables, batch, out, *scratch, self.tolerance, self.around_crank, sizing_flow)
+        self._kernel(
+            self.tables, batch, out, compositions, self.workspace, self.tolerance, self.around_crank, sizing_flow
+        )
 
     def rate(self, batch: Batch, out: Ratings | None = None) -> Ratings:
         out = out or Ratings.empty(batch)
-        self._call(batch, out, 0.0)
+        self._call(batch, out, 0.0, self._compositions)
         out.blank_unsolved()
         return out
+
+    def trace(self, batch: Batch) -> tuple[Ratings, Floats]:
+        """The ratings, and the mole fractions (point, stage, component). An unsolved point is as the solver left it."""
+        out = Ratings.empty(batch)
+        if not self.tables.varies and len(batch.inlet_compositions) == 1:
+            compositions = self._compositions.copy()
+        else:
+            compositions = np.repeat(self._compositions, batch.size, axis=0)
+        self._call(batch, out, 0.0, compositions)
+        return out, np.broadcast_to(compositions, (batch.size, *compositions.shape[1:]))[:, : batch.stage_count]
 
     def size(self, batch: Batch, interstage_pressures: Floats, mass_flow: float) -> Floats:
         """Set the bores in `batch`, which needs a row of cylinders for each point, and return each point's `Status`.
@@ -36,5 +49,5 @@ class TableRater:
         """
         out = Ratings.empty(batch)
         out.stages["discharge_pressure"][:, :-1] = interstage_pressures
-        self._call(batch, out, mass_flow)
+        self._call(batch, out, mass_flow, self._compositions)
         return out.totals["status"]

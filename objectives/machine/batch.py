@@ -117,9 +117,9 @@ class Rater(Protocol):
 def new_workspace() -> Workspace:
     """Room for the solver."""
     vectors, matrices = np.zeros((6, MAX_STAGES)), np.zeros((2, MAX_STAGES, MAX_STAGES))
-    return Workspace(*vectors, *matrices)
+    return Workspace._make([*vectors, *matrices, np.zeros(MAX_STAGES)])
 
 
 def new_compositions(components: int) -> Floats:
     """Room for `Train.compositions`."""
-    return np.zeros((MAX_STAGES + 2, components))
+    return np.zeros((MAX_STAGES + 3, components))

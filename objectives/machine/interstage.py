@@ -105,21 +105,28 @@ def _counted(gas: GasSource, train: Train, index: int, stage: int) -> float:
 
 
 @formula
+def mix(gas: GasSource, train: Train, index: int) -> None:
+    """Give the stage after `index` the gas that reaches its scrubber: the stage's own, and a side stream that joins."""
+    side_flow = max(train.stages[index + 1].side_flow, 0.0)
+    joining = side_flow / (train.stages[index].molar_flow + side_flow)
+    for c in range(len(gas.molar_masses)):
+        own = train.compositions[index, c]
+        train.compositions[index + 1, c] = own + joining * (gas.side_compositions[index, c] - own)
+
+
+@formula
 def interstage(gas: GasSource, train: Train, index: int, side_flow: float) -> int:
     """Carry the gas from a stage's discharge to the next stage's suction, after `cool`. Returns a `Status`.
 
     A side stream, in mol/s, joins ahead of the cooler and leaves after the scrubber. Gas that is already colder than
     the cooler's outlet passes through it.
     """
-    stage, following, between = train.stages[index], train.stages[index + 1], train.interstages[index]
+    following, between = train.stages[index + 1], train.interstages[index]
     following.side_flow, following.asked_side_flow, following.vapour_share = side_flow, between.side_flow, 1.0
     if not following.suction_pressure > 0:
         return BLOW_THROUGH
     if gas.varies:
-        joining = max(side_flow, 0.0) / (stage.molar_flow + max(side_flow, 0.0))
-        for c in range(len(gas.molar_masses)):
-            own = train.compositions[index, c]
-            train.compositions[index + 1, c] = own + joining * (gas.side_compositions[index, c] - own)
+        mix(gas, train, index)
     if side_flow <= 0 and not _is_surely_cooled(train, index):
         status = pass_uncooled(gas, train, index)
         if status != SOLVED:

@@ -32,6 +32,7 @@ from objectives.machine.stage import (
 _LONGEST_STEP = 0.7  # in ln p
 _NEAR = 0.02  # in ln p; further away than this, a new estimate of the Jacobian beats what was learnt
 _GOOD_STEP = 0.15  # a step that leaves less than this share of the miss shows that the estimate suits the machine
+_CAUTIOUS, _ARRIVED = 0.6, 1e-3  # for `descend`: the share of Newton's step that it takes, and the miss where it ends
 
 
 class Workspace(NamedTuple):
@@ -49,6 +50,7 @@ class Workspace(NamedTuple):
     proportions: Floats  # the stage's swept volume over the next one's, in the machine last solved
     jacobian: Floats
     factors: Floats
+    kept: Floats  # the unknowns of a solution, while a higher one is sought
 
 
 @formula
@@ -262,6 +264,32 @@ def solve(gas: GasSource, train: Train, space: Workspace, tolerance: float, warm
     if status == SOLVED:
         status, train.totals.failed_stage = obstacle, obstacle_stage
     return status
+
+
+@formula
+def descend(gas: GasSource, train: Train, space: Workspace, stage: int, least_share: float) -> bool:
+    """Come down from the present unknowns to the first balance below them, in steps that are too short to pass it.
+
+    False if the scrubber ahead of `stage` passes less than `least_share` of its stream before that.
+    """
+    count = len(train.stages) - 1
+    for attempt in range(40):
+        if _balance(gas, train, space) != SOLVED or train.stages[stage].vapour_share < least_share:
+            return False
+        if _size(space.misses, count) < _ARRIVED**2:
+            return True
+        if attempt == 0:
+            _estimate_jacobian(train, space, count)
+        else:
+            _broyden_update(space, count)
+        for i in range(count):
+            space.base[i], space.base_misses[i] = space.unknowns[i], space.misses[i]
+        if not _newton_step(space, count):
+            return False
+        for i in range(count):
+            space.step[i] *= _CAUTIOUS
+        _take_step(space, count)
+    return False
 
 
 @formula

@@ -63,7 +63,7 @@ class Train(NamedTuple):
     results: Sequence[CylinderResult]
     demands: Sequence[Demands]
     totals: Totals
-    compositions: Floats  # a row for each stage, of which the first is given; then two rows of scratch
+    compositions: Floats  # a row for each stage, of which the first is given; then three rows of scratch
 
 
 @formula

@@ -22,6 +22,7 @@ from objectives.machine.stage import (
     work,
 )
 from objectives.machine.throw import measure_throws
+from objectives.machine.two_solutions import take_highest_solution
 
 
 @formula
@@ -56,6 +57,7 @@ def rate(gas: GasSource, train: Train, space: Workspace, tolerance: float, warm:
     """Rate the machine: fill in the results of `train`, and return a `Status`.
 
     `tolerance` bounds the relative miss in the stages' flows. With `warm`, it starts from the solution in `space`.
+    Where the stages balance in two ways, any start leads to the one with the higher pressure.
     """
     enter_machine(gas, train)
     status, failed_stage = UNCONVERGED, 0.0
@@ -70,6 +72,8 @@ def rate(gas: GasSource, train: Train, space: Workspace, tolerance: float, warm:
         if found == SOLVED or (attempt > 0 and found <= BLOW_THROUGH):
             break
     train.totals.failed_stage = failed_stage
+    if status == SOLVED and gas.varies:
+        status = take_highest_solution(gas, train, space, tolerance)
     if status == SOLVED:
         status = _finish(gas, train, around_crank)
     train.totals.status = status
