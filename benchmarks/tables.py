@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from benchmarks.running import header, row
+from objectives.bulk.rater import stage_errors
 from objectives.formula import pack
 from objectives.gas.lookup.builder import tables_for
 from objectives.kernel.coverage import table_plan
@@ -21,7 +22,6 @@ from objectives.machine.design import Machine
 from objectives.machine.exact import ExactRater
 from objectives.machine.records import Cylinder, Duty, Frame
 from optimizer.errors import InputError
-from optimizer.explore.spot_check import stage_errors
 from optimizer.study.loading import load
 
 DUTIES, MACHINES = 80, 14

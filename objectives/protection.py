@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from objectives.constants import Floats
+from objectives.constants import Floats, Size
 from objectives.formula import Records, pack, unpack
 from objectives.gas.fluid import PropertyError
 from objectives.limits import AT_RELIEF, COMBINED_AT_RELIEF
@@ -139,6 +139,11 @@ def settled_gas(machine: Machine, case: RodsAtRelief) -> SettledGas | None:
         return None
 
 
+def clear_of(settle_out: Size, atmosphere: Size | float) -> Size:
+    """The least setting in Pa that stays shut at a settle-out pressure in Pa."""
+    return settle_out + SETTLE_OUT_MARGIN * np.maximum(settle_out - atmosphere, 0.0)
+
+
 def protect(cases: Sequence[RodsAtRelief], settled: Sequence[SettledGas | None]) -> Protection:
     """Set the relief valves for all cases, and write the loads at those settings into their ratings.
 
@@ -147,7 +152,7 @@ def protect(cases: Sequence[RodsAtRelief], settled: Sequence[SettledGas | None])
     """
     first, settings = cases[0], common_settings(cases)
     pressure = max((gas.pressure if gas else math.inf for gas in settled), default=math.inf)
-    clear = pressure + SETTLE_OUT_MARGIN * max(pressure - first.atmosphere, 0.0)
+    clear = clear_of(pressure, first.atmosphere)
     mawps, choice, lifts_at = first.mawps, first.rated.case.relief.blow_down, math.inf
     raised = np.where(first.given > 0, settings, np.maximum(settings, np.minimum(clear, mawps)))
     is_safe = bool((np.minimum(raised, mawps) > pressure).all())

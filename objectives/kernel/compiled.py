@@ -28,6 +28,7 @@ from objectives.lanes import is_plainly_false, negated
 from objectives.machine.batch import Batch, Ratings, new_compositions, new_workspace
 from objectives.machine.interstage_solver import Workspace
 from objectives.machine.records import Constants, Cylinder, Duty, Frame
+from objectives.machine.relief import measure_at_relief
 from objectives.machine.stage import SOLVED, Train
 from objectives.machine.train import rate, size
 
@@ -64,9 +65,11 @@ def _run(
     tolerance: float,
     around_crank: bool,
     sizing_flow: float,
+    only_relief: bool,
 ) -> None:
     """Rate every point, each starting from the solution of the one before; or size them, if given a flow.
 
+    With `only_relief`, the points have their ratings in `out` already, and their loads at relief are measured anew.
     `compositions` has a `Train.compositions` for each point, or one for all to use in turn.
     """
     gas, workspace, warm = by_reference(tables), by_reference(space), False
@@ -87,7 +90,9 @@ def _run(
             out.totals[point],
             by_stage,
         )
-        if sizing_flow > 0:
+        if only_relief:
+            measure_at_relief(by_reference(train), around_crank)
+        elif sizing_flow > 0:
             train.totals.status = size(gas, by_reference(train), sizing_flow)
         else:
             warm = rate(gas, by_reference(train), workspace, tolerance, warm, around_crank) == SOLVED
@@ -108,6 +113,11 @@ class _Example(NamedTuple):
         )
         cylinders = [Cylinder(0, 1, 1.0, 0.0, 0.0)]
         return cls(tables, Batch.of(Duty(1.0, 1.0, 1.0), Constants(), [], [1.0], Frame(1.0, 1.0, 0.0), cylinders))
+
+
+def no_tables() -> Tables:
+    """Empty tables, for work that reads no gas properties."""
+    return _Example.make().tables
 
 
 def _replace(plain: Callable[..., Any], function: Callable[..., Any], inline: bool = True) -> None:
@@ -137,5 +147,6 @@ def load() -> Callable[..., None]:
     """The kernel, from the cache or compiled now."""
     register_formulas()
     tables, batch = _Example.make()
-    arguments = (tables, batch, Ratings.empty(batch), new_compositions(1)[None], new_workspace(), 0.0, False, 0.0)
+    scratch = new_compositions(1)[None], new_workspace()
+    arguments = (tables, batch, Ratings.empty(batch), *scratch, 0.0, False, 0.0, False)
     return compiled(_run, arguments, physics_digest())

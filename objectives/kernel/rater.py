@@ -22,9 +22,8 @@ class TableRater:
     def _call(self, batch: Batch, out: Ratings, sizing_flow: float, compositions: Floats) -> None:
         if out.stages.shape[1] > len(self.tables.grids):
             raise ValueError(f"these tables cover only {len(self.tables.grids)} stages")
-        self._kernel(
-            self.tables, batch, out, compositions, self.workspace, self.tolerance, self.around_crank, sizing_flow
-        )
+        options = self.tolerance, self.around_crank, sizing_flow, False
+        self._kernel(self.tables, batch, out, compositions, self.workspace, *options)
 
     def rate(self, batch: Batch, out: Ratings | None = None) -> Ratings:
         out = out or Ratings.empty(batch)
@@ -51,3 +50,11 @@ class TableRater:
         out.stages["discharge_pressure"][:, :-1] = interstage_pressures
         self._call(batch, out, mass_flow, self._compositions)
         return out.totals["status"]
+
+
+def remeasure_at_relief(batch: Batch, ratings: Ratings, around_crank: bool) -> None:
+    """Give `ratings` their loads at the relief settings that `batch` has now. Every point must be solved."""
+    from objectives.kernel.compiled import load, no_tables  # numba takes half a second to import
+
+    scratch = new_compositions(batch.inlet_compositions.shape[1])[None], new_workspace()
+    load()(no_tables(), batch, ratings, *scratch, 0.0, around_crank, 0.0, True)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from objectives.constants import MAX_STAGES, Flags, Floats
+from objectives.constants import MAX_STAGES, Flags, Floats, Indices
 from objectives.formula import Records, as_matrix, pack, record_type
 from objectives.machine.interstage_solver import Workspace
 from objectives.machine.records import (
@@ -70,6 +70,10 @@ class Batch(NamedTuple):
     def point(self, index: int) -> "Batch":
         """A copy of one point."""
         return Batch(*(array[min(index, len(array) - 1) :][:1].copy() for array in self))
+
+    def take(self, points: Indices) -> "Batch":
+        """Some of the points. An array of one row is shared with the new batch."""
+        return Batch(*(array if len(array) == 1 else array.take(points, axis=0) for array in self))
 
 
 class Ratings(NamedTuple):

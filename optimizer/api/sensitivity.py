@@ -9,6 +9,7 @@ import xarray as xr
 
 from objectives.constants import Floats
 from objectives.limits import FIELDS, KINDS
+from objectives.machine.relief import usual_setting
 from optimizer.api.options import Options
 from optimizer.api.rate import at_its_reach, machines_to_rate, performance_of
 from optimizer.errors import InputError, RunError
@@ -26,7 +27,8 @@ from optimizer.explore.sensitivity import (
     chance_samples,
     default_spreads,
 )
-from optimizer.explore.spot_check import verdict
+from optimizer.explore.spot_check import table_notes
+from optimizer.results.design import Design
 from optimizer.results.limits import limit_coordinate
 from optimizer.results.result import Effort, heading_of
 from optimizer.results.trade import OUTPUTS, CaseChances, Influence, LimitChance, Sensitivity, SensitivityResult
@@ -39,6 +41,7 @@ from optimizer.search.alone import search_alone
 from optimizer.search.executor import Executor
 from optimizer.search.problem import check_searchable, problem_of
 from optimizer.search.services.problem import JointProblem, check_joint_search, joint_problem_of
+from optimizer.study.held import held_document, held_valves, valve_notes
 from optimizer.study.io.files import write_yaml
 from optimizer.study.study import Study
 from optimizer.study.uncertainty import Sampler, Uncertain, uncertain_inputs
@@ -54,7 +57,8 @@ def check_sensitivity(study: Study, options: Options) -> None:
         performance_of(study)
     else:
         (check_joint_search if study.services else check_searchable)(study)
-    Sampler(study, uncertain_inputs(study))
+    inputs = uncertain_inputs(study)
+    Sampler(Study(held_document(study, [one.input.path for one in inputs], {}), study.origin), inputs)
 
 
 def _with_a_machine(study: Study, seed: int, tracker: Tracker) -> Study:
@@ -149,6 +153,15 @@ def _around(study: Study, folder: RunFolder, tracker: Tracker) -> Study:
     return around
 
 
+def _relief_settings(study: Study, design: Design) -> list[list[float]]:
+    """For each service and stage, the usual setting in Pa for its highest pressure in any case or over the range."""
+    names = [service.name for service in study.services] or [None]
+    return [
+        [usual_setting(v.highest_pressure, study.display.atmosphere) for v in design.relief or () if v.service == name]
+        for name in names
+    ]
+
+
 def run_sensitivity(study: Study, folder: RunFolder, tracker: Tracker, executor: Executor) -> SensitivityResult:
     """The tornado, each case's chances and the Sobol indices, or as many of them as are done before a stop."""
     seed, given = folder.manifest["options"]["seed"], bool(study.typed.uncertainty)
@@ -162,9 +175,11 @@ def run_sensitivity(study: Study, folder: RunFolder, tracker: Tracker, executor:
     document = {key: value for key, value in around.document.items() if key != "catalog"}
     document["uncertainty"] = document["uncertainty"] if given else default_spreads(around)
     inputs = uncertain_inputs(with_spreads := Study(document, study.origin))
-    Sampler(with_spreads, inputs)  # refuses default ranges that make no valid study
-    cases = len(study.cases)
-    tasks = [FindTornado(), *(FindChances(n, samples, seed) for n in range(cases)), FindSobol(samples, seed)]
+    paths = [one.input.path for one in inputs]
+    document = held_document(with_spreads, paths, valves := held_valves(with_spreads, paths))
+    Sampler(Study(document, study.origin), inputs)  # refuses default ranges that make no valid study
+    cases, settings = len(study.cases), _relief_settings(around, rated.design)
+    tasks = [FindTornado(), *(FindChances(n, samples, seed, settings) for n in range(cases)), FindSobol(samples, seed)]
     ratings = [0, *[chance_samples(samples)] * cases, samples * (len(inputs) + 2)]
     answers: list[Any] = []
     for answer in _answers(tasks, folder, tracker, executor.sharing(document)):
@@ -208,7 +223,8 @@ def run_sensitivity(study: Study, folder: RunFolder, tracker: Tracker, executor:
         warnings.append(f"The gas blows through a stage in {100 * blown:.3g} % of the samples.")
     far = varied_warnings(around, [(one.input, np.array(one.swing)) for one in inputs])
     warnings += [text for text in far if text not in rated.warnings]
-    assurances, doubts = verdict([error for one in chances for error in one.table_errors])
+    differences = [difference for one in chances for difference in one.table_errors]
+    notes += valve_notes(valves) + table_notes(differences, sum(one.exact for one in chances), "random sample")
     return SensitivityResult(
         **heading_of(study),
         state="done" if is_whole else "stopped",
@@ -218,6 +234,6 @@ def run_sensitivity(study: Study, folder: RunFolder, tracker: Tracker, executor:
         ),
         search=Effort(trials=samples, evaluations=evaluations, seconds=tracker.seconds, seed=seed),
         files={**files},
-        assumptions=rated.assumptions + notes + assurances,
-        warnings=rated.warnings + warnings + doubts,
+        assumptions=rated.assumptions + notes,
+        warnings=rated.warnings + warnings,
     )

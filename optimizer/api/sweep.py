@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import functools
 import itertools
 import math
 import shutil
@@ -13,17 +14,20 @@ import numpy as np
 
 from objectives.machine.records import Status
 from optimizer.api.options import Options
+from optimizer.api.rate import performance_of
 from optimizer.errors import InputError, RunError
 from optimizer.evaluation.cautions import assumptions
 from optimizer.evaluation.fitted import varied_warnings
 from optimizer.evaluation.services import joint_assumptions
 from optimizer.explore.grid import Axis, axes_of
-from optimizer.explore.operating_map import Arrays, MapPlan
+from optimizer.explore.operating_map import FLAGS, MapPlan
+from optimizer.explore.other_cases import OtherCase, further_cases, range_ends
+from optimizer.explore.point_rating import Arrays
 from optimizer.explore.reach_map import ReachPlan, check_reach_map
 from optimizer.explore.selection_chart import ChartPlan, OptimisePoint
 from optimizer.explore.service_map import JointMap, check_map
-from optimizer.explore.spot_check import verdict
-from optimizer.results.limits import limit_coordinate
+from optimizer.explore.spot_check import table_notes
+from optimizer.results.limits import MAP_KINDS, limit_coordinate
 from optimizer.results.result import Effort, heading_of
 from optimizer.results.stored import PENDING
 from optimizer.results.trade import REACHED, Dimension, Grid, SweepResult
@@ -38,6 +42,7 @@ from optimizer.search.executor import Executor, Failure
 from optimizer.search.outcome import Result, without_design
 from optimizer.search.problem import check_searchable, require_flows
 from optimizer.search.services.problem import check_joint_search
+from optimizer.study.held import held_document, swept_valves, valve_notes
 from optimizer.study.paths import path_text
 from optimizer.study.study import Study
 
@@ -51,8 +56,23 @@ def _finds_a_pressure(study: Study) -> bool:
     return bool(study.machines and study.typed.control and study.typed.control.finds_a_pressure)
 
 
+@functools.lru_cache(maxsize=1)  # from the check of a study to its run
+def _other_cases(study: Study) -> list[list[OtherCase]]:
+    """For each service, the operating points that share their relief valves with a map's."""
+    services = study.services or (study,)
+    found = [further_cases(service) for service in services]
+    if study.range_cases:
+        design = performance_of(study).design
+        loadings = [service.loading for service in design.services] if design.services else [design.loading]
+        for service, others, loading in zip(services, found, loadings, strict=True):
+            others += range_ends(service, loading) if service.range_cases and loading else []
+    return found
+
+
 def _plan(study: Study, axes: list[Axis], probe: bool = True) -> MapPlan:
-    return ReachPlan.of(study, axes, probe=False) if _finds_a_pressure(study) else MapPlan.of(study, axes, probe)
+    if _finds_a_pressure(study):
+        return ReachPlan.for_reach(study, axes)
+    return MapPlan.of(study, axes, _other_cases(study)[0], probe)
 
 
 def check_sweep(study: Study, options: Options) -> None:
@@ -63,6 +83,7 @@ def check_sweep(study: Study, options: Options) -> None:
         (check_joint_search if study.services else check_searchable)(study)
     elif study.services:
         check_map(study, axes)
+        _other_cases(study)
         return
     elif _finds_a_pressure(study):
         check_reach_map(study, axes)
@@ -99,7 +120,7 @@ def _tally(arrays: Arrays, plan: MapPlan | JointMap) -> dict[str, int]:
     broken = np.bincount(arrays["binding_limit"][arrays["least_margin"] < 0], minlength=len(plan.fields))
     found |= {_broken(name): int(count) for name, count in zip(limit_coordinate(plan.fields), broken, strict=True)}
     found[_BLOWN] = int((arrays["blow_through"] > 0).reshape(arrays["status"].size, -1).any(axis=1).sum())
-    return found | {name: int(arrays[name].sum()) for name in ("feasible", "saturated_suction")}
+    return found | {name: int(arrays[name].sum()) for name in FLAGS}
 
 
 def _cautions(tally: collections.Counter[str]) -> Iterator[str]:
@@ -152,7 +173,7 @@ def _rate_grid(study: Study, axes: list[Axis], folder: RunFolder, tracker: Track
 
 def _rate_services(study: Study, axes: list[Axis], folder: RunFolder, tracker: Tracker, executor: Executor) -> _Swept:
     """The map is held in memory and written once, so a resumed one starts again."""
-    grid, errors = JointMap(study, axes), list[float]()
+    grid, errors = JointMap(study, axes, _other_cases(study)), list[float]()
     tasks, executor = list(grid.blocks()), executor.sharing(grid.plans)
     executor.on_wait = tracker.tick
     answers = executor.map(tasks, tracker.watcher.stopped)
@@ -172,7 +193,8 @@ def _optimise_grid(study: Study, axes: list[Axis], folder: RunFolder, tracker: T
     for entry in folder.entries(repair=True):
         progress.done, progress.evaluations = progress.done + 1, progress.evaluations + entry["evaluations"]
         tracker.resume_from(entry["seconds"])
-    executor = executor.sharing(ChartPlan(study.document, tuple(axes), stored["seed"], stored["trials"]))
+    document = held_document(study, [axis.path for axis in axes], {})
+    executor = executor.sharing(ChartPlan(document, tuple(axes), stored["seed"], stored["trials"]))
     executor.on_wait, asked = tracker.tick, map(OptimisePoint, range(progress.done, progress.total or 0))
     stream = executor.stream(lambda: next(asked, None), tracker.watcher.stopped)
     with TaskLog(folder / TASKS) as log, contextlib.closing(stream):
@@ -201,7 +223,8 @@ def run_sweep(study: Study, folder: RunFolder, tracker: Tracker, executor: Execu
     tracker.tick(total=points)
     rate_grid = _rate_services if study.services else _rate_grid
     found = (rate_grid if study.machines else _optimise_grid)(study, axes, folder, tracker, executor)
-    assurances, doubts = verdict(found.table_errors or [])
+    notes = valve_notes(swept_valves(study, [axis.path for axis in axes])) if study.machines else []
+    notes += table_notes(found.table_errors or [], found.tally["exact"], "point")
     grid = Grid(
         mode="rate" if study.machines else "optimize",
         points=points,
@@ -211,7 +234,7 @@ def run_sweep(study: Study, folder: RunFolder, tracker: Tracker, executor: Execu
             for a in axes
         ],
         feasible=found.tally["feasible"],
-        broken={name: count for name in limit_coordinate() if (count := found.tally[_broken(name)])},
+        broken={name: count for name in limit_coordinate([*MAP_KINDS]) if (count := found.tally[_broken(name)])},
         statuses={name: found.tally[name] for name in (one.name.lower() for one in Status) if name in found.tally},
         load_steps=found.load_steps,
         table_errors=found.table_errors,
@@ -232,7 +255,6 @@ def run_sweep(study: Study, folder: RunFolder, tracker: Tracker, executor: Execu
         sweep=grid,
         search=effort,
         files={"results": str(found.results)},
-        assumptions=(joint_assumptions if study.services else assumptions)(study, searching=not study.machines)
-        + assurances,
-        warnings=[*study.notes, *far, *_cautions(found.tally), *doubts, *dict.fromkeys(found.notes), *failures],
+        assumptions=(joint_assumptions if study.services else assumptions)(study, searching=not study.machines) + notes,
+        warnings=[*study.notes, *far, *_cautions(found.tally), *dict.fromkeys(found.notes), *failures],
     )

@@ -1,7 +1,7 @@
 """From `sweep` to the axes of a grid."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ from optimizer.study.variation import Input
 MAX_RATED, MAX_OPTIMISED = 200_000_000, 100_000
 """The most points in a grid of ratings, and in one of searches."""
 _MAX_ALONG_AN_AXIS = 10_000_000
+_TAKEN = ("stage", "limit", "case", "service", "design")  # by a dataset's own dimensions
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +98,21 @@ def _names(paths: Sequence[Path]) -> list[str]:
         while parts < len(path) and (
             sum(other[-parts:] == path[-parts:] for other in paths) > 1
             or isinstance(path[-parts], int)
-            or path[-parts] in ("stage", "limit", "case")
+            or path[-parts] in _TAKEN
         ):
             parts += 1
         names.append("_".join(map(str, path[-parts:])))
     return names
+
+
+def variable_name(name: str, axes: Sequence[Axis], by_stage: bool) -> str:
+    """A variable's name in a grid. One that a dimension has taken starts with `stage_` or `design_`."""
+    return f"{'stage' if by_stage else 'design'}_{name}" if any(axis.name == name for axis in axes) else name
+
+
+def stored_name(name: str, variables: Container[Hashable]) -> str | None:
+    """The name that `variable_name` has given a variable, among a dataset's `data_vars`; None if it is not there."""
+    return next((own for own in (name, f"design_{name}", f"stage_{name}") if own in variables), None)
 
 
 def axes_of(study: Study) -> list[Axis]:
@@ -122,6 +133,9 @@ def axes_of(study: Study) -> list[Axis]:
                 raise InputError(
                     key, "has no effect on the rating of the duty", "Remove it, or remove machine to optimise"
                 )
+            if study.machines and "suction_pressure" in path[:-1]:
+                fix = f"Sweep {path_text(path[:-1])} itself. The range still sets the relief valves"
+                raise InputError(key, "is a part of a range, and a map's point has one suction pressure", fix)
         counts = [_span(study, path, v, key)[1] if isinstance(v, Steps) else len(v) for key, path, v in entries]
         most, work = (MAX_RATED, "rated") if study.machines else (MAX_OPTIMISED, "optimised")
         if math.prod(counts) > most or max(counts) > _MAX_ALONG_AN_AXIS:

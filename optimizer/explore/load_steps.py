@@ -40,6 +40,9 @@ class LoadStep(NamedTuple):
             double = np.flatnonzero(own & (first["head_end"] == ACTIVE) & (first["crank_end"] == ACTIVE))
             cylinders["head_end"][:, double[len(double) - idle :]] = DEACTIVATED
             cylinders["pocket_open"][:, own] = np.where(first["fixed_pocket"][own], np.floor(opening), opening)
+            pockets = np.flatnonzero(own & (first["pocket"] > 0) & (cylinders["head_end"][0] == ACTIVE))
+            if first["fixed_pocket"][pockets].all():  # then a share of them is open
+                cylinders["pocket_open"][:, pockets[: round(opening * len(pockets))]] = 1.0
         frames = batch.frames.copy()
         if self.speed is not None:
             frames["speed"] = self.speed

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,12 +10,15 @@ from objectives.machine.design import Machine
 from objectives.machine.records import Status
 from optimizer.errors import InputError
 from optimizer.explore.grid import Axis
-from optimizer.explore.operating_map import Arrays, Block, MapPlan, rate_points
+from optimizer.explore.operating_map import Block, MapPlan
+from optimizer.explore.other_cases import conditions_of
+from optimizer.explore.point_rating import Arrays, CaseRater, RatedPoints, rate_points
 from optimizer.explore.subgrid import SubGrid
 from optimizer.results.figures import Figure
 from optimizer.results.trade import REACHED
 from optimizer.search.control import control_speeds
 from optimizer.search.reach import reach
+from optimizer.study.io.files import Document
 from optimizer.study.machines import idle_ends, pockets_open
 from optimizer.study.paths import path_text, with_values
 from optimizer.study.study import Study
@@ -51,6 +54,12 @@ def check_reach_map(study: Study, axes: Sequence[Axis]) -> None:
 class ReachPlan(MapPlan):
     """Each point is a search of its own, so a block has only a few."""
 
+    @classmethod
+    def for_reach(cls, study: Study, axes: Sequence[Axis]) -> MapPlan:
+        """The plan keeps the study's cases, since one may hold another back through the relief valves."""
+        plan = cls.of(study, axes, probe=False)
+        return replace(plan, document=plan.document | {"cases": study.document.get("cases") or []})
+
     @property
     def chunks(self) -> tuple[int, ...]:
         return *(1 for _ in self.axes[1:]), min(self.shape[-1], _BLOCK_POINTS)
@@ -81,19 +90,26 @@ def _settings(machine: Machine) -> Arrays:
     return {name: np.array([value]) for name, value in found.items()}
 
 
+def _rated_case(study: Study, number: int, reached: Document, machine: Machine) -> RatedPoints:
+    """One case of a study, at the pressure that it has reached."""
+    values = conditions_of(study, number - 1) if number else {}
+    values |= {("duty", key): pressure for key, pressure in reached.items()}
+    subgrid = SubGrid(Study(with_values(study.document | {"cases": []}, values)), [])
+    return RatedPoints(CaseRater(subgrid, on_tables=False), subgrid.points([]), subgrid.case.batch(machine))
+
+
 def _at_its_reach(plan: MapPlan, indices: Sequence[int]) -> Arrays:
     """One point, on the exact path. Where no pressure holds every limit, it is rated at the study's own."""
     try:
         study = _study_at(plan, indices)
-        (keys,), (machine,) = reach(study)
-        subgrid = SubGrid(Study(study.document | {"duty": study.document["duty"] | keys}), [])
+        reached, machines = reach(study)
+        duty, *others = (_rated_case(study, n, keys, machines[n]) for n, keys in enumerate(reached))
     except InputError:
         return {"status": np.array([Status.INVALID])}
-    batch = subgrid.case.batch(machine)
-    found = rate_points(plan, subgrid, subgrid.points([]), batch, None, aside=_OF_THE_SPEED)
-    pressure = getattr(subgrid.case.duty, next(iter(keys)))
+    found = rate_points(plan.fields, duty, others, aside=_OF_THE_SPEED)
+    pressure = getattr(duty.subgrid.case.duty, next(iter(reached[0])))
     found[REACHED.variable] = np.where(found["feasible"], pressure, np.nan)
-    return found | (_settings(machine) if found["status"][0] == Status.SOLVED else {})
+    return found | (_settings(machines[0]) if found["status"][0] == Status.SOLVED else {})
 
 
 @dataclass(frozen=True, eq=False)

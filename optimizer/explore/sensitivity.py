@@ -8,16 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from objectives.bulk.rater import Checked, CheckedRater
 from objectives.constants import Floats
+from objectives.gas.components import WATER
 from objectives.gas.lookup.builder import tables_for
 from objectives.kernel.operating_line import machine_plan
-from objectives.kernel.rater import TableRater
 from objectives.limits import FIELDS, margins, needs_crank
 from objectives.machine.batch import Batch, Ratings
 from objectives.machine.exact import ExactRater
 from optimizer.errors import InputError
 from optimizer.explore.service_samples import joint_spreads, whole_ratings
-from optimizer.explore.spot_check import SpotCheck
+from optimizer.explore.wanted_flow import flow_scales, share_at_inlet
+from optimizer.results.limits import LEAST_SHORTFALL
 from optimizer.results.trade import OUTPUTS
 from optimizer.study.io.files import Document
 from optimizer.study.study import Study
@@ -65,11 +67,15 @@ def default_spreads(study: Study) -> Document:
     return spreads
 
 
-def _outputs(ratings: Ratings, study: Study, number: int = 0) -> Floats:
-    """(output, point) in a case of the study as it stands, whose molar mass a standard flow is put in terms of."""
+def _outputs(study: Study, rated: Sequence[tuple[Batch, Ratings]], number: int = 0) -> Floats:
+    """(output, point) from each service's ratings in one case.
+
+    A standard flow is put in terms of the mass of the case's own gas, as the study stands.
+    """
+    ratings, gas = whole_ratings(study, rated), study.cases[number].path.gas
     display = study.display if study.services else study.displays[number].at_any_suction()
-    units = study.machines[0].units
-    flow = display.flow_of(ratings.totals["mass_flow"], ratings.stages["molar_mass"][:, 0], display.water)
+    units, water = study.machines[0].units, share_at_inlet(gas, rated[0][0], WATER)
+    flow = display.flow_of(ratings.totals["mass_flow"], ratings.stages["molar_mass"][:, 0], water)
     power, demands = ratings.totals["brake_power"], ratings.demands
     load = np.maximum(demands["rod_compression"], demands["rod_tension"]).max(axis=1)
     specific = power / (flow * ratings.totals["gas_yield"])
@@ -94,18 +100,23 @@ class _Sampled:
         ends = np.array([[one.low for one in self.inputs], [one.high for one in self.inputs]])
         corners = np.random.default_rng(0).integers(2, size=(512, len(self.inputs)))
         spreads = zip(self.services, self._batches(np.take_along_axis(ends, corners, axis=0)), strict=True)
-        self._tables = [tables_for(machine_plan(service.cases[number], spread)) for service, spread in spreads]
+        self.raters = [
+            CheckedRater(service.cases[number].path, tables_for(machine_plan(service.cases[number], spread)))
+            for service, spread in spreads
+        ]
 
     def _batches(self, numbers: Floats) -> list[Batch]:
         return self._sampler.batches(numbers)[self._number :: len(self.study.cases)]
 
-    def rate(self, chances: Floats) -> list[tuple[Batch, Ratings]]:
-        """Each service, at quantiles (input, sample) of each input."""
+    def rate(self, chances: Floats, settings: Sequence[Sequence[float]] = ()) -> list[Checked]:
+        """Each service, at quantiles (input, sample) of each input. `settings` has each one's least relief settings."""
         numbers = np.column_stack([one.quantile(own) for one, own in zip(self.inputs, chances, strict=True)])
         found = []
-        for service, batch, tables in zip(self.services, self._batches(numbers), self._tables, strict=True):
+        for index, (service, batch) in enumerate(zip(self.services, self._batches(numbers), strict=True)):
+            if settings:
+                batch.cylinders["shared_relief"] = np.take(settings[index], batch.cylinders["stage"])
             crank = needs_crank(service.limits.allowed(batch.point(0), service.cases[self._number].molar_mass))
-            found.append((batch, TableRater(tables, crank).rate(batch)))
+            found.append(self.raters[index].rate(batch, crank))
         return found
 
 
@@ -130,7 +141,7 @@ class FindSobol:
         sampled, unsolved = _Sampled(document, 0), []
 
         def function(chances: Floats) -> Floats:
-            outputs = _outputs(whole_ratings(sampled.study, sampled.rate(chances)), sampled.study)
+            outputs = _outputs(sampled.study, [(one.batch, one.ratings) for one in sampled.rate(chances)])
             unsolved.append(np.isnan(outputs[0]))
             return np.where(
                 np.isnan(outputs), np.nansum(outputs, axis=1)[:, None] / max((~unsolved[-1]).sum(), 1), outputs
@@ -156,6 +167,7 @@ class Chances(NamedTuple):
     samples: int
     table_errors: list[float]
     blow_through: float = 0.0
+    exact: int = 0  # the samples that were rated on the equation of state
 
 
 @dataclass(frozen=True)
@@ -165,32 +177,39 @@ class FindChances:
     number: int
     samples: int
     seed: int
+    relief_settings: Sequence[Sequence[float]] = ()
+    """For each service and stage, the setting in Pa that the study's own cases call for. A sample may need more."""
     answer = Chances
 
     def run(self, document: Document) -> Chances:
         """A sample without a rating counts against `any_limit`, and against no single limit."""
         sampled, count = _Sampled(document, self.number), chance_samples(self.samples)
-        rated = sampled.rate(np.random.default_rng([self.seed, 1]).random((len(sampled.inputs), count)))
-        study, check, limits, enough = sampled.study, SpotCheck(), [], []
+        chances = np.random.default_rng([self.seed, 1]).random((len(sampled.inputs), count))
+        checked = sampled.rate(chances, self.relief_settings)
+        study, rated, limits, enough = sampled.study, [(one.batch, one.ratings) for one in checked], [], []
         for service, (batch, own) in zip(sampled.services, rated, strict=True):
             case = service.cases[self.number]
             limits.append(np.broadcast_to(service.limits.allowed(batch, case.molar_mass), own.demands.shape))
-            enough += [_outputs(own, service, self.number)[0] >= case.mass_flow] if case.mass_flow else []
-            check.offer(case.path, batch, own)
+            if case.mass_flow:
+                display = service.displays[self.number]
+                wanted = case.mass_flow / display.unit("flow").scale * flow_scales(case.path.gas, display, batch)
+                enough.append(service.machines[0].units * own.totals["mass_flow"] >= wanted * (1 - LEAST_SHORTFALL))
         ratings, allowed = whole_ratings(study, rated), np.hstack(limits)
         broken, unsolved = (
             np.asarray((margins(ratings.demands, allowed) < 0).any(axis=1)),
             ratings.totals["status"] != 0,
         )
         applies = [np.isfinite(allowed[field]).any() for field in FIELDS]
-        outputs = _outputs(ratings, study, self.number)
+        outputs = _outputs(study, rated, self.number)
         short = float((~np.all(enough, axis=0)).mean()) if enough else math.nan
         quantiles = np.full((len(OUTPUTS), 3), np.nan)
         if not unsolved.all():
             quantiles = np.quantile(outputs[:, ~unsolved], [0.05, 0.5, 0.95], axis=1).T
         by_limit, failing = np.where(applies, broken.mean(axis=0), np.nan), broken.any(axis=1) | unsolved
         mishaps = float(failing.mean()), float(unsolved.mean()), short
-        return Chances(by_limit, *mishaps, quantiles, count, check.errors(), float(ratings.blows_through.mean()))
+        differences = [difference for rater in sampled.raters for difference in rater.differences]
+        exact = int(np.any([one.is_exact for one in checked], axis=0).sum())
+        return Chances(by_limit, *mishaps, quantiles, count, differences, float(ratings.blows_through.mean()), exact)
 
 
 class Tornado(NamedTuple):
@@ -213,8 +232,7 @@ class FindTornado:
 
         def rated(one: Study) -> Floats:
             each = ((own.design_case.path, batches_of(own)[0]) for own in one.services or (one,))
-            ratings = whole_ratings(one, [(batch, ExactRater(path).rate(batch)) for path, batch in each])
-            outputs: Floats = _outputs(ratings, study)[:, 0]
+            outputs: Floats = _outputs(study, [(batch, ExactRater(path).rate(batch)) for path, batch in each])[:, 0]
             return outputs
 
         swings = [[rated(varied(study, {one.input.path: one.input.text(end)})) for end in one.swing] for one in inputs]

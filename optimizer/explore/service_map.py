@@ -10,14 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from objectives.constants import Floats
-from objectives.limits import FIELDS
 from objectives.machine.geometry import friction_per_throw
 from objectives.machine.records import Constants, Status
 from objectives.services import whole_frame
 from optimizer.errors import InputError
 from optimizer.explore.grid import Axis
-from optimizer.explore.operating_map import BY_STAGE, Arrays, Block, MapPlan
+from optimizer.explore.operating_map import Block, MapPlan
+from optimizer.explore.other_cases import OtherCase
+from optimizer.explore.point_rating import BY_STAGE, Arrays
+from optimizer.results.limits import MAP_KINDS
 from optimizer.results.services import service_variable
+from optimizer.study.held import held_document
 from optimizer.study.paths import Path, path_text
 from optimizer.study.services import entries_of, frame_friction
 from optimizer.study.study import NEIGHBOURS, Study
@@ -25,6 +28,7 @@ from optimizer.study.uncertainty import varied
 
 MAX_POINTS, _MAX_OF_THE_FRAME = 1_000_000, 5_000
 _NOT_SWEPT = ("name", "cases", "search", "service", "throw", "hours")
+_OF_A_SERVICE = ("status", "mass_flow", "brake_power", "molar_mass", "water_content")
 _MOVE_MASSES = ("bore", "count", "tail_rod", "piston_mass")  # and so the balance weights of other services
 
 
@@ -75,15 +79,18 @@ class ServiceBlock:
     block: Block
 
     def run(self, plans: Sequence[MapPlan]) -> tuple[Arrays, list[float]]:
-        """Every variable for this block, and the errors that its spot checks found."""
+        """Every variable for this block, and what its spot checks found."""
         return self.block.run(plans[self.service])
 
 
 class JointMap:
-    """The grid of a study with services. Each of `plans` has only the axes that reach its service."""
+    """The grid of a study with services. Each of `plans` has only the axes that reach its service.
 
-    def __init__(self, study: Study, axes: Sequence[Axis]) -> None:
-        study = Study(study.document | study.pinned_driver, study.origin) if study.pinned_driver else study
+    `others` has each service's other cases.
+    """
+
+    def __init__(self, study: Study, axes: Sequence[Axis], others: Sequence[Sequence[OtherCase]]) -> None:
+        study = Study(held_document(study, [axis.path for axis in axes], {}) | study.pinned_driver, study.origin)
         self._study, self._axes, self.shape = study, axes, tuple(map(len, axes))
         self.plans: list[MapPlan] = []
         self._shapes: list[tuple[int, ...]] = []
@@ -95,11 +102,11 @@ class JointMap:
                 if path
             ]
             as_it_is = Axis("speed", ("machine", "speed"), None, np.zeros(0), (study.document["machine"]["speed"],))
-            self.plans.append(MapPlan.of(service, own or [as_it_is]))
+            self.plans.append(MapPlan.of(service, own or [as_it_is], others[number]))
             self._shapes.append(tuple(len(axis) if path else 1 for axis, path in zip(axes, paths, strict=True)))
         self._arrays = [plan.empty(plan.shape) for plan in self.plans]
         self.stages = max(plan.stages for plan in self.plans)
-        self.fields = tuple(field for field in FIELDS if any(field in plan.fields for plan in self.plans))
+        self.fields = tuple(field for field in MAP_KINDS if any(field in plan.fields for plan in self.plans))
 
     def blocks(self) -> Iterator[ServiceBlock]:
         """Every block, in a fixed order."""
@@ -142,7 +149,7 @@ class JointMap:
 
     def joined(self) -> Arrays:
         """The whole machine's variables, each service's (*grid, service), and its stages' (*grid, service, stage)."""
-        own: Arrays = {name: self._stacked(name) for name in ("status", "mass_flow", "brake_power", "molar_mass")}
+        own: Arrays = {name: self._stacked(name) for name in _OF_A_SERVICE}
         found: Arrays = {name: self._stacked(name, self.stages) for name in BY_STAGE}
         friction, most = self._of_the_frame()
         status = np.where(np.isnan(friction), Status.INVALID, own["status"].max(axis=-1)).astype(np.int8)
@@ -151,6 +158,7 @@ class JointMap:
         found |= {"status": status, "brake_power": power, "frame_friction": np.where(solved, friction, np.nan)}
         found |= {"mass_flow": own["mass_flow"].sum(axis=-1), "feasible": solved}
         found["saturated_suction"] = solved & self._stacked("saturated_suction").any(axis=-1)
+        found["exact"] = self._stacked("exact").all(axis=-1)
         found |= {"binding_limit": np.full(self.shape, -1, np.int8), "least_margin": np.full(self.shape, np.nan)}
         if self.fields:
             margin: Floats = self._stacked("margin", len(self.fields)).astype(float)
@@ -158,7 +166,7 @@ class JointMap:
                 margin[..., self.fields.index("power")] = (1 - power / most)[..., None]
             flat = np.where(np.isnan(margin), np.inf, margin).reshape(*self.shape, -1)
             least = flat.min(axis=-1)
-            known = solved & np.isfinite(least)
+            known = solved & (least < np.inf)
             found |= {
                 "margin": margin,
                 "least_margin": np.where(known, least, np.nan),

@@ -27,9 +27,10 @@ from objectives.gas.split import MOSTLY_LIQUID
 from objectives.kernel.operating_line import machine_plan
 from objectives.limits import Limits
 from objectives.machine.batch import Batch
-from objectives.machine.stage import first_flange
+from objectives.machine.stage import first_flange, last_flange
 from optimizer.errors import InputError
 from optimizer.explore.grid import Axis
+from optimizer.explore.wanted_flow import flow_scales, share_at_inlet
 from optimizer.results.sources import liquid_per_gas
 from optimizer.study.gases import Stream
 from optimizer.study.paths import Path
@@ -37,8 +38,10 @@ from optimizer.study.study import Study
 from optimizer.study.uncertainty import varied
 
 Cell = tuple[str, str, tuple[int, ...]]
-"""One number of a point: the array of the batch (or `limits`, or `flow`), its field, and its place in the row."""
+"""One number of a point: the array of the batch (or another kind of input), its field, and its place in the row."""
 _SUCTION = (("duty", "suction_pressure"), ("duty", "suction_temperature"))
+_FLOW: Cell = ("flow", "", ())
+_AFTERCOOLER: Cell = ("aftercooler", "", ())
 _PROBES = 7
 _DRY_PROBES = 24
 _RECORDS = ("duties", "constants", "interstages", "frames", "cylinders")
@@ -47,14 +50,16 @@ _RECORDS = ("duties", "constants", "interstages", "frames", "cylinders")
 def _numbers(study: Study) -> dict[Cell, float]:
     batch = study.design_case.batch(study.machines[0])
     found: dict[Cell, float] = {("limits", field, ()): value for field, value in study.limits.given}
-    if study.typed.control and study.design_case.mass_flow:
-        found["flow", "", ()] = study.design_case.mass_flow
+    found[_AFTERCOOLER] = study.design_case.aftercooler_temperature
+    if flow := study.typed.duty.flow:  # in its own unit, whose mass depends on each point's gas
+        found[_FLOW] = flow.number * (1 + study.design_case.capacity_margin)
     for name in _RECORDS:
         row = getattr(batch, name)[0]
         for field in row.dtype.names:
             found |= {(name, field, place): float(value) for place, value in np.ndenumerate(row[field])}
     # As typed: a saturated vapour is moved to its dew point later, point by point.
     found["duties", "suction_temperature", ()] = study.typed.duty.suction_temperature.si
+    del found["duties", "oxygen", ()]  # it follows each point's gas too
     return found
 
 
@@ -66,6 +71,10 @@ def _structure(study: Study, path: Path) -> object:
         case.path,
         path in _SUCTION or case.inlet,
         machine.units,
+        machine.volumes,
+        study.typed.duty.flow and (study.display.flow, study.display.is_dry),
+        (case.relief.by_shutdown, case.relief.blow_down),
+        study.typed.practice,
         counts,
         study.limits.defaults,
         study.typed.control,
@@ -110,7 +119,8 @@ class Points(NamedTuple):
 
     batch: Batch
     limits: Limits
-    flows: Floats  # asked for, kg/s
+    flows: Floats  # asked for, with the margin on capacity, kg/s; NaN if none is
+    aftercooler_temperature: Floats | float
     valid: Flags  # False where the inputs make no valid study
     liquid: Flags  # True where the suction is mostly liquid
     inlet_liquid: Floats | None = None  # for each unit mass of gas; None where it is the case's throughout
@@ -137,7 +147,7 @@ class SubGrid:
             if line is None or any(set(line) & set(other) for other in self._lines):
                 raise ValueError(axis.name)
             self._lines.append(line)
-        self._template = self.case.batch(study.machines[0])
+        self._own, self._template = _numbers(study), self.case.batch(study.machines[0])
         if any(("duties", "suction_pressure", ()) in line for line in self._lines):
             self._template.duties["suction_temperature"] = study.typed.duty.suction_temperature.si
         self._stream = Stream.of(study.typed.gas, "gas", [])
@@ -157,7 +167,7 @@ class SubGrid:
             direct = _numbers(
                 varied(self.study, {axis.path: axis.value(i) for axis, i in zip(self.axes, indices, strict=True)})
             )
-            filled = _numbers(self.study) | {c: v[0] for c, v in self._values([np.array([i]) for i in indices]).items()}
+            filled = self._own | {c: v[0] for c, v in self._values([np.array([i]) for i in indices]).items()}
             return not any(_differs(round(value, 12), round(filled[cell], 12)) for cell, value in direct.items())
         return True
 
@@ -236,9 +246,27 @@ class SubGrid:
                 cells[:, *place] = column
         return self._template._replace(**arrays)
 
-    def points(self, indices: Sequence[Indices]) -> Points:
-        """The points at these indices along each fast axis."""
-        values, count = self._values(indices), len(indices[0]) if indices else 1
+    def _has_valid_settings(self, batch: Batch) -> Flags:
+        """Whether the settings of `relief` rise from stage to stage, and the last one lies above the discharge."""
+        relief, stages = self.case.relief, batch.cylinders["stage"][0].tolist()
+        valid, before = np.ones(batch.size, dtype=bool), np.zeros(batch.size)
+        for stage in np.flatnonzero(relief.given(batch.stage_count)).tolist():
+            setting = batch.cylinders["relief_pressure"][:, stages.index(stage)]
+            valid &= setting >= before
+            valid &= (stage < batch.stage_count - 1) | (setting > last_flange(batch.duty_columns))
+            before = setting
+        return valid
+
+    def _with_own_oxygen(self, batch: Batch) -> Batch:
+        """`batch`, which has a duty and an inlet gas for each point."""
+        gas = self.case.path.gas
+        joining = self.case.path.side_matrix @ (np.array(gas.components) == "oxygen")
+        batch.duties["oxygen"] = np.maximum(share_at_inlet(gas, batch, "oxygen"), joining.max())
+        return batch
+
+    def points(self, indices: Sequence[Indices], count: int = 1) -> Points:
+        """The `count` points at these indices along each fast axis."""
+        values = self._values(indices)
         batch, liquid = self._fill(values), np.zeros(count, dtype=bool)
         if batch.size < count:  # no axis touches the records
             batch = batch._replace(duties=np.repeat(batch.duties, count))
@@ -246,7 +274,7 @@ class SubGrid:
         valid = (duties.discharge_pressure >= 1.001 * duties.suction_pressure) & (duties.suction_pressure >= 100)
         valid = valid & (first_flange(duties) >= duties.suction_pressure / 2) & ~liquid
         rods = np.maximum(batch.frames["rod_diameter"][:, None], batch.cylinders["tail_rod"])
-        valid &= (batch.cylinders["bore"] > rods).all(axis=1)
+        valid &= (batch.cylinders["bore"] > rods).all(axis=1) & self._has_valid_settings(batch)
         inlet_liquid = None
         saturated = np.full(count, self._is_saturated)
         if not self._inlet_is_constant:
@@ -261,12 +289,16 @@ class SubGrid:
             batch = batch._replace(duties=np.resize(batch.duties, count))
             batch.duties["suction_temperature"] = np.array([inlet.temperature for inlet in known])[inverse]
             saturated = np.array([inlet.is_saturated for inlet in known])[inverse]
+            batch = self._with_own_oxygen(batch)
         given: dict[str, Any] = dict(self.study.limits.given) | {
             cell[1]: v[:, None] for cell, v in values.items() if cell[0] == "limits"
         }
         limits = dataclasses.replace(self.study.limits, given=tuple(given.items()))
-        flows = values.get(("flow", "", ()), np.full(count, self.case.mass_flow or math.nan))
-        return Points(batch, limits, flows, valid, liquid, inlet_liquid, saturated)
+        flows = np.full(count, math.nan)
+        if _FLOW in self._own:
+            flows = values.get(_FLOW, self._own[_FLOW]) * flow_scales(self.case.path.gas, self.study.display, batch)
+        aftercooler = values.get(_AFTERCOOLER, self._own[_AFTERCOOLER])
+        return Points(batch, limits, flows, aftercooler, valid, liquid, inlet_liquid, saturated)
 
 
 def fast_axes(study: Study, axes: Sequence[Axis]) -> list[int]:

@@ -12,7 +12,7 @@ import xarray as xr
 import xlsxwriter
 
 from objectives.machine.records import Status
-from optimizer.explore.grid import Axis
+from optimizer.explore.grid import Axis, stored_name
 from optimizer.report.content import ReportContent
 from optimizer.study.display import Display
 
@@ -46,8 +46,9 @@ def _variable_columns(
         unit = display.unit(kind).name
         values = values.astype(float) / (60 if kind == "speed" else 1)
 
-        def of_the_gas(name: str, usual: float) -> Any:
-            if name not in dataset or kind not in ("flow", "specific power"):
+        def of_the_gas(figure: str, usual: float) -> Any:
+            name = stored_name(figure, dataset.data_vars)
+            if name is None or kind not in ("flow", "specific power"):
                 return np.array(usual)
             gas = dataset[name] if "case" in variable.dims else dataset[name].isel(case=0, missing_dims="ignore")
             return gas.transpose(*rows, *extra).to_numpy().reshape(values.shape)

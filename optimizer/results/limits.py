@@ -20,12 +20,15 @@ MOTOR_SPEED = LimitKind("speed", "motor", "speed, against the motor's only one",
 SETTLE_OUT = LimitKind("settle_out", "", "settle-out pressure, with no blow-down", "pressure")
 """These two are limits of all cases together, and are listed only where they are broken."""
 _BY_NAME = {(kind.name, kind.part or None): kind for kind in (*KINDS.values(), *DUTY_KINDS, MOTOR_SPEED, SETTLE_OUT)}
+MAP_KINDS = {field: KINDS[field] for field in FIELDS}
+MAP_KINDS |= {"flow": FLOW_TOO_LOW, "motor_speed": MOTOR_SPEED, "settle_out": SETTLE_OUT}
+"""All that can keep a point of a map from being feasible, in the order of its dataset."""
 _FIELD_OF = {kind: field for field, kind in KINDS.items()}
 
 
 def limit_coordinate(fields: Sequence[str] = FIELDS) -> list[str]:
     """The limits' labels in a dataset, such as `rod_load.tension`."""
-    return [".".join(filter(None, (KINDS[field].name, KINDS[field].part))) for field in fields]
+    return [".".join(filter(None, (MAP_KINDS[field].name, MAP_KINDS[field].part))) for field in fields]
 
 
 def kind_at(coordinate: str) -> LimitKind:

@@ -17,6 +17,13 @@ OUTPUTS = {
     "rod_load": Figure.of("Peak rod load", "force", "peak gas rod load"),
 }
 """The figures whose sensitivity is found."""
+MAP_FAULTS = {
+    "flow.least": "Short of the flow",
+    "speed.motor": "No motor has this speed",
+    "settle_out": "A relief valve lifts after a stop",
+    "oxygen": "Too much oxygen for lubricated cylinders",
+}
+"""What is wrong at a point of a map, for those of a dataset's `limit` whose label alone would not say it."""
 REACHED = Figure.of(
     "Pressure reached",
     "pressure",
@@ -50,6 +57,7 @@ class Grid(Record):
     statuses: dict[str, int]
     load_steps: list[str] | None = optional()
     table_errors: list[float] | None = optional()
+    """For each block of a map, the most by which a spot check on the tables differed from the exact path."""
     reached_Pa: list[float] | None = optional()
     """Where `control` finds a pressure: the lowest and the highest over the grid, or none."""
 

@@ -78,15 +78,16 @@ def _counted_share(flow: Unit, molar_mass: Size, water: Size | float) -> Size:
     return 1 - water * _WATER_MOLAR_MASS / molar_mass if flow.kind == "mass flow" else 1 - water + 0 * molar_mass
 
 
-def mass_per_flow_unit(flow: Unit, molar_mass: float, density: float, uncounted_water: float = 0.0) -> float:
+def mass_per_flow_unit(flow: Unit, molar_mass: Size, density: Size, uncounted_water: Size | float = 0.0) -> Size:
     """The mass flow in kg/s of one `flow`. Standard and free-air volumes are of ideal gas; `density` is at suction.
 
     `uncounted_water` is the mole fraction of water that a dry flow leaves out, and that the gas carries all the same.
     """
+    mass: Size | float
     if flow.base:
         mass = flow.base[0] / (GAS_CONSTANT * flow.base[1]) * molar_mass
     else:
-        mass = {"actual flow": density, "molar flow": molar_mass, "mass flow": 1.0}[flow.kind]
+        mass = density if flow.kind == "actual flow" else molar_mass if flow.kind == "molar flow" else 1.0
     return flow.scale * mass / _counted_share(flow, molar_mass, uncounted_water)
 
 

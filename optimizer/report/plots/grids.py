@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from objectives.machine.records import Status
-from optimizer.explore.grid import Axis, axes_of
+from optimizer.explore.grid import Axis, axes_of, stored_name
 from optimizer.report.plots.chart import PALETTE, RED, Chart, axis, plain
 from optimizer.results.codec import Json
 from optimizer.results.design import OBJECTIVE_FIGURES
 from optimizer.results.figures import Figure
 from optimizer.results.stored import MACHINE_FIGURES, PENDING
-from optimizer.results.trade import REACHED, SweepResult
+from optimizer.results.trade import MAP_FAULTS, REACHED, SweepResult
 from optimizer.results.wording import limit_label, plural, reach_label, sentence
 from optimizer.study.study import Study
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _MOST_ALONG, _MOST_LINES = 120, 6
 _GREY = "#b9c2ca"
+_NO_STEP = "No step does the duty within the limits"
 _NO_RATING = {
     PENDING: "Not reached",
     Status.NO_FLOW: "No flow",
@@ -55,7 +56,8 @@ class _Plane:
 
     def values(self, name: str) -> NDArray[Any]:
         """A variable as (second axis, first axis). Of one that each stage has, the largest."""
-        own = self._dataset[name].isel({one.name: picks for one, picks in zip(self.axes, self._picks, strict=True)})
+        own = self._dataset[stored_name(name, self._dataset.data_vars)]
+        own = own.isel({one.name: picks for one, picks in zip(self.axes, self._picks, strict=True)})
         own = own.fillna(0).max("stage") if "stage" in own.dims else own
         return np.atleast_2d(own.transpose(*(one.name for one in reversed(self.axes))).to_numpy())
 
@@ -113,11 +115,11 @@ class _Plane:
         """A variable as contours, or as a line for each of a few values of the second axis."""
         display = study.display.at_any_suction()
         variable, label, kind = figure.variable, sentence(figure.label), figure.quantity
-        water = self.values("water_content") if display.is_dry else 0.0
-        raw, unit = (
-            display.values_for(kind, self.values(variable).astype(float), self.values("molar_mass"), water),
-            display.unit(kind).name,
-        )
+        values, unit = self.values(variable).astype(float), display.unit(kind).name
+        raw = display.value(kind, values)
+        if not study.services:  # whose flows add up as masses
+            water = self.values("water_content") if display.is_dry else 0.0
+            raw = display.values_for(kind, values, self.values("molar_mass"), water)
         z = np.vectorize(lambda value: float(f"{value:.5g}"))(raw)
         if len(z) > _MOST_LINES:
             contours = {"type": "contour", "x": self.ticks(0), "y": self.ticks(1), "z": z, "showscale": False}
@@ -139,7 +141,7 @@ class _Plane:
                 "x": np.broadcast_to(x, z.shape)[broken],
                 "y": z[broken],
                 "mode": "markers",
-                "name": "A limit is broken",
+                "name": "Short of flow, or beyond a limit",
             }
             traces.append(
                 marks | {"marker": {"color": RED, "symbol": "x-thin", "size": 5, "line": {"width": 1, "color": RED}}}
@@ -159,30 +161,24 @@ def _operating_map(study: Study, plane: _Plane, result: SweepResult, dataset: "x
     binding, feasible = plane.values("binding_limit"), plane.values("feasible")
     labels, colours = np.full(binding.shape, "Rated", dtype=object), {"Rated": _pale(PALETTE[0])}
     for number, code in enumerate(np.unique(binding[binding >= 0]).tolist()):
-        name, colour = limit_label(str(dataset["limit"].to_numpy()[code])), PALETTE[number % len(PALETTE)]
-        labels[(binding == code) & feasible], labels[(binding == code) & ~feasible] = (
-            f"Nearest: {name}",
-            f"Broken: {name}",
-        )
-        colours |= {f"Nearest: {name}": _pale(colour), f"Broken: {name}": colour}
+        name, colour = str(dataset["limit"].to_numpy()[code]), PALETTE[number % len(PALETTE)]
+        nearest, broken = f"Nearest: {limit_label(name)}", MAP_FAULTS.get(name, f"Broken: {limit_label(name)}")
+        labels[(binding == code) & feasible], labels[(binding == code) & ~feasible] = nearest, broken
+        colours |= {nearest: _pale(colour), broken: colour}
     if "blow_through" in dataset:  # a map of an earlier model gave such points no rating
         label = "Rated, but a stage blows through"
         labels[(plane.values("blow_through") > 0) & feasible], colours[label] = label, _pale(_GREY)
     labels, greys = _with_unrated(labels, plane.values("status"))
-    caption = "Pale: within every limit, coloured by the one with the least margin. Strong: that limit is broken."
+    caption = "Pale: within every limit, coloured by the one with the least margin. Strong: what fails worst."
     if result.sweep.reached_Pa:
         yield plane.surface(study, dataclasses.replace(REACHED, label=reach_label(study)))
     title = "Operating map" if result.sweep.reached_Pa is None else "What stops it going further"
     yield plane.regions("operating_map", title, labels, colours | greys, caption)
     if steps := result.sweep.load_steps:
-        labels = np.where(
-            feasible, np.array(steps, dtype=object)[plane.values("load_step")], "No step is within the limits"
-        )
+        labels = np.where(feasible, np.array(steps, dtype=object)[plane.values("load_step")], _NO_STEP)
         used = [step for step in steps if (labels == step).any()]
         colours = {step: (PALETTE + tuple(map(_pale, PALETTE)))[i % 20] for i, step in enumerate(used)}
-        yield plane.regions(
-            "load_steps", "Best load step", labels, colours | {"No step is within the limits": _GREY}, ""
-        )
+        yield plane.regions("load_steps", "Best load step", labels, colours | {_NO_STEP: _GREY}, "")
     yield plane.surface(study, MACHINE_FIGURES["mass_flow"])
     yield plane.surface(study, MACHINE_FIGURES["brake_power"])
 

@@ -7,7 +7,8 @@ from optimizer.report.content import Notes, ReportContent, cautions
 from optimizer.report.sheet import Cell, Row, Sheet
 from optimizer.report.sheets.performance import totals_sheet
 from optimizer.report.sheets.services import whole_sheet
-from optimizer.results.trade import OUTPUTS, CaseChances, Influence, SensitivityResult, SweepResult
+from optimizer.results.trade import MAP_FAULTS, OUTPUTS, CaseChances, Influence, SensitivityResult, SweepResult
+from optimizer.results.verdict import other_faults
 from optimizer.results.wording import headline, limit_label, plural, reach_label, sentence
 from optimizer.study.study import Study
 
@@ -50,7 +51,7 @@ def sweep_content(study: Study, result: SweepResult) -> ReportContent:
         cells = Cell(str(one.first)), Cell(str(one.last)), Cell(f"{one.points:,}", one.points)
         grid.rows.append(Row(one.path, "", cells))
     tally = {"Within every limit" if found.is_map else "A feasible design": found.feasible}
-    tally |= {f"Breaks the {limit_label(name)}": count for name, count in found.broken.items()}
+    tally |= {MAP_FAULTS.get(name, f"Breaks the {limit_label(name)}"): count for name, count in found.broken.items()}
     if not found.is_map:
         tally["No feasible design"] = found.statuses.get("solved", 0) - found.feasible
     tally |= {label: found.statuses.get(name, 0) for name, label in _STATUSES.items()}
@@ -59,8 +60,10 @@ def sweep_content(study: Study, result: SweepResult) -> ReportContent:
             share = 100 * count / found.points
             counts.rows.append(Row(label, "", (Cell(f"{count:,}", count), Cell(f"{share:.1f} %", share))))
     if found.broken:
-        counts.note = "A point that breaks several limits is counted under the worst."
+        counts.note = "A point with several faults is counted under the worst."
     state = "are within every limit" if found.is_map else "have a feasible design"
+    if "flow.least" in found.broken:
+        state = "meet the flow within every limit"
     verdict = f"{found.feasible:,} of {plural(found.points, 'point')} {state}."
     if found.done < found.points:
         verdict = f"It was stopped after {found.done:,} of {plural(found.points, 'point')}"
@@ -121,8 +124,12 @@ def sensitivity_content(study: Study, result: SensitivityResult) -> ReportConten
         verdict = f"All limits hold {100 * worst.all_limits_hold:.1f} % of the time{where}."
         if (likeliest := max(worst.limits, key=lambda limit: limit.chance, default=None)) and likeliest.chance:
             verdict += f" The likeliest to break is the {likeliest.kind.label}, at {100 * likeliest.chance:.1f} %."
+        if short := max((one.short_of_flow for one in found.chances if one.short_of_flow > 0), default=0.0):
+            verdict += f" It falls short of its flow {100 * short:.1f} % of the time."
     reasons = [Notes("What matters most", why), Notes("The machine", [sentence(headline(study, result.design)) + "."])]
     totals = whole_sheet if study.services else totals_sheet
     sheets = [tornado, *[sobol] * found.has_indices, *([_chance_sheet(study, found.chances)] if worst else [])]
-    is_sound = worst is not None and worst.all_limits_hold >= 0.95
+    faults = other_faults(study, result.design)
+    verdict += "".join(f" {fault}" for fault in faults)
+    is_sound = worst is not None and worst.all_limits_hold >= 0.95 and not faults
     return ReportContent(verdict, is_sound, reasons, [*sheets, totals(study, result.design)], cautions(result))

@@ -12,8 +12,9 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from optimizer.explore.grid import Axis
-from optimizer.explore.operating_map import Arrays, Block, MapPlan
+from optimizer.explore.grid import Axis, variable_name
+from optimizer.explore.operating_map import FLAGS, Block, MapPlan
+from optimizer.explore.point_rating import Arrays
 from optimizer.results.codec import Json
 from optimizer.results.limits import limit_coordinate
 from optimizer.results.stored import MARGIN, PENDING
@@ -23,11 +24,6 @@ from optimizer.search.outcome import Outcome
 from optimizer.study.study import Study
 
 _COMPRESSOR = numcodecs.Blosc("lz4", 1, numcodecs.Blosc.SHUFFLE)
-
-
-def variable_name(name: str, axes: Sequence[Axis], by_stage: bool) -> str:
-    """A variable's name in a grid. One that a dimension has taken starts with `stage_` or `design_`."""
-    return f"{'stage' if by_stage else 'design'}_{name}" if any(axis.name == name for axis in axes) else name
 
 
 def map_bytes(plan: MapPlan) -> int:
@@ -40,9 +36,7 @@ def _map_attributes(plan: MapPlan, study: Study) -> dict[str, Json]:
     found: dict[str, Json] = {name: attributes(figure, study) for name, figure in figures.items()}
     status = {"flag_values": [PENDING, *np.asarray(STATUS_ATTRIBUTES["flag_values"]).tolist()]}
     status_attributes = status | {"units": "1", "flag_meanings": f"pending {STATUS_ATTRIBUTES['flag_meanings']}"}
-    plain = {
-        "feasible": "rated, and within every limit",
-        "saturated_suction": "rated, with the suction taken as a saturated vapour",
+    plain = FLAGS | {
         "binding_limit": "the place along `limit` of the least margin; -1 if there is none",
         "binding_stage": "the stage with that margin",
         "load_step": "the place in the attribute `steps`",

@@ -5,27 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from optimizer.explore.grid import Axis
-from optimizer.explore.operating_map import BY_POINT, BY_STAGE, Arrays
+from optimizer.explore.grid import Axis, variable_name
+from optimizer.explore.operating_map import BY_POINT, FLAGS
+from optimizer.explore.point_rating import BY_STAGE, Arrays
 from optimizer.explore.service_map import JointMap
 from optimizer.results.figures import Figure
 from optimizer.results.limits import limit_coordinate
 from optimizer.results.services import WHOLE_FIGURES, service_variable
 from optimizer.results.stored import MARGIN
 from optimizer.runs.storage.datasets import STATUS_ATTRIBUTES, attributes
-from optimizer.runs.storage.grid_store import variable_name
 from optimizer.study.study import Study
 
 _OF_A_SERVICE = {
     service_variable("mass_flow"): Figure.of("Flow", "mass flow", "into the service's first stage, all units"),
     service_variable("brake_power"): Figure.of("Brake power", "power", "without the frame's friction, all units"),
     service_variable("molar_mass"): BY_POINT["molar_mass"],
+    service_variable("water_content"): BY_POINT["water_content"],
 }
-_PLAIN = {
-    "feasible": "every service is rated, and within every limit",
-    "saturated_suction": "rated, with a suction taken as a saturated vapour",
-    "binding_limit": "the place along `limit` of the least margin; -1 if there is none",
-}
+_PLAIN = FLAGS | {"binding_limit": "the place along `limit` of the least margin; -1 if there is none"}
 
 
 def map_dataset(study: Study, axes: Sequence[Axis], grid: JointMap, arrays: Arrays) -> xr.Dataset:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from objectives.bulk.witnesses import compression_errors, scrubber_error
 from objectives.constants import GAS_CONSTANT, MAX_STAGES, Flags, Floats, Indices
 from objectives.formula import Records, unpack
 from objectives.gas.exact import ExactGas, GasPath
 from objectives.gas.lookup.interpolation import Grid, Tables
-from objectives.kernel.witnesses import compression_errors, scrubber_error
 from objectives.machine.batch import Batch, Ratings
 from objectives.machine.geometry import circle_area
 from objectives.machine.records import StageResult, Status
@@ -23,7 +23,7 @@ from objectives.machine.stage import LEAST_INTERNAL_PRESSURE, LEAST_MEAN_EFFICIE
 from objectives.machine.two_solutions import DENSE_GAS, headroom
 
 # The widths of the largest cells, in the logarithm of each quantity. These constants are our choices, which
-# `benchmarks.maps` checks against exact ratings.
+# `benchmarks.tables` checks against exact ratings.
 _COMPRESSION_CELL = {
     "suction_pressure": 0.3,
     "discharge_pressure": 0.3,
@@ -56,7 +56,7 @@ class Cells(NamedTuple):
     least_points: int = 1
 
 
-def _cell_numbers(stage: int, division: Floats, coordinates: list[Floats]) -> Indices:
+def cell_numbers(stage: int, division: Floats, coordinates: list[Floats]) -> Indices:
     """A number for each point's cell. `coordinates` are in widths of the largest cells."""
     numbers: Indices = (division.astype(np.int64) * MAX_STAGES + stage) * _MIXING[-1]
     for coordinate, mixing in zip(coordinates, _MIXING, strict=False):
@@ -64,10 +64,10 @@ def _cell_numbers(stage: int, division: Floats, coordinates: list[Floats]) -> In
     return numbers
 
 
-def _by_cell(
+def by_cell(
     known: dict[int, float], numbers: Indices, wanted: Flags, least_points: int, measure: Callable[[int], float]
 ) -> Floats:
-    """The error of each `wanted` point's cell, and zero for the others. A cell without a witness has infinity."""
+    """What is measured in each `wanted` point's cell, and zero for the others. Infinite without a witness."""
     errors, points = np.zeros(len(numbers)), np.flatnonzero(wanted)
     cells, firsts, inverse, counts = np.unique(numbers[points], True, True, True)
     for point in np.sort(points[firsts[counts >= least_points]]).tolist():  # each flash starts from the one before
@@ -143,8 +143,8 @@ class TableErrors:
             errors = compression_errors(self._without_liquids, batch.point(point), *records, bool(is_solved[point]))
             return float(errors[stage])
 
-        numbers = _cell_numbers(stage, division, [*coordinates.values()])
-        return _by_cell(self._compression_cells, numbers, wanted, 1, measure)
+        numbers = cell_numbers(stage, division, [*coordinates.values()])
+        return by_cell(self._compression_cells, numbers, wanted, 1, measure)
 
     def _feeds(self, traced: Traced, stage: int) -> Floats:
         """The mole fractions that reach the scrubber ahead of a stage, at each point."""
@@ -172,8 +172,8 @@ class TableErrors:
             return scrubber_error(self._with_liquids, self._tables, stage, *state, rise)
 
         is_cooled = temperatures == traced.batch.interstages["cooler_temperature"][:, stage - 1]
-        numbers = _cell_numbers(stage, division, coordinates)
-        return _by_cell(self._scrubber_cells, numbers, wanted & is_cooled, least_points, measure)
+        numbers = cell_numbers(stage, division, coordinates)
+        return by_cell(self._scrubber_cells, numbers, wanted & is_cooled, least_points, measure)
 
     def _of_the_gas(self, traced: Traced, wanted: Flags, cells: Cells) -> tuple[Floats, Floats]:
         """For each `wanted` point, the errors in its cylinders and those in its scrubbers, over all stages."""

@@ -1,0 +1,79 @@
+"""The other operating points of a mapped machine. They share its relief valves, so they bear on its load at relief."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from objectives.machine.design import Machine
+from optimizer.explore.load_steps import LoadStep
+from optimizer.results.loading import LoadPoint
+from optimizer.search.control import control_speeds, controlled
+from optimizer.study.machines import deactivated_end, idle_ends, pockets_open
+from optimizer.study.paths import Path
+from optimizer.study.study import Study
+
+_NOT_CONDITIONS = ("name", "hours", "gas", "settings")
+
+
+class OtherCase(NamedTuple):
+    """A further case, or a pressure of the suction range. A swept input reaches it, unless it has its own value."""
+
+    values: dict[Path, object]
+    """What it changes in the study without its cases."""
+    step: LoadStep | None = None
+    """How the machine is loaded there, where the study leaves that to us."""
+
+    def follows(self, path: Path) -> bool:
+        """Whether it takes this input from the duty."""
+        return not any(path[: len(own)] == own for own in self.values)
+
+
+def _step(study: Study, speed: float, idle: Sequence[int], pockets: Sequence[float | None]) -> LoadStep:
+    has_own_speed = not (study.driver.has_one_speed or control_speeds(study).is_fixed)
+    return LoadStep(speed if has_own_speed else None, tuple(idle), tuple(share or 0.0 for share in pockets))
+
+
+def conditions_of(study: Study, number: int) -> dict[Path, object]:
+    """What the entry `number` of `cases` changes in the duty and the gas."""
+    case = study.document["cases"][number]
+    values: dict[Path, object] = {("duty", key): value for key, value in case.items() if key not in _NOT_CONDITIONS}
+    return values | ({("gas",): case["gas"]} if case.get("gas") else {})
+
+
+def _settings_of(study: Study, number: int, machine: Machine) -> dict[Path, object]:
+    """What the `settings` of the entry `number` of `cases` change in the machine."""
+    settings, values = study.typed.cases[number].settings, dict[Path, object]()
+    if settings.speed:
+        values["machine", "speed"] = study.display.typed("speed", machine.frame.speed)
+    for entry, cylinder in enumerate(machine.cylinders):
+        if settings.pockets_open and cylinder.pocket:
+            values["machine", "cylinders", entry, "pocket", "open"] = study.display.typed("share", cylinder.pocket_open)
+        if settings.deactivated:
+            values["machine", "cylinders", entry, "deactivated"] = deactivated_end(cylinder)
+    return values
+
+
+def further_cases(study: Study) -> list[OtherCase]:
+    """The study's `cases`, with their own settings or with those that `control` finds for the study as it stands."""
+    if len(study.cases) == 1:
+        return []
+    if study.typed.control is None:
+        machines = enumerate(study.machines[1:])
+        return [OtherCase(conditions_of(study, n) | _settings_of(study, n, machine)) for n, machine in machines]
+    return [
+        OtherCase(conditions_of(study, n), _step(study, one.frame.speed, idle_ends(one), pockets_open(one)))
+        for n, one in enumerate(controlled(study)[1:])
+    ]
+
+
+def range_ends(study: Study, loading: Sequence[LoadPoint]) -> list[OtherCase]:
+    """Of the rows of a loading table: both ends, and those where a stage has its highest discharge pressure."""
+    by_stage = zip(*(row.discharge_pressures_Pa for row in loading), strict=True)
+    numbers = {0, len(loading) - 1, *(pressures.index(max(pressures)) for pressures in list(by_stage)[:-1])}
+    return [
+        OtherCase(
+            {("duty", "suction_pressure"): study.display.typed("pressure", row.suction_pressure)},
+            _step(study, row.speed / 60, row.idle_ends, row.pockets_open),
+        )
+        for number, row in enumerate(loading)
+        if number in numbers
+    ]
