@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from benchmarks.running import header, row
-from objectives.bulk.rater import stage_errors
+from objectives.bulk.rater import CheckedRater, stage_errors
 from objectives.formula import pack
 from objectives.gas.lookup.builder import tables_for
 from objectives.kernel.coverage import table_plan
@@ -72,16 +72,17 @@ def _map(study, machine):
     return machine._replace(duties=duties, inlet_compositions=np.array([case.inlet for case in cases]))
 
 
-def _errors(case, tables, batch):
-    """For each point that the exact path rates: its kind, the error in total power, and the worst in any stage."""
-    fast, exact = TableRater(tables, False).rate(batch), ExactRater(case.path).rate(batch)
+def _errors(case, fast, batch, is_exact):
+    """For each point that either path rates: its kind, if it `is_exact`, its error in power, and its worst stage's."""
+    exact = ExactRater(case.path).rate(batch)
     by_stage = stage_errors(fast, exact)
     total = np.abs(fast.totals["brake_power"] / exact.totals["brake_power"] - 1)
     water = case.inlet[case.path.gas.components.index("water")] if "water" in case.path.gas.components else 0.0
     heavy = exact.stages["vapour_share"].prod(axis=1) < 1 - water - 1e-9
     dense = exact.stages["suction_pressure"][:, -1] > 50e5
-    kinds, solved = np.where(heavy, 2 + dense, int(tables.varies)), exact.totals["status"] == 0
-    return list(zip(kinds[solved].tolist(), total[solved], by_stage[solved], strict=True))
+    changes = (exact.stages["vapour_share"] < 1).any(axis=1) | any(case.path.side_compositions)
+    kinds, solved = np.where(heavy, 2 + dense, changes), (exact.totals["status"] == 0) | (fast.totals["status"] == 0)
+    return list(zip(kinds[solved].tolist(), is_exact[solved], total[solved], by_stage[solved], strict=True))
 
 
 def compare(number):
@@ -104,7 +105,9 @@ def compare(number):
         return [], []
     batch = batch._replace(cylinders=batch.cylinders[sized])
     grid = _map(study, batch.point(0))
-    return _errors(case, tables, batch), _errors(case, tables_for(machine_plan(case, grid)), grid)
+    mapped = CheckedRater(case.path, tables_for(machine_plan(case, grid)), spot_checks=0).rate(grid, False)
+    searched = _errors(case, TableRater(tables, False).rate(batch), batch, np.zeros(batch.size, dtype=bool))
+    return searched, _errors(case, mapped.ratings, grid, mapped.is_exact)
 
 
 def main():
@@ -115,13 +118,13 @@ def main():
                 for kind, *own in found:
                     errors[use, kind].append(own)
     sizes = "Power, median", "Power, largest", "A stage, 95th percentile", "A stage, largest"
-    header("Tables", "Gas", "Points", "Not rated", *sizes)
+    header("Tables", "Gas", "Points", "Rated exactly", "Rated by one path only", *sizes)
     for (use, kind), found in sorted(errors.items()):
-        rated = np.array([own for own in found if np.isfinite(own[0])])
-        total, by_stage = rated.T
+        rated = np.array([own for own in found if np.isfinite(own[1])])
+        _, total, by_stage = rated.T
         sizes = np.median(total), total.max(), np.quantile(by_stage, 0.95), by_stage.max()
         shown = (f"{100 * size:.2g} %" if size > 1e-6 else "< 0.0001 %" for size in sizes)
-        row(use, KINDS[kind], len(found), len(found) - len(rated), *shown)
+        row(use, KINDS[kind], len(found), sum(own[0] for own in found), len(found) - len(rated), *shown)
 
 
 if __name__ == "__main__":

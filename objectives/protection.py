@@ -13,6 +13,7 @@ import numpy as np
 from objectives.constants import Floats, Size
 from objectives.formula import Records, pack, unpack
 from objectives.gas.fluid import PropertyError
+from objectives.lanes import larger
 from objectives.limits import AT_RELIEF, COMBINED_AT_RELIEF
 from objectives.machine.design import Machine
 from objectives.machine.exact import train_of
@@ -141,7 +142,7 @@ def settled_gas(machine: Machine, case: RodsAtRelief) -> SettledGas | None:
 
 def clear_of(settle_out: Size, atmosphere: Size | float) -> Size:
     """The least setting in Pa that stays shut at a settle-out pressure in Pa."""
-    return settle_out + SETTLE_OUT_MARGIN * np.maximum(settle_out - atmosphere, 0.0)
+    return settle_out + SETTLE_OUT_MARGIN * larger(settle_out - atmosphere, 0.0)
 
 
 def protect(cases: Sequence[RodsAtRelief], settled: Sequence[SettledGas | None]) -> Protection:

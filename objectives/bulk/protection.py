@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from objectives.constants import Flags, Floats
-from objectives.formula import Records
+from objectives.constants import Flags, Floats, Indices
+from objectives.formula import Records, as_matrix
 from objectives.kernel.rater import remeasure_at_relief
 from objectives.limits import AT_RELIEF, COMBINED_AT_RELIEF
 from objectives.machine.batch import Batch, Ratings
@@ -16,6 +16,12 @@ from objectives.machine.relief import usual_setting
 from objectives.protection import clear_of
 
 _ROUNDING = 1e-9
+
+
+def _every(by_column: Flags) -> Flags:
+    """Whether each row is true throughout. For a few columns, this is much quicker than `all`."""
+    found: Flags = np.logical_and.reduce(list(by_column.T))
+    return found
 
 
 class RodsAtPoints(NamedTuple):
@@ -41,26 +47,26 @@ class RodsAtPoints(NamedTuple):
         pressures, given = self.ratings.stages["discharge_pressure"], self.by_stage(np.maximum, "relief_pressure")
         return np.where(given > 0, given, usual_setting(pressures, self.atmosphere))
 
+    def at(self, points: Indices, settings: Floats, only_gas: bool = False) -> Records:
+        """The demands of some solved points, with their loads at the `settings` (point, stage) of all."""
+        cylinders = self.batch.cylinders.take(points, axis=0, mode="clip")
+        cylinders["shared_relief"] = settings[points][:, cylinders["stage"][0]]
+        moved = Ratings._make(array.take(points, axis=0) for array in self.ratings)
+        around_crank = not only_gas and any(np.isfinite(self.allowed[field]).any() for field in COMBINED_AT_RELIEF)
+        remeasure_at_relief(self.batch.take(points)._replace(cylinders=cylinders), moved, around_crank)
+        return moved.demands
+
     def set_to(self, settings: Floats) -> None:
         """Write the loads at these settings (point, stage) into the ratings."""
-        by_cylinder = settings[:, self.batch.cylinders["stage"][0]]
-        has_moved = (np.abs(self.ratings.demands["relief_setting"] / by_cylinder - 1) > _ROUNDING) @ np.ones(
-            by_cylinder.shape[1], dtype=bool
-        )
-        if not len(points := np.flatnonzero(has_moved & (self.ratings.totals["status"] == Status.SOLVED))):
-            return
-        cylinders = self.batch.cylinders.take(points, axis=0, mode="clip")
-        cylinders["shared_relief"] = by_cylinder[points]
-        moved = Ratings._make(array.take(points, axis=0) for array in self.ratings)
-        around_crank = any(np.isfinite(self.allowed[field]).any() for field in COMBINED_AT_RELIEF)
-        remeasure_at_relief(self.batch.take(points)._replace(cylinders=cylinders), moved, around_crank)
-        for field in (*AT_RELIEF, "relief_setting"):
-            self.ratings.demands[field][points] = moved.demands[field]
+        demands, by_cylinder = self.ratings.demands, settings[:, self.batch.cylinders["stage"][0]]
+        has_moved = ~_every(~(np.abs(demands["relief_setting"] / by_cylinder - 1) > _ROUNDING))
+        if len(points := np.flatnonzero(has_moved & (self.ratings.totals["status"] == Status.SOLVED))):
+            as_matrix(demands)[points] = as_matrix(self.at(points, settings))
 
-    @property
-    def highest_load(self) -> Floats:
-        """For each point, the highest share of a rating at relief, gas or combined. Zero where there is none."""
-        shares = [column for field in AT_RELIEF for column in (self.ratings.demands[field] / self.allowed[field]).T]
+    def highest_load(self, points: Indices, demands: Records) -> Floats:
+        """For the `demands` of some points: the highest share of a rating at relief. Zero where there is none."""
+        rows = np.minimum(points, len(self.allowed) - 1)
+        shares = [column for field in AT_RELIEF for column in (demands[field] / self.allowed[field][rows]).T]
         highest: Floats = np.fmax.reduce(shares, initial=0.0)
         return highest
 
@@ -74,9 +80,19 @@ class PointProtection(NamedTuple):
     """By what share a pressure or a load would have to be out, for that margin to change its sign."""
 
 
-def _every(by_stage: Flags) -> Flags:
-    found: Flags = np.logical_and.reduce(list(by_stage.T))
-    return found
+def _raise_where_rods_hold(cases: Sequence[RodsAtPoints], raised: Floats, points: Indices) -> Floats:
+    """Try these points at the `raised` settings. Returns each one's highest load there, and NaN for all others."""
+    loads = np.full(len(raised), math.nan)
+    for only_gas in (True, False):  # the gas loads are quicker, and rule out most
+        if not len(points):
+            return loads
+        demands = [case.at(points, raised, only_gas) for case in cases]
+        loads[points] = np.max([case.highest_load(points, own) for case, own in zip(cases, demands, strict=True)], 0)
+        holds = loads[points] <= 1 + _ROUNDING
+        points = points[holds]
+    for case, own in zip(cases, demands, strict=True):
+        as_matrix(case.ratings.demands)[points] = as_matrix(own)[holds]
+    return loads
 
 
 def protect_points(cases: Sequence[RodsAtPoints], settle_out: Floats, blow_down: bool | None) -> PointProtection:
@@ -93,17 +109,12 @@ def protect_points(cases: Sequence[RodsAtPoints], settle_out: Floats, blow_down:
     pressure, mawps = settle_out[:, None], first.atmosphere + first.by_stage(np.minimum, "mawp")
     raised = np.maximum(settings, np.minimum(clear_of(pressure, first.atmosphere), mawps))
     raised = np.where(first.by_stage(np.maximum, "relief_pressure") > 0, settings, raised)
-    loads = np.max([case.highest_load for case in cases], axis=0)
-    can_clear = _every(np.minimum(raised, mawps) > pressure) & ~_every(raised <= settings) & (loads <= 1 + _ROUNDING)
-    chosen = settings
-    if can_clear.any():
-        for case in cases:
-            case.set_to(np.where(can_clear[:, None], raised, settings))
-        loads = np.max([case.highest_load for case in cases], axis=0)
-        chosen = np.where((can_clear & (loads <= 1 + _ROUNDING))[:, None], raised, settings)
-        for case in cases:
-            case.set_to(chosen)
+    can_clear = _every(np.minimum(raised, mawps) > pressure) & ~_every(raised <= settings)
+    for case in cases:
+        can_clear &= case.ratings.totals["status"] == Status.SOLVED
+    loads = _raise_where_rods_hold(cases, raised, np.flatnonzero(can_clear))
     if blow_down is None:
         return PointProtection(unknown, unknown)
+    chosen = np.where(loads[:, None] <= 1 + _ROUNDING, raised, settings)
     margin = 1 - settle_out / np.minimum(chosen, mawps).min(axis=1)
-    return PointProtection(margin, np.minimum(np.abs(margin), np.abs(loads - 1)))
+    return PointProtection(margin, np.fmin(np.abs(margin), np.abs(loads - 1)))

@@ -15,7 +15,7 @@ from objectives.machine.exact import ExactRater, rate_exactly, store
 from objectives.machine.records import Status
 
 AGREEMENT = 3e-3
-"""The most by which a figure from the tables may differ from the exact path's, as a share."""
+"""The most by which a map's figure from the tables may differ from the exact path's, as a share."""
 _CELLS = (Cells(), Cells(division=3, least_points=3))  # smaller cells clear more points, but cost more witnesses
 _COMPARED = ("mass_flow", "brake_power", "discharge_pressure", "discharge_temperature")
 
@@ -40,10 +40,13 @@ class CheckedRater:
     """Rates the points of maps and samples for one gas. Without `tables`, every point is rated exactly.
 
     Its estimate of the tables' error is itself checked: `spot_checks` points of the first batch are rated both ways,
-    and one point of some later batches. If one is out by more than `AGREEMENT`, all estimates are raised.
+    and one point of some later batches. If one is out by more than the `tolerance`, all estimates are raised.
     """
 
-    def __init__(self, path: GasPath, tables: Tables | None, spot_checks: int = 8) -> None:
+    def __init__(
+        self, path: GasPath, tables: Tables | None, spot_checks: int = 8, tolerance: float = AGREEMENT
+    ) -> None:
+        self._tolerance = tolerance
         self._path, self._tables, self._spot_checks, self._batches = path, tables, spot_checks, 0
         self._estimator: TableErrors | None = None
         self.distrust = 1.0
@@ -64,7 +67,14 @@ class CheckedRater:
         self._batches += 1
         if self._batches.bit_count() == 1:
             self._check_spots(checked, self._spot_checks if self._batches == 1 else 1)
-        return self.confirm(checked, ~(errors <= AGREEMENT))
+        return self.confirm(checked, ~(errors <= self._tolerance))
+
+    def doubted_share(self, batch: Batch) -> float:
+        """The share of the points that `rate` would rate exactly."""
+        if self._tables is None:
+            return 1.0
+        errors = self._on_tables(self._tables, batch, False, np.ones(batch.size, dtype=bool))[2]
+        return float((~(errors <= self._tolerance)).mean())
 
     def _on_tables(
         self, tables: Tables, batch: Batch, around_crank: bool, wanted: Flags
@@ -74,20 +84,22 @@ class CheckedRater:
         traced, errors = Traced(batch, *rater.trace(batch)), np.full(batch.size, math.inf)
         self._estimator = self._estimator or TableErrors(self._path, tables, rater.tolerance)
         for cells in _CELLS:
-            if (doubted := wanted & ~(errors <= AGREEMENT)).any():
+            if (doubted := wanted & ~(errors <= self._tolerance)).any():
                 errors[doubted] = self.distrust * self._estimator.estimates(traced, doubted, cells)[doubted]
         return traced.ratings, traced.compositions, errors
 
     def _check_spots(self, checked: Checked, count: int) -> None:
         """Check trusted points, from the one with the largest estimate down."""
-        trusted = np.flatnonzero((checked.errors <= AGREEMENT) & (checked.ratings.totals["status"] == Status.SOLVED))
+        trusted = np.flatnonzero(
+            (checked.errors <= self._tolerance) & (checked.ratings.totals["status"] == Status.SOLVED)
+        )
         trusted = trusted[np.argsort(-checked.errors[trusted], kind="stable")]
         for point in trusted[np.linspace(0, len(trusted) - 1, min(count, len(trusted))).round().astype(int)].tolist():
-            if checked.errors[point] > AGREEMENT:
+            if checked.errors[point] > self._tolerance:
                 continue
             rough = Ratings._make(array[[point]] for array in checked.ratings)
             difference = float(stage_errors(rough, ExactRater(self._path).rate(checked.batch.point(point)))[0])
-            if difference <= AGREEMENT:
+            if difference <= self._tolerance:
                 self.differences.append(difference)
             else:
                 too_low = 2 * (1.0 if math.isnan(difference) else difference) / float(checked.errors[point])

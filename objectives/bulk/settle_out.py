@@ -81,9 +81,10 @@ class SettleOuts:
             mixed_z = self._by_cell(self._mixed_cells, checked, [density, temperature, mass / total], z_when_mixed)
             found: Floats = mixed_z * density * GAS_CONSTANT * temperature
         for point in np.flatnonzero(is_solved & (checked.is_exact | ~(mixed_z > _DENSE))).tolist():
-            state = volumes[min(point, len(volumes) - 1)], pressures[point], temperatures[point]
+            own = volumes[min(point, len(volumes) - 1)].tolist()
+            state = pressures[point].tolist(), temperatures[point].tolist()
             try:
-                found[point] = settle(self._gas, *(one.tolist() for one in state), gases[point]).pressure
+                found[point] = settle(self._gas, own, *state, gases[point]).pressure
             except PropertyError:
                 found[point] = math.inf
         return found

@@ -152,7 +152,7 @@ class TableErrors:
         if side := self._path.side_compositions[stage - 1]:
             side_flow = np.maximum(stages["side_flow"][:, stage], 0.0)
             joining = side_flow / (stages["molar_flow"][:, stage - 1] + side_flow)
-            return feeds + joining[:, None] * (np.array(side) - feeds)
+            feeds = feeds + joining[:, None] * (np.array(side) - feeds)
         return feeds
 
     def _of_scrubber(

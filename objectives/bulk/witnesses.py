@@ -85,7 +85,7 @@ def _scrubbed(feed: Floats, stage: int) -> Floats:
 
 def _evaporates_steeply(low: tuple[float, float], high: tuple[float, float]) -> bool:
     """Whether the vapour share rises quickly between two pairs of a pressure and a share."""
-    return high[1] - _ROUNDING > low[1] * (high[0] / low[0]) ** _STEEP_EVAPORATION
+    return high[1] - _ROUNDING > low[1] * math.pow(high[0] / low[0], _STEEP_EVAPORATION)
 
 
 def scrubber_error(

@@ -155,7 +155,7 @@ def _around(study: Study, folder: RunFolder, tracker: Tracker) -> Study:
 
 def _relief_settings(study: Study, design: Design) -> list[list[float]]:
     """For each service and stage, the usual setting in Pa for its highest pressure in any case or over the range."""
-    names = [service.name for service in study.services] or [None]
+    names: list[str | None] = [service.name for service in study.services] or [None]
     return [
         [usual_setting(v.highest_pressure, study.display.atmosphere) for v in design.relief or () if v.service == name]
         for name in names
@@ -182,10 +182,11 @@ def run_sensitivity(study: Study, folder: RunFolder, tracker: Tracker, executor:
     tasks = [FindTornado(), *(FindChances(n, samples, seed, settings) for n in range(cases)), FindSobol(samples, seed)]
     ratings = [0, *[chance_samples(samples)] * cases, samples * (len(inputs) + 2)]
     answers: list[Any] = []
+    evaluations = 0
     for answer in _answers(tasks, folder, tracker, executor.sharing(document)):
         answers.append(answer)
-        evaluations = sum(ratings[: len(answers)])
-        tracker.tick(done=evaluations, total=sum(ratings), evaluations=evaluations)
+        evaluations += getattr(answer, "samples", 0) * (len(inputs) + 2 if isinstance(answer, Sobol) else 1)
+        tracker.tick(done=sum(ratings[: len(answers)]), total=sum(ratings), evaluations=evaluations)
     if not answers:
         raise RunError(f'The analysis was stopped before it had results. To make it: recipopt resume "{folder.path}"')
     tornado, chances, is_whole = answers[0], answers[1 : 1 + cases], len(answers) == len(tasks)
@@ -213,6 +214,13 @@ def run_sensitivity(study: Study, folder: RunFolder, tracker: Tracker, executor:
         notes.append("The chances are those around the design suction pressure, and not over the duty's range.")
     if not given:
         notes.append("The study has no 'uncertainty' section, so the ranges are our own plain ones.")
+    if 0 < sobol.samples < samples or any(one.samples < chance_samples(samples) for one in chances):
+        sizes = [f"{sobol.samples:,} for the Sobol indices"] * bool(sobol.samples)
+        sizes += [f"{min(one.samples for one in chances):,} for the chances"] if chances else []
+        notes.append(
+            "The tables cannot be trusted throughout for this gas, and a rating without them is slow. "
+            f"So the samples are smaller: {listing(sizes)}. More --trials make them larger."
+        )
     if sobol.unsolved:
         warnings.append(f"{100 * sobol.unsolved:.2g} % of the samples had no rating; the Sobol indices are rough.")
     if not is_whole:

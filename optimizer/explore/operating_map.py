@@ -30,7 +30,7 @@ from optimizer.study.uncertainty import varied
 _BLOCK_POINTS, _BLOCK_SUBGRIDS = 65_536, 8
 _PASS = 2048  # points rated at once, few enough to stay in the processor's cache
 _EXACT_BELOW = 12  # a subgrid with fewer points is not worth its tables
-_SPOT_CHECKS = 8  # at the start of each block
+_SPOT_CHECKS = 4  # at the start of each block
 _PROBES = 8  # along an axis, for the limits that apply
 _FLOW = ("duty", "flow")
 

@@ -28,6 +28,9 @@ from optimizer.study.uncertainty import Sampler, Uncertain, batches_of, uncertai
 DEFAULT_SAMPLES, MAX_SAMPLES = 1024, 2**17
 _CHANCE_SAMPLES = 20  # times the Sobol sample
 _MOST_CHANCE_SAMPLES = 100_000
+_TOLERANCE = 0.01  # on a sample's estimated error: its figures only enter shares of a variance, chances and quantiles
+_EXACT_SHARE = 0.5  # of the Sobol sample: the exact ratings that a task may take, each as long as 10,000 on the tables
+_LEAST_SOBOL, _LEAST_CHANCES, _PILOT = 64, 512, 8192
 
 
 def default_spreads(study: Study) -> Document:
@@ -99,19 +102,28 @@ class _Sampled:
         self._sampler, self.services = Sampler(self.study, self.inputs), self.study.services or (self.study,)
         ends = np.array([[one.low for one in self.inputs], [one.high for one in self.inputs]])
         corners = np.random.default_rng(0).integers(2, size=(512, len(self.inputs)))
-        spreads = zip(self.services, self._batches(np.take_along_axis(ends, corners, axis=0)), strict=True)
+        cases = [service.cases[number] for service in self.services]
+        spreads = zip(cases, self._batches(np.take_along_axis(ends, corners, axis=0)), strict=True)
         self.raters = [
-            CheckedRater(service.cases[number].path, tables_for(machine_plan(service.cases[number], spread)))
-            for service, spread in spreads
+            CheckedRater(case.path, tables_for(machine_plan(case, spread)), tolerance=_TOLERANCE)
+            for case, spread in spreads
         ]
 
     def _batches(self, numbers: Floats) -> list[Batch]:
         return self._sampler.batches(numbers)[self._number :: len(self.study.cases)]
 
+    def _numbers(self, chances: Floats) -> Floats:
+        return np.column_stack([one.quantile(own) for one, own in zip(self.inputs, chances, strict=True)])
+
+    def affordable(self, wanted: int, samples: int) -> int:
+        """How many of `wanted` ratings to make, so that those off the tables stay in proportion to `samples`."""
+        chances = np.random.default_rng(0).random((len(self.inputs), min(wanted, _PILOT)))
+        share = sum(map(CheckedRater.doubted_share, self.raters, self._batches(self._numbers(chances))))
+        return min(wanted, int(_EXACT_SHARE * samples / share)) if share else wanted
+
     def rate(self, chances: Floats, settings: Sequence[Sequence[float]] = ()) -> list[Checked]:
         """Each service, at quantiles (input, sample) of each input. `settings` has each one's least relief settings."""
-        numbers = np.column_stack([one.quantile(own) for one, own in zip(self.inputs, chances, strict=True)])
-        found = []
+        numbers, found = self._numbers(chances), []
         for index, (service, batch) in enumerate(zip(self.services, self._batches(numbers), strict=True)):
             if settings:
                 batch.cylinders["shared_relief"] = np.take(settings[index], batch.cylinders["stage"])
@@ -126,6 +138,7 @@ class Sobol(NamedTuple):
     first: Floats
     total: Floats
     unsolved: float
+    samples: int = 0  # zero if that is not known
 
 
 @dataclass(frozen=True)
@@ -147,8 +160,11 @@ class FindSobol:
                 np.isnan(outputs), np.nansum(outputs, axis=1)[:, None] / max((~unsolved[-1]).sum(), 1), outputs
             )
 
-        first, total = sobol_indices(function, len(sampled.inputs), self.samples, self.seed)
-        return Sobol(first, total, float(np.concatenate(unsolved).mean()))
+        for_each = len(sampled.inputs) + 2
+        most = max(sampled.affordable(for_each * self.samples, self.samples) // for_each, _LEAST_SOBOL)
+        count = min(self.samples, 2 ** math.floor(math.log2(most)))
+        first, total = sobol_indices(function, len(sampled.inputs), count, self.seed)
+        return Sobol(first, total, float(np.concatenate(unsolved).mean()), count)
 
 
 def chance_samples(samples: int) -> int:
@@ -184,6 +200,7 @@ class FindChances:
     def run(self, document: Document) -> Chances:
         """A sample without a rating counts against `any_limit`, and against no single limit."""
         sampled, count = _Sampled(document, self.number), chance_samples(self.samples)
+        count = min(count, max(sampled.affordable(count, self.samples), _LEAST_CHANCES))
         chances = np.random.default_rng([self.seed, 1]).random((len(sampled.inputs), count))
         checked = sampled.rate(chances, self.relief_settings)
         study, rated, limits, enough = sampled.study, [(one.batch, one.ratings) for one in checked], [], []

@@ -158,7 +158,7 @@ class JointMap:
         found |= {"status": status, "brake_power": power, "frame_friction": np.where(solved, friction, np.nan)}
         found |= {"mass_flow": own["mass_flow"].sum(axis=-1), "feasible": solved}
         found["saturated_suction"] = solved & self._stacked("saturated_suction").any(axis=-1)
-        found["exact"] = self._stacked("exact").all(axis=-1)
+        found["exact"] = np.asarray(self._stacked("exact").all(axis=-1))
         found |= {"binding_limit": np.full(self.shape, -1, np.int8), "least_margin": np.full(self.shape, np.nan)}
         if self.fields:
             margin: Floats = self._stacked("margin", len(self.fields)).astype(float)

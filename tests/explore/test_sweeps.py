@@ -1,6 +1,7 @@
 """Sweeps, against single ratings and single searches."""
 
 import collections
+import csv
 import math
 
 import numpy as np
@@ -8,18 +9,16 @@ import pytest
 import xarray as xr
 
 import optimizer
+from objectives.bulk import table_error
 from objectives.gas.lookup.builder import tables_for
 from objectives.gas.lookup.interpolation import Fields
-from objectives.kernel.coverage import table_plan
-from objectives.kernel.rater import TableRater
 from objectives.machine.records import Status
 from optimizer import InputError
 from optimizer.api import sweep as sweeping
 from optimizer.explore import subgrid
 from optimizer.explore.grid import axes_of
-from optimizer.explore.spot_check import SpotCheck
 from optimizer.study.paths import with_values
-from support import LEAN, PSI, RICH, merged, rate, rating_study, run, search_study
+from support import AIR, LEAN, PSI, RICH, merged, one_cylinder, rate, rating_study, run, search_study
 
 SUCTION = {"duty.suction_pressure": {"min": "30 psig", "max": "90 psig", "points": 13}}
 WET = {"gas": {"composition": RICH, "water": "saturated"}, "duty": {"suction_temperature": "105 degF"}}
@@ -77,17 +76,28 @@ def test_grid_points_equal_single_ratings(tmp_path, changes, sweep):
         assert bool(point["feasible"]) == design["feasible"]
 
 
-@pytest.mark.parametrize("fault", [0.0, 0.01])
-def test_a_map_states_how_far_out_its_tables_are(tmp_path, monkeypatch, fault):
+@pytest.mark.parametrize("has_witnesses", [True, False])
+def test_faulty_tables_are_found_out_and_their_figures_are_not_stored(tmp_path, monkeypatch, has_witnesses):
     def faulty(plan):
         tables = tables_for(plan)
-        return tables._replace(nodes=(tables.nodes.reshape(-1, 4) * Fields(1, 1, 1, 1 + fault)).ravel())
+        return tables._replace(nodes=(tables.nodes.reshape(-1, 4) * Fields(1, 1, 1, 1.01)).ravel())
 
     monkeypatch.setattr(subgrid, "tables_for", faulty)
+    if not has_witnesses:  # only the spot checks are left to notice
+        monkeypatch.setattr(table_error, "compression_errors", lambda *_: np.zeros(3))
     output = run("sweep", rating_study(sweep=SUCTION), tmp_path)
-    assert output["sweep"]["table_errors"] == pytest.approx([fault] * 8, abs=1e-4)
-    assert any("tables are out by up to 1 %" in line for line in output["warnings"]) == bool(fault)
-    assert any("tables agree" in line for line in output["assumptions"]) != bool(fault)
+    grid = xr.load_dataset(output["files"]["results"])
+    assert grid["exact"].all()
+    assert float(grid["brake_power"][4]) == pytest.approx(rate(rating_study())["design"]["brake_power_W"], rel=1e-6)
+    assert "The equation of state itself, with no tables, rated 13 points." in output["assumptions"]
+    assert not any("tables agree" in line for line in output["assumptions"])
+
+
+def test_a_lean_map_stays_on_its_tables_and_says_how_well_they_agree(tmp_path):
+    output = run("sweep", rating_study(sweep=SUCTION), tmp_path)
+    assert not xr.load_dataset(output["files"]["results"])["exact"].any()
+    assert 0 < max(output["sweep"]["table_errors"]) < 1e-4
+    assert any("tables agree" in line for line in output["assumptions"])
 
 
 def test_the_grid_is_labelled(tmp_path):
@@ -209,11 +219,28 @@ def test_suctions_below_a_fixed_pressure_drop_are_invalid_and_the_rest_are_rated
     assert statuses[8:] == [Status.SOLVED] * 6
 
 
-def test_a_spot_check_counts_a_number_for_a_machine_that_cannot_work():
-    study = optimizer.load(rating_study())
-    case = study.cases[0]
-    batch = case.batch(study.machines[0])
-    ratings, check = TableRater(tables_for(table_plan(case, 3)), False).rate(batch), SpotCheck()
-    batch.duties["suction_pressure"] /= 30
-    check.offer(case.path, batch, ratings)
-    assert check.errors() == [1.0]
+def test_a_swept_key_may_share_its_name_with_a_figure(tmp_path):
+    sweep = {"search.parallel_units": [1, 2], "duty.cooler_temperature": ["100 degF", "130 degF"]}
+    study = search_study(search={"stages": 3, "cylinders_per_stage": 1}, duty={"flow": "2 MMSCFD"}, sweep=sweep)
+    grid = optimizer.sweep(study, out=tmp_path, workers=0, trials=1)
+    assert grid["design_parallel_units"].to_numpy().tolist() == [[1, 1], [2, 2]]
+    assert "2 x 3 stages" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    xr.testing.assert_equal(optimizer.resume(tmp_path, workers=0), grid)
+
+
+def test_a_map_over_the_molar_mass_shows_each_flow_in_its_own_gas(tmp_path):
+    study = one_cylinder(AIR, "1 bara", "20 degC", "3 bara", {"preset": "textbook"})
+    optimizer.sweep(study | {"sweep": {"gas.ideal.molar_mass": [4, 44]}}, out=tmp_path, workers=0)
+    with (tmp_path / "results.csv").open(encoding="utf-8-sig") as stream:
+        flows = [float(row["mass_flow [Nm3/h]"]) for row in csv.DictReader(stream)]
+    swept = math.pi / 4 * (2 * 0.18**2 - 0.04**2) * 0.15 * 600 * 60
+    by_hand = swept * (1 - 0.15 * (3 ** (1 / 1.4) - 1)) * (1 / 1.01325) * (273.15 / 293.15)
+    assert flows == pytest.approx([by_hand] * 2, rel=1e-5)
+
+
+def test_a_point_keeps_the_supply_that_the_duty_implies(tmp_path):
+    """A duty in psig is on 60 Hz, whose motors run at 3,600 rpm over a whole number, less 1 % or so of slip."""
+    search = {"stages": 3, "cylinders_per_stage": 1, "speed": {"min": "1050 rpm", "max": "1200 rpm"}}
+    study = search_study(search=search, duty={"flow": "2 MMSCFD"}, practice="field_gas")
+    grid = optimizer.sweep(study | {"sweep": {"duty.suction_pressure": ["3.5 barg"]}}, out=tmp_path, workers=0)
+    assert float(grid["speed"][0]) == pytest.approx(1190, abs=10)
