@@ -156,7 +156,8 @@ def test_a_large_grid_goes_to_zarr_in_blocks(tmp_path, monkeypatch):
 
 
 def test_the_best_load_step_keeps_within_a_power_limit(tmp_path):
-    study = rating_study(machine=POCKETED, sweep=SUCTION, limits={"power": "1000 hp", "rod_reversal": "none"})
+    limits = {"power": "1000 hp", "rod_reversal": "none", "rod_load": "40000 lbf"}
+    study = rating_study(machine=POCKETED, sweep=SUCTION, limits=limits, duty={"flow": None})
     study["machine"]["cylinders"][0]["pocket"]["open"] = "0 %"
     plain = optimizer.sweep(study, out=tmp_path / "plain", workers=0)
     stepped = optimizer.sweep(study | {"control": {"meet": "power"}}, out=tmp_path / "stepped", workers=0)
