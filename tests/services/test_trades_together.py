@@ -19,11 +19,12 @@ def test_a_map_agrees_with_a_rating_of_each_point(tmp_path):
         "services[1].duty.suction_pressure": [f"{one} psig" for one in vapour],
     }
     limits = {"power": "650 hp"}
-    output = run("sweep", two_services(sweep=sweep, limits=limits), tmp_path)
+    wanted = ({"flow": "4.5 MMSCFD"}, {"flow": "1.2 MMSCFD"})
+    output = run("sweep", two_services(*({"duty": own} for own in wanted), sweep=sweep, limits=limits), tmp_path)
     dataset, feasible = optimizer.open_run(tmp_path), 0
     for place in itertools.product(*map(range, (2, 3, 4))):
         speed, first, second = (values[i] for values, i in zip(sweep.values(), place, strict=True))
-        duties = ({"duty": {"suction_pressure": one}} for one in (first, second))
+        duties = ({"duty": own | {"suction_pressure": one}} for own, one in zip(wanted, (first, second), strict=True))
         design = rate(two_services(*duties, machine={"speed": speed}, limits=limits))["design"]
         assert dataset["brake_power"][place] == pytest.approx(design["brake_power_W"], rel=5e-4)
         flows = [service["mass_flow_kg_s"] for service in design["services"]]
@@ -31,7 +32,7 @@ def test_a_map_agrees_with_a_rating_of_each_point(tmp_path):
         assert dataset["least_margin"][place] == pytest.approx(min(x["margin"] for x in design["limits"]), abs=1e-3)
         feasible += design["feasible"]
     assert 0 < output["sweep"]["feasible"] == feasible < 24
-    assert output["sweep"]["broken"]["power"] > 0
+    assert {"power", "flow.least"} <= set(output["sweep"]["broken"])
     assert {"operating_map", "brake_power", "mass_flow_1", "mass_flow_2"} <= set(optimizer.figures(dataset))
 
 
