@@ -43,9 +43,10 @@ class RodsAtPoints(NamedTuple):
 
     @property
     def needed(self) -> Floats:
-        """The settings (point, stage) for this case alone; NaN where it has no rating."""
+        """The settings (point, stage) that this case needs; NaN where it has no rating."""
         pressures, given = self.ratings.stages["discharge_pressure"], self.by_stage(np.maximum, "relief_pressure")
-        return np.where(given > 0, given, usual_setting(pressures, self.atmosphere))
+        usual = np.maximum(usual_setting(pressures, self.atmosphere), self.by_stage(np.maximum, "shared_relief"))
+        return np.where(given > 0, given, usual)
 
     def at(self, points: Indices, settings: Floats, only_gas: bool = False) -> Records:
         """The demands of some solved points, with their loads at the `settings` (point, stage) of all."""

@@ -145,7 +145,7 @@ _CALIBRATION = Needs(
     lambda use, _: use.is_one_of("calibrate"), "only 'recipopt calibrate' makes the fit; use the study that it writes"
 )
 _OVER_THE_RANGE = Needs(
-    lambda use, _: not use.maps and use.command not in ("estimate", "calibrate"),
+    lambda use, _: use.command not in ("estimate", "calibrate"),
     "this '{command}' is about the design pressure alone",
 )
 _ONE_DUTY = Needs(lambda use, _: not use.study.enquiries, "it does not apply to enquiries")
@@ -191,10 +191,7 @@ KEYS: dict[str, Rules] = {
                 "'{command}' takes the machine as it is set",
             ),
         ),
-        cases=(
-            Needs(lambda use, _: not use.maps, "the map is of the duty alone"),
-            Needs(lambda use, _: use.command != "estimate", "an estimate is of the duty alone"),
-        ),
+        cases=Needs(lambda use, _: use.command != "estimate", "an estimate is of the duty alone"),
         readings=_CALIBRATION,
         sweep=(_ONE_DUTY, Needs(lambda use, _: use.is_one_of("sweep"), "only 'recipopt sweep' makes a grid")),
         uncertainty=Needs(
@@ -264,7 +261,7 @@ KEYS: dict[str, Rules] = {
     "MachineSection": _rules(
         "stroke speed rod_diameter cylinders frame lubricated parallel_units existing_stages",
         volumes=Needs(
-            lambda use, _: not use.maps and use.command not in ("estimate", "calibrate"),
+            lambda use, _: use.command not in ("estimate", "calibrate"),
             "'{command}' gives no settle-out pressure",
         ),
     ),
@@ -299,9 +296,8 @@ KEYS: dict[str, Rules] = {
     "Steps": _rules("min max points step scale"),
     "Spread": _rules("min max mode mean sd"),
     "DriverSection": _rules(
-        "engine power",
+        "engine motor power",
         propose=Needs(lambda _, driver: not (driver.engine or driver.motor), "the driver is given"),
-        motor=Needs(lambda use, _: not use.maps or use.controls or use.study.driver.power, "the map sets the speed"),
         variable_speed=_MOTOR,
         speed=(_MOTOR, Needs(lambda _, driver: driver.variable_speed, "the motor has no variable-speed drive")),
         slip=(_MOTOR, Needs(_takes_pole_speeds, "the speeds are taken as they are given")),

@@ -229,6 +229,8 @@ def run_sensitivity(study: Study, folder: RunFolder, tracker: Tracker, executor:
         warnings.append(f"The Sobol indices have not been found yet{lacks}.")
     if blown := max((one.blow_through for one in chances), default=0.0):
         warnings.append(f"The gas blows through a stage in {100 * blown:.3g} % of the samples.")
+    if lifts := max((one.lifts for one in chances), default=0.0):
+        warnings.append(f"With no blow-down, a relief valve lifts after a stop in {100 * lifts:.3g} % of the samples.")
     far = varied_warnings(around, [(one.input, np.array(one.swing)) for one in inputs])
     warnings += [text for text in far if text not in rated.warnings]
     differences = [difference for one in chances for difference in one.table_errors]

@@ -30,7 +30,7 @@ from optimizer.explore.spot_check import table_notes
 from optimizer.results.limits import MAP_KINDS, limit_coordinate
 from optimizer.results.result import Effort, heading_of
 from optimizer.results.stored import PENDING
-from optimizer.results.trade import REACHED, Dimension, Grid, SweepResult
+from optimizer.results.trade import REACHED, Dimension, Grid, SweepResult, worst_faults
 from optimizer.results.wording import plural
 from optimizer.runs.progress import Tracker
 from optimizer.runs.storage.datasets import keep_dataset, provenance
@@ -117,7 +117,8 @@ def _tally(arrays: Arrays, plan: MapPlan | JointMap) -> dict[str, int]:
     """How many of a block's points there are of each status, and how many break each limit worst."""
     statuses, counts = np.unique(arrays["status"], return_counts=True)
     found = {Status(int(status)).name.lower(): int(count) for status, count in zip(statuses, counts, strict=True)}
-    broken = np.bincount(arrays["binding_limit"][arrays["least_margin"] < 0], minlength=len(plan.fields))
+    faults = worst_faults(arrays["binding_limit"], arrays.get("margin", np.zeros(0)), limit_coordinate(plan.fields))
+    broken = np.bincount(faults[arrays["least_margin"] < 0], minlength=len(plan.fields))
     found |= {_broken(name): int(count) for name, count in zip(limit_coordinate(plan.fields), broken, strict=True)}
     found[_BLOWN] = int((arrays["blow_through"] > 0).reshape(arrays["status"].size, -1).any(axis=1).sum())
     return found | {name: int(arrays[name].sum()) for name in FLAGS}
@@ -224,6 +225,8 @@ def run_sweep(study: Study, folder: RunFolder, tracker: Tracker, executor: Execu
     rate_grid = _rate_services if study.services else _rate_grid
     found = (rate_grid if study.machines else _optimise_grid)(study, axes, folder, tracker, executor)
     notes = valve_notes(swept_valves(study, [axis.path for axis in axes])) if study.machines else []
+    if study.machines and (len(study.cases) > 1 or study.range_cases):
+        notes.append("The map is of the duty. The study's other operating points count only at the relief valves.")
     notes += table_notes(found.table_errors or [], found.tally["exact"], "point")
     grid = Grid(
         mode="rate" if study.machines else "optimize",

@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from objectives.bulk.protection import RodsAtPoints, protect_points
 from objectives.bulk.rater import Checked, CheckedRater
-from objectives.constants import Floats
+from objectives.bulk.settle_out import SettleOuts
+from objectives.constants import Flags, Floats
+from objectives.formula import Records
 from objectives.gas.components import WATER
 from objectives.gas.lookup.builder import tables_for
 from objectives.kernel.operating_line import machine_plan
@@ -184,6 +187,18 @@ class Chances(NamedTuple):
     table_errors: list[float]
     blow_through: float = 0.0
     exact: int = 0  # the samples that were rated on the equation of state
+    lifts: float = 0.0  # a relief valve, after a stop
+
+
+def _lifts_after_a_stop(service: Study, number: int, checked: Checked, allowed: Records) -> Flags:
+    """For each sample, whether a relief valve lifts for want of the blow-down that the study rules out."""
+    case, batch = service.cases[number], checked.batch
+    if case.relief.blow_down is not False:
+        return np.zeros(batch.size, dtype=bool)
+    is_like_the_coolers = case.aftercooler_temperature == case.interstages[0].cooler_temperature
+    aftercooler = batch.interstages["cooler_temperature"][:, 0] if is_like_the_coolers else case.aftercooler_temperature
+    settle_out = SettleOuts(case.path.gas, service.machines[0].volumes).pressures(checked, aftercooler)
+    return protect_points([RodsAtPoints(batch, checked.ratings, allowed)], settle_out, False).margin < 0
 
 
 @dataclass(frozen=True)
@@ -211,6 +226,8 @@ class FindChances:
                 display = service.displays[self.number]
                 wanted = case.mass_flow / display.unit("flow").scale * flow_scales(case.path.gas, display, batch)
                 enough.append(service.machines[0].units * own.totals["mass_flow"] >= wanted * (1 - LEAST_SHORTFALL))
+        each = zip(sampled.services, checked, limits, strict=True)
+        lifts = np.any([_lifts_after_a_stop(one, self.number, own, most) for one, own, most in each], axis=0)
         ratings, allowed = whole_ratings(study, rated), np.hstack(limits)
         broken, unsolved = (
             np.asarray((margins(ratings.demands, allowed) < 0).any(axis=1)),
@@ -222,11 +239,12 @@ class FindChances:
         quantiles = np.full((len(OUTPUTS), 3), np.nan)
         if not unsolved.all():
             quantiles = np.quantile(outputs[:, ~unsolved], [0.05, 0.5, 0.95], axis=1).T
-        by_limit, failing = np.where(applies, broken.mean(axis=0), np.nan), broken.any(axis=1) | unsolved
+        by_limit, failing = np.where(applies, broken.mean(axis=0), np.nan), broken.any(axis=1) | unsolved | lifts
         mishaps = float(failing.mean()), float(unsolved.mean()), short
         differences = [difference for rater in sampled.raters for difference in rater.differences]
         exact = int(np.any([one.is_exact for one in checked], axis=0).sum())
-        return Chances(by_limit, *mishaps, quantiles, count, differences, float(ratings.blows_through.mean()), exact)
+        blown = float(ratings.blows_through.mean())
+        return Chances(by_limit, *mishaps, quantiles, count, differences, blown, exact, float(lifts.mean()))
 
 
 class Tornado(NamedTuple):

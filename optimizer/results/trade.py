@@ -1,8 +1,12 @@
 """The results of `sweep` and `sensitivity`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from objectives.constants import Floats, Indices
 from optimizer.results.codec import Record, optional
 from optimizer.results.design import Design
 from optimizer.results.figures import Figure
@@ -17,8 +21,9 @@ OUTPUTS = {
     "rod_load": Figure.of("Peak rod load", "force", "peak gas rod load"),
 }
 """The figures whose sensitivity is found."""
+SHORT_OF_FLOW = "flow.least"
 MAP_FAULTS = {
-    "flow.least": "Short of the flow",
+    SHORT_OF_FLOW: "Short of the flow, within the limits",
     "speed.motor": "No motor has this speed",
     "settle_out": "A relief valve lifts after a stop",
     "oxygen": "Too much oxygen for lubricated cylinders",
@@ -30,6 +35,21 @@ REACHED = Figure.of(
     "absolute, in the line; NaN where none holds every limit",
     variable="reached_pressure",
 )
+
+
+def worst_faults(binding: Indices, margins: Floats, limits: Sequence[str]) -> Indices:
+    """A map's `binding_limit` as a report shows it: a limit that is broken comes before a flow that is short.
+
+    `margins` has the dimensions of `binding`, then any for the services, and last the `limits`.
+    """
+    if SHORT_OF_FLOW not in limits:
+        return binding
+    flow = list(limits).index(SHORT_OF_FLOW)
+    is_short, faults = binding == flow, binding.copy()
+    others = np.nan_to_num(margins.reshape(*binding.shape, -1, len(limits))[is_short]).min(axis=1)
+    others[:, flow] = 0.0
+    faults[is_short] = np.where(others.min(axis=1) < 0, others.argmin(axis=1), flow)
+    return faults
 
 
 @dataclass(kw_only=True)

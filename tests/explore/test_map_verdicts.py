@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 import xarray as xr
+from two_services import two_services
 
 import optimizer
 from optimizer import InputError
@@ -72,6 +73,16 @@ def test_a_point_that_falls_short_of_its_flow_is_not_feasible(tmp_path, unit, ma
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert f"{(by_hand > 0).sum()} of 21 points meet the flow within every limit." in report
     assert "Short of the flow" in report
+
+
+def test_a_broken_limit_is_shown_before_a_flow_that_is_short(tmp_path):
+    """The discharge is at 490 K from 1 bara and at 401 K from 2 bara. No point delivers half of the flow."""
+    sweep = {"duty.suction_pressure": ["1 bara", "2 bara", "3 bara"]}
+    study = textbook(duty={"flow": "1 kg/s"}, limits={"discharge_temperature": "450 K"}, sweep=sweep)
+    grid = optimizer.sweep(study, out=tmp_path, workers=0)
+    assert optimizer.summary(grid)["sweep"]["broken"] == {"discharge_temperature": 1, "flow.least": 2}
+    labels = optimizer.figures(grid)["operating_map"].data[0].text[0]
+    assert [label.split(",")[0] for label in labels] == ["Broken: discharge temperature", *["Short of the flow"] * 2]
 
 
 def test_where_no_load_step_meets_the_flow_the_point_has_the_most_flow_and_is_not_feasible(tmp_path):
@@ -206,6 +217,44 @@ def test_a_map_of_services_holds_each_to_its_flow(tmp_path):
     assert float(grid["margin"].sel(service="b", limit="flow.least")[1]) == pytest.approx(-0.2, abs=1e-4)
     assert output["sweep"]["broken"] == {"flow.least": 1}
     assert not grid["service_water_content"].any()
+
+
+def test_a_wet_services_flow_is_drawn_dry(tmp_path):
+    study = two_services(vapour={"gas": WET}, sweep={"services[1].duty.suction_pressure": ["20 psig", "50 psig"]})
+    grid = optimizer.sweep(study, out=tmp_path, workers=0)
+    vapour = grid.sel(service="vapour")
+    dry = vapour["service_mass_flow"] / vapour["service_molar_mass"] * (1 - vapour["service_water_content"]) / 13.834
+    assert float(vapour["service_water_content"][0]) == pytest.approx(0.95 / 34.7, rel=0.03)  # steam at 100 degF
+    assert list(optimizer.figures(grid)["mass_flow_2"].data[0].y) == pytest.approx(dry.to_numpy(), rel=1e-3)
+
+
+def test_a_sample_whose_valve_lifts_after_a_stop_does_not_hold(tmp_path):
+    """Equal volumes at one temperature settle at the mean of their pressures."""
+    study = textbook(
+        duty={"aftercooler_temperature": "20 degC"},
+        machine={
+            "volumes": ["100 l"] * 3,
+            "cylinders": [
+                {"stage": 1, "bore": "180 mm", "clearance": "15 %"},
+                {"stage": 2, "bore": "150 mm", "clearance": "15 %"},
+            ],
+        },
+        relief={"blow_down": False, "settings": ["4.5 bara", "none"]},
+        uncertainty={"duty.discharge_pressure": {"min": "6 bara", "max": "10 bara"}},
+    )
+    study["duty"] |= {"cooler_temperature": "20 degC"}
+    discharges = np.linspace(6, 10, 9)
+    pressures = [
+        rate(with_values(study, {("duty", "discharge_pressure"): f"{p} bara"}))["design"]["stages"][0][
+            "discharge_pressure_Pa"
+        ]
+        / 1e5
+        for p in discharges
+    ]
+    highest = np.interp(4.5, (2 + np.array(pressures) + discharges) / 3, discharges)
+    chances = run("sensitivity", study, tmp_path, trials=256)["sensitivity"]["chances"][0]
+    assert 7 < highest < 9
+    assert chances["all_limits_hold"] == pytest.approx((highest - 6) / 4, abs=0.02)
 
 
 def test_a_map_of_the_reach_shares_its_valves_with_the_other_cases(tmp_path):

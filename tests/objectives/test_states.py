@@ -209,7 +209,7 @@ def test_a_speed_beyond_the_frames_range_breaks_a_limit(rpm, part):
 
 def test_the_frames_speeds_hold_in_a_map_and_in_a_sensitivity_study(tmp_path):
     machine = {"speed": "1000 rpm", "frame": {"min_speed": "500 rpm", "max_speed": "1000 rpm"}}
-    study = rating_study(machine=machine, model={"preset": "textbook"})
+    study = rating_study(machine=machine, model={"preset": "textbook"}, duty={"flow": None})
     sweep = {"machine.speed": {"min": "400 rpm", "max": "1200 rpm", "step": "50 rpm"}}
     grid = optimizer.sweep(study | {"sweep": sweep}, out=tmp_path / "map", workers=0)
     assert optimizer.summary(grid)["sweep"]["broken"] == {"speed.max": 4, "speed.min": 2}

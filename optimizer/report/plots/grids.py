@@ -14,7 +14,7 @@ from optimizer.results.codec import Json
 from optimizer.results.design import OBJECTIVE_FIGURES
 from optimizer.results.figures import Figure
 from optimizer.results.stored import MACHINE_FIGURES, PENDING
-from optimizer.results.trade import MAP_FAULTS, REACHED, SweepResult
+from optimizer.results.trade import MAP_FAULTS, REACHED, SHORT_OF_FLOW, SweepResult, worst_faults
 from optimizer.results.wording import limit_label, plural, reach_label, sentence
 from optimizer.study.study import Study
 
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_ALONG, _MOST_LINES = 120, 6
-_GREY = "#b9c2ca"
+_GREY, _SHORT = "#b9c2ca", "#e3c01b"
+_OF_LIMITS = (*PALETTE[:2], *PALETTE[3:])  # without its green, which would read as sound
 _NO_STEP = "No step does the duty within the limits"
 _NO_RATING = {
     PENDING: "Not reached",
@@ -59,7 +60,7 @@ class _Plane:
         own = self._dataset[stored_name(name, self._dataset.data_vars)]
         own = own.isel({one.name: picks for one, picks in zip(self.axes, self._picks, strict=True)})
         own = own.fillna(0).max("stage") if "stage" in own.dims else own
-        return np.atleast_2d(own.transpose(*(one.name for one in reversed(self.axes))).to_numpy())
+        return np.atleast_2d(own.transpose(*(one.name for one in reversed(self.axes)), ...).to_numpy())
 
     def ticks(self, index: int) -> list[Any]:
         """The values along an axis, as they were typed."""
@@ -115,11 +116,8 @@ class _Plane:
         """A variable as contours, or as a line for each of a few values of the second axis."""
         display = study.display.at_any_suction()
         variable, label, kind = figure.variable, sentence(figure.label), figure.quantity
-        values, unit = self.values(variable).astype(float), display.unit(kind).name
-        raw = display.value(kind, values)
-        if not study.services:  # whose flows add up as masses
-            water = self.values("water_content") if display.is_dry else 0.0
-            raw = display.values_for(kind, values, self.values("molar_mass"), water)
+        water, unit = self.values("water_content") if display.is_dry else 0.0, display.unit(kind).name
+        raw = display.values_for(kind, self.values(variable).astype(float), self.values("molar_mass"), water)
         z = np.vectorize(lambda value: float(f"{value:.5g}"))(raw)
         if len(z) > _MOST_LINES:
             contours = {"type": "contour", "x": self.ticks(0), "y": self.ticks(1), "z": z, "showscale": False}
@@ -159,9 +157,12 @@ def _with_unrated(labels: NDArray[Any], statuses: NDArray[Any]) -> tuple[NDArray
 
 def _operating_map(study: Study, plane: _Plane, result: SweepResult, dataset: "xr.Dataset") -> Iterator[Chart]:
     binding, feasible = plane.values("binding_limit"), plane.values("feasible")
+    limits = dataset["limit"].to_numpy().astype(str).tolist()
+    binding = worst_faults(binding, plane.values("margin"), limits) if limits else binding
     labels, colours = np.full(binding.shape, "Rated", dtype=object), {"Rated": _pale(PALETTE[0])}
     for number, code in enumerate(np.unique(binding[binding >= 0]).tolist()):
-        name, colour = str(dataset["limit"].to_numpy()[code]), PALETTE[number % len(PALETTE)]
+        name, colour = limits[code], _OF_LIMITS[number % len(_OF_LIMITS)]
+        colour = _SHORT if name == SHORT_OF_FLOW else colour
         nearest, broken = f"Nearest: {limit_label(name)}", MAP_FAULTS.get(name, f"Broken: {limit_label(name)}")
         labels[(binding == code) & feasible], labels[(binding == code) & ~feasible] = nearest, broken
         colours |= {nearest: _pale(colour), broken: colour}
@@ -169,7 +170,7 @@ def _operating_map(study: Study, plane: _Plane, result: SweepResult, dataset: "x
         label = "Rated, but a stage blows through"
         labels[(plane.values("blow_through") > 0) & feasible], colours[label] = label, _pale(_GREY)
     labels, greys = _with_unrated(labels, plane.values("status"))
-    caption = "Pale: within every limit, coloured by the one with the least margin. Strong: what fails worst."
+    caption = "Pale: within every limit, coloured by the one with the least margin. Strong: not feasible, and why."
     if result.sweep.reached_Pa:
         yield plane.surface(study, dataclasses.replace(REACHED, label=reach_label(study)))
     title = "Operating map" if result.sweep.reached_Pa is None else "What stops it going further"

@@ -5,6 +5,7 @@ import dataclasses
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+from optimizer.explore.grid import axes_of, variable_name
 from optimizer.report.plots import grids, machine, search
 from optimizer.report.plots.chart import Chart
 from optimizer.results.design import Design
@@ -27,14 +28,22 @@ def _named(number: int, service: Study, charts: Iterable[Chart]) -> Iterator[Cha
 
 def grid_charts(study: Study, result: SweepResult, dataset: "xr.Dataset") -> Iterator[Chart]:
     """The charts of a sweep. A map shows each service's flow, not their sum."""
-    whole = dataset.assign(molar_mass=dataset[service_variable("molar_mass")].isel(service=0, drop=True))
+    axes = axes_of(study)
+
+    def with_own(number: int, names: Iterable[str]) -> "xr.Dataset":
+        """The dataset with these figures of one service in place of the whole machine's."""
+        own = dataset.isel(service=number, drop=True)
+        return whole.assign({variable_name(name, axes, False): own[service_variable(name)] for name in names})
+
+    whole = dataset.copy()
     if "blow_through" in whole:
         whole["blow_through"] = whole["blow_through"].fillna(0).max("service")
-    yield from (chart for chart in grids.grid_charts(study, result, whole) if chart.name != "mass_flow")
+    first = with_own(0, ["molar_mass"])
+    yield from (chart for chart in grids.grid_charts(study, result, first) if chart.name != "mass_flow")
     for number, service in enumerate(study.services if result.sweep.is_map else ()):
-        shown, own = copy.copy(study), dataset.isel(service=number, drop=True)
+        shown = copy.copy(study)
         shown.display = service.display
-        flows = whole.assign({name: own[service_variable(name)] for name in ("mass_flow", "molar_mass")})
+        flows = with_own(number, ["mass_flow", "molar_mass", *["water_content"] * service.display.is_dry])
         yield from _named(
             number, service, (c for c in grids.grid_charts(shown, result, flows) if c.name == "mass_flow")
         )

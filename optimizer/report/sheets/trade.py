@@ -7,8 +7,16 @@ from optimizer.report.content import Notes, ReportContent, cautions
 from optimizer.report.sheet import Cell, Row, Sheet
 from optimizer.report.sheets.performance import totals_sheet
 from optimizer.report.sheets.services import whole_sheet
-from optimizer.results.trade import MAP_FAULTS, OUTPUTS, CaseChances, Influence, SensitivityResult, SweepResult
-from optimizer.results.verdict import other_faults
+from optimizer.results.trade import (
+    MAP_FAULTS,
+    OUTPUTS,
+    SHORT_OF_FLOW,
+    CaseChances,
+    Influence,
+    SensitivityResult,
+    SweepResult,
+)
+from optimizer.results.verdict import is_sound, other_faults
 from optimizer.results.wording import headline, limit_label, plural, reach_label, sentence
 from optimizer.study.study import Study
 
@@ -50,7 +58,8 @@ def sweep_content(study: Study, result: SweepResult) -> ReportContent:
     for one in found.dimensions:
         cells = Cell(str(one.first)), Cell(str(one.last)), Cell(f"{one.points:,}", one.points)
         grid.rows.append(Row(one.path, "", cells))
-    tally = {"Within every limit" if found.is_map else "A feasible design": found.feasible}
+    sound = "Meets the flow within every limit" if SHORT_OF_FLOW in found.broken else "Within every limit"
+    tally = {sound if found.is_map else "A feasible design": found.feasible}
     tally |= {MAP_FAULTS.get(name, f"Breaks the {limit_label(name)}"): count for name, count in found.broken.items()}
     if not found.is_map:
         tally["No feasible design"] = found.statuses.get("solved", 0) - found.feasible
@@ -60,9 +69,9 @@ def sweep_content(study: Study, result: SweepResult) -> ReportContent:
             share = 100 * count / found.points
             counts.rows.append(Row(label, "", (Cell(f"{count:,}", count), Cell(f"{share:.1f} %", share))))
     if found.broken:
-        counts.note = "A point with several faults is counted under the worst."
+        counts.note = "A point that breaks limits is counted under the worst, whatever its flow."
     state = "are within every limit" if found.is_map else "have a feasible design"
-    if "flow.least" in found.broken:
+    if SHORT_OF_FLOW in found.broken:
         state = "meet the flow within every limit"
     verdict = f"{found.feasible:,} of {plural(found.points, 'point')} {state}."
     if found.done < found.points:
@@ -131,5 +140,5 @@ def sensitivity_content(study: Study, result: SensitivityResult) -> ReportConten
     sheets = [tornado, *[sobol] * found.has_indices, *([_chance_sheet(study, found.chances)] if worst else [])]
     faults = other_faults(study, result.design)
     verdict += "".join(f" {fault}" for fault in faults)
-    is_sound = worst is not None and worst.all_limits_hold >= 0.95 and not faults
-    return ReportContent(verdict, is_sound, reasons, [*sheets, totals(study, result.design)], cautions(result))
+    holds = worst is not None and worst.all_limits_hold >= 0.95 and is_sound(study, result.design)
+    return ReportContent(verdict, holds, reasons, [*sheets, totals(study, result.design)], cautions(result))
