@@ -250,7 +250,9 @@ class SubGrid:
         """Whether the settings of `relief` rise from stage to stage, and the last one lies above the discharge."""
         relief, stages = self.case.relief, batch.cylinders["stage"][0].tolist()
         valid, before = np.ones(batch.size, dtype=bool), np.zeros(batch.size)
-        for stage in np.flatnonzero(relief.given(batch.stage_count)).tolist():
+        lines = (line for axis, line in zip(self.axes, self._lines, strict=True) if axis.path[0] == "relief")
+        swept = {stages[place[0]] for line in lines for _, field, place in line if field == "relief_pressure"}
+        for stage in sorted({*np.flatnonzero(relief.given(batch.stage_count)).tolist(), *swept}):
             setting = batch.cylinders["relief_pressure"][:, stages.index(stage)]
             valid &= setting >= before
             valid &= (stage < batch.stage_count - 1) | (setting > last_flange(batch.duty_columns))

@@ -165,9 +165,12 @@ def test_a_map_follows_the_relief_keys(tmp_path, relief, rating):
 
 def test_a_discharge_above_the_given_setting_is_no_valid_study(tmp_path):
     sweep = {"duty.discharge_pressure": {"min": "1000 psig", "max": "1300 psig", "points": 13}}
-    _, grid = swept(rating_study(relief={"discharge": "1250 psig"}, sweep=sweep), tmp_path)
+    _, grid = swept(rating_study(relief={"discharge": "1250 psig"}, sweep=sweep), tmp_path / "discharge")
     flanges = 1.01 * (np.linspace(1000, 1300, 13) + 14.696) - 14.696
     assert (grid["status"] == 0).to_numpy().tolist() == (flanges < 1250).tolist()
+    sweep = {"relief.discharge": {"min": "1000 psig", "max": "1300 psig", "points": 13}}
+    _, grid = swept(rating_study(sweep=sweep), tmp_path / "setting")
+    assert (grid["status"] == 0).to_numpy().tolist() == (np.linspace(1000, 1300, 13) > flanges[4]).tolist()
 
 
 def test_a_suction_range_sets_the_valves_of_a_map(tmp_path):
