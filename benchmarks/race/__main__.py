@@ -21,7 +21,6 @@ from benchmarks.race.suite import STUDIES, problem
 from benchmarks.running import header, row
 from optimizer.search.free.candidates import candidates_of
 from optimizer.search.free.search import FreeSearch
-from optimizer.search.free.trial import Trial
 
 OURS, NEAR = "recipopt", 1e-3
 PATIENCE, LONGEST = 75, 5.0  # a peer gets so many times our time to come near, up to so many s, for a lead to show
@@ -44,7 +43,7 @@ def ours(posed, trials=None):
 def heat(name, seed, seconds, best):
     """What each contestant found and when, and how long the peers had. Set-up comes before the clocks start."""
     posed = problem(name, seed)
-    Trial(0, FreeSearch(posed).ask().snapshot).run(posed)
+    FreeSearch(posed).ask().run(posed)
     candidates_of.cache_clear()  # ordering the layouts is part of the search
     results = {OURS: ours(posed)}
     if len(best) == 1 and (arrival := time_to_near(results[OURS], best.item())) < math.inf:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from objectives.constants import Floats
 from objectives.limits import FIELDS
@@ -58,7 +57,3 @@ class StoredFigures:
         machine = {variable: value for variable, value in data.items() if isinstance(value, float)}
         stages = {variable: value for variable, value in data.items() if isinstance(value, list)}
         return cls(machine, stages, data["margin"])
-
-    def __getitem__(self, variable: str) -> Any:
-        """For programs that know these figures as a dictionary."""
-        return self.to_json()[variable]

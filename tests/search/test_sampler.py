@@ -16,7 +16,6 @@ from optimizer.search.free import search as free
 from optimizer.search.free.estimates import Estimates
 from optimizer.search.free.layout_sampler import LayoutSampler, layout_distributions, suggest_layout
 from optimizer.search.free.neighbours import is_allowed, neighbours
-from optimizer.search.free.sampling import Sampler
 from optimizer.search.free.trial import SearchSnapshot, Trial
 from optimizer.search.layouts import Layout, all_layouts
 from optimizer.search.problem import problem_of
@@ -187,11 +186,3 @@ def test_a_reader_that_ignores_constraints_sees_no_infeasible_trial_as_the_best(
     lower = [one for one in storage.get_all_trials(0) if (one.value or math.inf) < best.value]
     assert lower
     assert all(one.constraints["violation"] > 0 and one.params["stages"] == 2 for one in lower)
-
-
-def test_the_released_tpe_sampler_still_gives_a_trial_its_layout():
-    problem = posed({"stages": 3})
-    layout, start = Sampler(problem, []).suggest(0)
-    assert (layout in all_layouts(problem.space), len(start.bores)) == (True, 3)
-    (found,) = Trial(0, SearchSnapshot()).run(problem).outcomes
-    assert found.layout in map(str, all_layouts(problem.space))

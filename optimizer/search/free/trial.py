@@ -2,15 +2,13 @@
 
 import dataclasses
 import math
-import threading
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from objectives.constants import Floats
 from optimizer.search.free.neighbours import neighbours
-from optimizer.search.free.parameters import Observation, params_of
+from optimizer.search.free.parameters import params_of
 from optimizer.search.free.refine import Refiner
 from optimizer.search.free.starts import Start
 from optimizer.search.front import covers
@@ -20,23 +18,16 @@ from optimizer.search.nlp.solver import Point
 from optimizer.search.outcome import Outcome, Result
 from optimizer.search.problem import Problem
 
-if TYPE_CHECKING:
-    from optimizer.search.free.sampling import Sampler
-
 _SAME_OPTIMUM = 3e-6  # relative
 _TABLE_ERROR = {False: 2e-4, True: 3e-3}  # at most, by whether the gas changes along the machine
 _PRUNED, _HOPELESS = 0.01, 0.1  # above the bar: an optimum is not settled, and no other is looked for
 NEAR_MISS = 0.05
-_last = threading.local()
 
 
 @dataclass(frozen=True, eq=False)
 class SearchSnapshot:
     """What the search knew when it issued a generation of trials."""
 
-    token: str = ""
-    """The same for the same `history`, and for no other."""
-    history: tuple[Observation, ...] = ()
     rivals: dict[int, Floats] = field(default_factory=dict)
     """For each stage count, the objectives of the designs to beat."""
     misses: dict[int, float] = field(default_factory=dict)
@@ -45,8 +36,6 @@ class SearchSnapshot:
     """With one objective, each stage count's best design."""
     explored: dict[str, float] = field(default_factory=dict)
     """With one objective, each layout's best value before its stepped variables were settled."""
-    contenders: tuple[Layout, ...] = ()
-    """With one objective, the layouts that a better local optimum could make the winner, the best first."""
     front: tuple[tuple[Layout, Start, tuple[float, ...]], ...] = ()
     """With several objectives, the Pareto front."""
     tied: dict[tuple[int, int], Floats] = field(default_factory=dict)
@@ -69,16 +58,6 @@ class SearchSnapshot:
         stages = len(layout.counts)
         nearest = 0.0 if stages in self.rivals else self.misses.get(stages, math.inf)
         return max(nearest, NEAR_MISS) < max(root.soft, root.hard) < math.inf
-
-
-def _sampler(problem: Problem, snapshot: SearchSnapshot) -> "Sampler":
-    """A generation's trials share one sampler on each worker."""
-    from optimizer.search.free.sampling import Sampler  # late: a first design does not wait for Optuna
-
-    if getattr(_last, "token", None) != snapshot.token or _last.problem is not problem:
-        _last.token, _last.problem, _last.sampler = snapshot.token, problem, Sampler(problem, snapshot.history)
-    sampler: Sampler = _last.sampler
-    return sampler
 
 
 def _into_a_gap(
@@ -105,7 +84,7 @@ def _into_a_gap(
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Refine one design. Without a `layout`, it takes one from its snapshot, or else asks Optuna's TPE sampler."""
+    """Refine one design. Without a `layout`, it moves a member of its snapshot's front into a gap beside it."""
 
     number: int
     snapshot: SearchSnapshot
@@ -126,22 +105,15 @@ class Trial:
             return self.layout, start if is_alike else None, aim
         if self.layout:
             return self.layout, self.start, aim
-        if self.snapshot.contenders and self.number % 2:  # a layout can have several local optima
-            contenders = self.snapshot.contenders
-            return contenders[self.number // 2 % len(contenders)], None, aim
-        if self.snapshot.front and self.number % 8:
-            member, aim = _into_a_gap(problem, self.snapshot, random)
-            if self.number % 2:
-                return *self.snapshot.front[member][:2], aim
-        return *_sampler(problem, self.snapshot).suggest(int(random.integers(2**32))), aim
+        member, aim = _into_a_gap(problem, self.snapshot, random)
+        return *self.snapshot.front[member][:2], aim
 
     def run(self, problem: Problem) -> Result:
         """Only a design that could matter is corrected and rated on the exact path."""
         random, snapshot = np.random.default_rng([problem.seed, self.number]), self.snapshot
         layout, start, aim = self._plan(problem, random)
         stages, refiner = len(layout.counts), Refiner(problem, layout, aim, random)
-        anywhere = self.anywhere or (start is None and self.layout is None)
-        root = refiner.relax(start, anywhere, snapshot.bar(layout) * (1 + _HOPELESS))
+        root = refiner.relax(start, self.anywhere, snapshot.bar(layout) * (1 + _HOPELESS))
         if root is None:
             return Result((refiner.outcome(None, False),), refiner.evaluations)
         spent = 0
