@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import psutil
 
+from objectives.checkpoints import checkpoint
 from support import RECIPOPT, ROOT
 
 
@@ -115,6 +116,7 @@ class Mischief:
             return os.getpid()
         while self.kind == "hang here" and self.number == os.getpid():
             time.sleep(0.01)
+            checkpoint()
         if self.kind == "kill":
             os._exit(1)
         if self.kind == "hang":

@@ -20,7 +20,6 @@ from typing import Any
 FALLBACK_RULE = "Lorentz-Berthelot"
 _QUICK_LOAD = "COOLPROP_DISABLE_SUPERANCILLARIES_ENTIRELY"
 _EXTENSION = "CoolProp.CoolProp"
-_C_TABLE = b"CoolProp._capi"
 _COPY = "recipopt-"
 _LOCK = threading.RLock()
 
@@ -78,28 +77,6 @@ def with_fluids() -> Any:
     with _LOCK, _quiet() if _QUICK_LOAD in os.environ else contextlib.nullcontext():
         extension().AbstractState("HEOS", "Methane")
     return extension()
-
-
-def _load_without_the_gil(capsule: Any) -> None:
-    """Through the table of C functions in CoolProp's `state_capi.h`, which begins with `make` and `destroy`."""
-    pointer, text = ctypes.c_void_p, ctypes.c_char_p
-    table_of = ctypes.PYFUNCTYPE(ctypes.POINTER(pointer), ctypes.py_object, text)
-    with contextlib.suppress(ValueError):  # another table: `with_fluids` will do the loading
-        table = table_of(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, _C_TABLE)
-        if state := ctypes.CFUNCTYPE(pointer, text, text)(table[0])(b"HEOS", b"Methane"):
-            ctypes.CFUNCTYPE(None, pointer)(table[1])(state)
-
-
-@contextlib.contextmanager
-def fluids_loading() -> Iterator[None]:
-    """Load the fluids on another core while the block runs. That must neither print nor use CoolProp."""
-    loader = threading.Thread(target=_load_without_the_gil, args=(getattr(extension(), "_capi", None),))
-    with _quiet():
-        loader.start()
-        try:
-            yield
-        finally:
-            loader.join()
 
 
 def has_fluids() -> bool:

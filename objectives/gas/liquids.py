@@ -15,6 +15,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from objectives.checkpoints import checkpoint
 from objectives.constants import Floats
 from objectives.gas import coolprop
 from objectives.gas.components import COMPONENTS, WATER
@@ -286,6 +287,7 @@ class Liquids:
 
     def flash(self, feed: Floats, pressure: float, temperature: float, near: Flash | None = None) -> Flash:
         """Split `feed` at a pressure in Pa and a temperature in K. `near` is a similar flash to start from."""
+        checkpoint()
         found = near or Flash(1.0, 0.0, feed, np.zeros(len(feed)), 1.0)
         if self.water < 0 or feed[self.water] == 0:
             return self._flash_hydrocarbons(feed, pressure, temperature, found._replace(water_limit=1.0))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from objectives.checkpoints import checkpoint
 from objectives.constants import Floats
 from objectives.gas.lookup.interpolation import Tables
 from objectives.machine.batch import Batch, Ratings, new_compositions, new_workspace
@@ -27,6 +28,7 @@ class TableRater:
 
     def rate(self, batch: Batch, out: Ratings | None = None) -> Ratings:
         out = out or Ratings.empty(batch)
+        checkpoint()
         self._call(batch, out, 0.0, self._compositions)
         out.blank_unsolved()
         return out

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from objectives.checkpoints import checkpoint
 from objectives.formula import pack, unpack
 from objectives.gas.exact import ExactGas, GasPath
 from objectives.machine.batch import Batch, Ratings, new_compositions, new_workspace
@@ -65,6 +66,7 @@ def _stays_dry(gas: ExactGas, train: Train) -> bool:
 
 def rate_exactly(path: GasPath, point: Batch, known_dry: bool = False) -> tuple[Train, ExactGas]:
     """Rate one point. Most gases stay dry, so it is first solved without flashes, and then checked."""
+    checkpoint()
     train = train_of(point)
     space = Workspace._make(array.data for array in new_workspace())  # whose numbers are Python's, and quicker
     dry, wet = ExactGas(path, condensing=False), ExactGas(path, condensing=True)

@@ -18,13 +18,13 @@ from optimizer.runs.progress import Progress, RunStatus, Tracker
 from optimizer.runs.storage.folder import REPORT, RESULT, STATUS, RunFolder
 from optimizer.runs.storage.formats import Model, StoredOptions
 from optimizer.runs.storage.model import model_changes, model_of
-from optimizer.search.executor import InProcess, StoppedError, Watchdog
+from optimizer.search.executor import InProcess, StoppedError, giving_up_when
 from optimizer.study.study import Study
 
 _TAKE_SERVICES = ("optimize", "sweep", "sensitivity", "rate")
 _MOST_CHANGES_NAMED = 4
 _CURVES_GRACE = 0.3  # s
-_REPORT_GRACE = 3.8  # s after Ctrl-C, within which the report must have been written
+_REPORT_GRACE = 8.0  # s after Ctrl-C, within which the report must have been written
 _FIRST_REPORT = "report-as-stored.html"
 
 
@@ -119,8 +119,8 @@ def add_details(study: Study, result: Result, same_model: bool = True, with_curv
 def _add_details_unless_stopped(study: Study, result: Result, tracker: Tracker) -> None:
     """The curves against suction pressure need tables of their own, which are not worth a long wait after a stop."""
     try:
-        with Watchdog(lambda: tracker.interrupted, grace=_CURVES_GRACE) as watchdog:
-            watchdog.call(add_details, study, result)
+        with giving_up_when(lambda: tracker.interrupted, _CURVES_GRACE):
+            add_details(study, result)
     except StoppedError:
         result.inputs = None
         add_details(study, result, with_curves=False)
@@ -145,7 +145,6 @@ def _publish(folder: RunFolder, study: Study, result: Result, design: int | None
 
 
 def _keep_and_publish(folder: RunFolder, study: Study, result: Result, tracker: Tracker) -> None:
-    importlib.import_module("optimizer.report.files")  # an import must not be cut short
     try:
         tracker.unless_waited_for(_REPORT_GRACE, _publish, folder, study, result)
     except StoppedError:

@@ -9,7 +9,6 @@ from objectives.cache import is_compiled
 from optimizer.api import bids
 from optimizer.api.options import Options
 from optimizer.errors import RunError
-from optimizer.process import spare_dask_arrays
 from optimizer.results.search import SearchResult
 from optimizer.runs.execution.coordinator import Coordinator, carried_over
 from optimizer.runs.progress import Tracker
@@ -54,7 +53,6 @@ def _begin(study: Study, folder: RunFolder, notices: list[str]) -> tuple[Settled
 @functools.cache
 def _load_ending() -> None:
     """Import what a long search's ending needs, so that a stop need not wait for that."""
-    spare_dask_arrays()
     for module in _ENDING:
         importlib.import_module(f"optimizer.{module}")
 

@@ -14,7 +14,6 @@ from optimizer.evaluation.cautions import assumptions, design_warnings
 from optimizer.evaluation.design import describe, describe_points
 from optimizer.evaluation.loading import own_loading
 from optimizer.evaluation.points import RatedPoints
-from optimizer.process import spare_dask_arrays
 from optimizer.results.design import Design
 from optimizer.results.result import RatingResult, heading_of
 from optimizer.results.wording import FAILURES, flow_shortfalls, in_case
@@ -207,7 +206,6 @@ def check_rating(study: Study, options: "Options") -> None:
 
 def run_rating(study: Study, folder: "RunFolder", tracker: "Tracker", executor: Executor) -> RatingResult:
     """Rate the study's machine into `folder`."""
-    spare_dask_arrays()
     from optimizer.runs.storage.datasets import keep_dataset
     from optimizer.runs.storage.folder import DATASET
 

@@ -6,7 +6,6 @@ from objectives.constants import RANKINE
 from optimizer.api import bids
 from optimizer.evaluation.search import flow_tolerance, search_result
 from optimizer.evaluation.services_search import joint_search_result, winner_document
-from optimizer.process import spare_dask_arrays
 from optimizer.results.search import SearchEffort, SearchResult
 from optimizer.runs.execution.coordinator import Coordinator
 from optimizer.runs.progress import Tracker
@@ -28,7 +27,7 @@ from optimizer.study.io.files import write_yaml
 from optimizer.study.study import Study
 
 _HURRIED = 1.0  # s after a stop, within which the winner and as many other designs as fit are rated
-_RESULT_GRACE = 2.8  # s after Ctrl-C, within which a search must have its result
+_RESULT_GRACE = 6.0  # s after Ctrl-C, within which a search must have its result
 
 
 def _concluded(
@@ -155,7 +154,6 @@ def end_search(
             "The time ran out early in the search, so a better machine may well exist. "
             f'To go on: recipopt resume "{folder.path}" --time 10min'
         )
-    spare_dask_arrays()
     from optimizer.runs.storage.datasets import provenance, write_designs
 
     attributes = provenance(study, "optimize", seed)

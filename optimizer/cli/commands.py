@@ -7,7 +7,6 @@ import typer
 
 from objectives.cache import is_compiled
 from optimizer.cli.output import Session
-from optimizer.process import importing_for
 from optimizer.runs.execution.head_start import give_head_start
 from optimizer.version import VERSION
 
@@ -59,10 +58,9 @@ def _run(command: str, study: Path, as_json: bool, full: bool, **options: Any) -
     if command not in ("rate", "calibrate") and options["workers"] and is_compiled():
         give_head_start()
     with Session(as_json, full) as session:
-        with importing_for(study):
-            from optimizer.api.jobs import start
-            from optimizer.api.options import Options
-            from optimizer.study.loading import load
+        from optimizer.api.jobs import start
+        from optimizer.api.options import Options
+        from optimizer.study.loading import load
 
         loaded = load(study)
         with session.watching() as watcher:
@@ -89,9 +87,8 @@ def init(
 def check(study: StudyFile, as_json: AsJson = False, full: AlwaysFull = False) -> None:
     """Echo the inputs as they were understood, with the gas's properties."""
     with Session(as_json, full) as session:
-        with importing_for(study):
-            from optimizer.api.check import check
-            from optimizer.study.loading import load
+        from optimizer.api.check import check
+        from optimizer.study.loading import load
 
         session.show(loaded := load(study), check(loaded))
 
@@ -100,9 +97,8 @@ def check(study: StudyFile, as_json: AsJson = False, full: AlwaysFull = False) -
 def estimate(study: StudyFile, as_json: AsJson = False, full: AlwaysFull = False) -> None:
     """Show the handbook methods beside the full model."""
     with Session(as_json, full) as session:
-        with importing_for(study):
-            from optimizer.api.estimate import estimate
-            from optimizer.study.loading import load
+        from optimizer.api.estimate import estimate
+        from optimizer.study.loading import load
 
         session.show(loaded := load(study), estimate(loaded))
 
@@ -126,11 +122,10 @@ def rate(
         _run("rate", study, as_json, full, out=out, workers=workers, seed=seed, cards=cards)
         return
     with Session(as_json, full) as session:
-        with importing_for(study):
-            from optimizer.api.rate import rate
-            from optimizer.api.relevance import Ignored, ignored_options, warnings_of
-            from optimizer.api.relevance_rules import Use
-            from optimizer.study.loading import load
+        from optimizer.api.rate import rate
+        from optimizer.api.relevance import Ignored, ignored_options, warnings_of
+        from optimizer.api.relevance_rules import Use
+        from optimizer.study.loading import load
 
         result = rate(loaded := load(study), cards)
         if workers or seed:

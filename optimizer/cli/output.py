@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Self
 import typer
 
 from optimizer.errors import InputError, RunError
-from optimizer.process import STOP_SIGNALS, hurry
+from optimizer.process import STOP_SIGNALS
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -96,7 +96,6 @@ class Session:
                     raise KeyboardInterrupt
                 watcher.waiting_since = min(watcher.waiting_since, time.process_time())
                 watcher.stopped.set()
-                hurry()
 
             signals = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
             before = [signal.signal(number, stop) for number in signals]

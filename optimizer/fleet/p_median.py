@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from objectives.checkpoints import checkpoint
 from objectives.constants import Floats, Indices
 
 _MOST_WORK = 3e10  # cells visited; about a minute
@@ -171,6 +172,7 @@ class _Search:
         """Take each likely column in turn, and then go on without it."""
         floor = -math.inf
         while not self._is_settled(node):
+            checkpoint()
             node, bound, taken = self._bounded(node, patience)
             floor, patience = max(floor, bound), _PATIENCE
             if floor >= self._bar or self._is_settled(node):

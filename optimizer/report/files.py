@@ -5,6 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from objectives.checkpoints import checkpoint
 from optimizer.explore.grid import axes_of
 from optimizer.report.commands import content_of
 from optimizer.report.document import write_report
@@ -55,11 +56,13 @@ def publish(
         )
         if note not in result.warnings:
             result.warnings.append(note)
+    checkpoint()
     content = content_of(study, result)
     with replacing(folder / REPORT) as draft:
         write_report(draft, study, result, content, charts, folder.manifest)
     with replacing(workbook) as draft:
         write_workbook(draft, study.name, content, columns if rows <= MAX_WORKBOOK_ROWS else None)
+    checkpoint()
     if offer:
         from optimizer.report.proposal.document import proposal_html
         from optimizer.report.proposal.workbook import write_data_sheet

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 import xlsxwriter
 
+from objectives.checkpoints import checkpoint
 from objectives.machine.records import Status
 from optimizer.explore.grid import Axis, stored_name
 from optimizer.report.content import ReportContent
@@ -102,6 +103,7 @@ def write_csv(path: Path, columns: Columns) -> None:
 
 
 def _put(sheet: Any, row: int, values: Sequence[Any], style: Any = None) -> None:
+    checkpoint()
     for column, value in enumerate(values):
         if isinstance(value, str):
             sheet.write_string(row, column, value, style)

@@ -11,7 +11,7 @@ from typing import Any
 
 from optimizer.results.codec import Json, Record
 from optimizer.runs.storage.folder import STATUS, RunFolder, write_json
-from optimizer.search.executor import Answer, Watchdog
+from optimizer.search.executor import Answer, giving_up_when
 
 _WRITE_SECONDS, _SOON = 1.0, 0.05
 _RATE_SECONDS = 60.0
@@ -113,13 +113,13 @@ class Tracker:
 
     def unless_interrupted(self, function: Callable[..., Answer], *arguments: Any) -> Answer:
         """Make a call that leaves nothing to keep if it is cut short, such as building tables."""
-        with Watchdog(lambda: self.interrupted, grace=_PREPARING_GRACE) as watchdog:
-            return watchdog.call(function, *arguments)
+        with giving_up_when(lambda: self.interrupted, _PREPARING_GRACE):
+            return function(*arguments)
 
     def unless_waited_for(self, seconds: float, function: Callable[..., Answer], *arguments: Any) -> Answer:
         """Make a call that is given up once a person's stop has taken so much processor time."""
-        with Watchdog(lambda: time.process_time() - self.watcher.waiting_since > seconds, grace=0.0) as watchdog:
-            return watchdog.call(function, *arguments)
+        with giving_up_when(lambda: time.process_time() - self.watcher.waiting_since > seconds, grace=0.0):
+            return function(*arguments)
 
     def improved(self, best: float, show: Callable[[float], str]) -> None:
         """Record a new best, which a tick soon writes."""

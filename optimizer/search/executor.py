@@ -2,21 +2,22 @@
 
 import abc
 import contextlib
-import ctypes
+import math
 import threading
 import time
 import traceback
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, Protocol, TypeVar
 
+from objectives.checkpoints import listening
 from optimizer.errors import RunError
 
 Answer = TypeVar("Answer")
 Given = TypeVar("Given", covariant=True)
 
-_WATCH_SECONDS = 0.2
+_LOOK_SECONDS = 0.2
 
 
 class Task(Protocol[Given]):
@@ -58,62 +59,37 @@ class StoppedError(RunError):
         super().__init__(message)
 
 
-class _Interruption(BaseException):
-    """Like KeyboardInterrupt, it passes every handler of errors."""
+class _GivenUpError(BaseException):
+    """Like KeyboardInterrupt, it passes every handler of errors on its way out of the block that it ends."""
 
 
-class Watchdog:
-    """Gives up a call on this thread that goes on for `grace` seconds after `is_over`. Use it in a `with` block.
+@contextlib.contextmanager
+def giving_up_when(
+    is_over: Callable[[], bool], grace: float = 0.5, on_wait: Callable[[], None] = lambda: None
+) -> Iterator[None]:
+    """End the block with a `StoppedError`, at its first checkpoint that comes `grace` seconds after `is_over`.
 
-    The call is interrupted as Ctrl-C would, which also works off the main thread. `on_wait` is called now and then
-    during a long call, from another thread, and never between calls.
+    `on_wait` is called now and then while the block runs.
     """
+    given_up, next_look, deadline = _GivenUpError(), time.monotonic() + _LOOK_SECONDS, math.inf
 
-    def __init__(
-        self, is_over: Callable[[], bool], on_wait: Callable[[], None] = lambda: None, grace: float = 0.5
-    ) -> None:
-        self._is_over, self._on_wait, self._grace = is_over, on_wait, grace
-        self._lock, self._closed = threading.Lock(), threading.Event()
-        self._call: tuple[int, float] | None = None  # its thread, and when it began
-        self._has_interrupted = False
+    def look() -> None:
+        nonlocal next_look, deadline
+        if (now := time.monotonic()) < next_look:
+            return
+        next_look = now + _LOOK_SECONDS
+        on_wait()
+        deadline = min(deadline, now + grace) if is_over() else math.inf
+        if now >= deadline:
+            raise given_up
 
-    def __enter__(self) -> Self:
-        threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._closed.set()
-
-    def _watch(self) -> None:
-        over_since = None
-        while not self._closed.wait(_WATCH_SECONDS):
-            with self._lock:
-                now, call = time.monotonic(), self._call
-                if call is None or now - call[1] < _WATCH_SECONDS:
-                    continue
-                with contextlib.suppress(Exception):  # the caller's own next call will meet the same error
-                    self._on_wait()
-                over_since = (over_since or now) if self._is_over() else None
-                if over_since and now - over_since >= self._grace and self._call is call:
-                    self._has_interrupted = True  # and again each round, as a finalizer or a callback may swallow it
-                    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(call[0]), ctypes.py_object(_Interruption))
-
-    def call(self, function: Callable[..., Answer], *arguments: Any) -> Answer:
-        """What the function returns, or a `StoppedError`."""
-        try:
-            try:
-                self._call = threading.get_ident(), time.monotonic()
-                answer = function(*arguments)
-            finally:
-                self._call = None
-                with self._lock:  # no interruption is sent after this, and one on its way arrives in the next call
-                    time.monotonic()
-        except (_Interruption, Exception):
-            if not self._has_interrupted:
-                raise
-        if self._has_interrupted:  # even with an answer: a library may have turned the interruption into a failure
-            raise StoppedError
-        return answer
+    try:
+        with listening(look):
+            yield
+    except _GivenUpError as error:
+        if error is not given_up:  # it ends a block around this one
+            raise
+        raise StoppedError from None
 
 
 class Executor(abc.ABC):
@@ -167,6 +143,10 @@ class InProcess(Executor):
         return InProcess(shared)
 
     def stream(self, ask: Ask[Answer], stopped: threading.Event) -> Generator[Answer | Failure, None, None]:
-        with Watchdog(stopped.is_set, lambda: self.on_wait()) as watchdog, contextlib.suppress(StoppedError):
-            while not stopped.is_set() and (task := ask()) is not None:
-                yield watchdog.call(run_guarded, task, self.shared)
+        while not stopped.is_set() and (task := ask()) is not None:
+            try:
+                with giving_up_when(stopped.is_set, on_wait=self.on_wait):
+                    answer = run_guarded(task, self.shared)
+            except StoppedError:
+                return
+            yield answer

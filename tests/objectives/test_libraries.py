@@ -17,7 +17,7 @@ from objectives.gas.liquids import Liquids
 from objectives.gas.mixture import Gas
 from objectives.gas.reference import CoolPropGerg, Gerg, Helmholtz
 from objectives.kernel import compiled
-from support import LEAN, RICH, ROOT, rate, rating_study, write
+from support import LEAN, RICH, ROOT, rate, rating_study
 
 GERG = tuple(name for name, component in COMPONENTS.items() if component.gerg)
 
@@ -76,21 +76,6 @@ print(json.dumps([rate(recipopt.load(json.loads(sys.argv[1]))).to_json(), has_fl
     assert not has_fluids
     coolprop.with_fluids()
     assert numbers(result["design"]) == pytest.approx(numbers(rate(study)["design"]), rel=1e-9, abs=1e-9)
-
-
-def test_the_fluids_load_in_silence_beside_the_imports_for_a_wet_gas_alone(tmp_path):
-    """CoolProp prints a line as it loads, so the output shows whether that was left until after the block."""
-    script = """import pathlib
-from optimizer import process
-from objectives.gas.coolprop import extension
-process.claim()
-with process.importing_for(pathlib.Path(json.loads(sys.argv[1]))):
-    pass
-print(json.dumps(extension().PropsSI("Tcrit", "Methane")))"""
-    wet = write(tmp_path / "wet.yaml", rating_study(gas={"composition": LEAN, "water": "saturated"}))
-    assert in_a_new_process(script, str(wet)) == pytest.approx(190.564)
-    with pytest.raises(json.JSONDecodeError):
-        in_a_new_process(script, str(write(tmp_path / "lean.yaml", rating_study())))
 
 
 def test_a_users_own_coolprop_gives_the_same_after_a_rating():

@@ -12,6 +12,7 @@ import xarray as xr
 from processes import Mischief
 
 import optimizer
+from objectives.checkpoints import checkpoint
 from optimizer.api import jobs
 from optimizer.api.options import Options, executor_of
 from optimizer.runs.execution import on_demand
@@ -29,6 +30,7 @@ class Endless:
         while True:
             try:
                 time.sleep(0.01)
+                checkpoint()
             except Exception:
                 continue
 

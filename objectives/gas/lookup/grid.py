@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from objectives.checkpoints import checkpoint
 from objectives.constants import GAS_CONSTANT, Flags, Floats, Indices
 from objectives.gas.cubic import DILUTE
 from objectives.gas.equations import EquationOfState
@@ -183,6 +184,7 @@ class GridBuilder:
 
     def _fill_line(self, fluid: Fluid, start: State | None, ln_pressure: float, ratios: Floats, line: Floats) -> None:
         """Compute the nodes of `line` whose first field is infinite; those without an answer become NaN."""
+        checkpoint()
         wanted, guesses = np.flatnonzero(np.isinf(line[:, 0])), line.copy()
         line[wanted] = math.nan
         # Interpolation just below the highest pressure reads up to three nodes beyond it, on either axis.

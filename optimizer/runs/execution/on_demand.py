@@ -21,7 +21,7 @@ from optimizer.search.executor import (
     InProcess,
     StoppedError,
     Task,
-    Watchdog,
+    giving_up_when,
     run_guarded,
 )
 
@@ -127,21 +127,21 @@ class OnDemand(Executor):
 
     def stream(self, ask: Ask[Answer], stopped: threading.Event) -> Generator[Answer | Failure, None, None]:
         source, unanswered = self._source, list[Task[Answer]]()
-        with (
-            Watchdog(stopped.is_set, self._during_a_task) as for_stop,
-            Watchdog(lambda: source.is_ready, grace=_HAND_OVER_GRACE) as for_workers,
-        ):
-            while not (source.is_ready or stopped.is_set()):
-                if (task := ask()) is None:
-                    return
-                self._counted = time.monotonic()
-                try:
-                    answer = for_workers.call(for_stop.call, run_guarded, task, self.shared)
-                except StoppedError:
-                    unanswered.append(task)
-                    break
-                self._count()
-                yield answer
+        while not (source.is_ready or stopped.is_set()):
+            if (task := ask()) is None:
+                return
+            self._counted = time.monotonic()
+            try:
+                with (
+                    giving_up_when(stopped.is_set, on_wait=self._during_a_task),
+                    giving_up_when(lambda: source.is_ready, _HAND_OVER_GRACE),
+                ):
+                    answer = run_guarded(task, self.shared)
+            except StoppedError:
+                unanswered.append(task)
+                break
+            self._count()
+            yield answer
         if stopped.is_set():
             return
         workers = self._on_cluster = self._on_cluster or source.executor(self.shared, self._pickled)

@@ -1,7 +1,6 @@
 """What a local worker loads before its first task. Where processes can fork, this happens once, for all of them."""
 
 import contextlib
-import gc
 import signal
 import sys
 
@@ -23,7 +22,4 @@ with contextlib.suppress(ValueError):  # only the main thread may do this
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the coordinator
     if sys.platform == "win32":
         signal.signal(signal.SIGBREAK, signal.SIG_IGN)
-gc.disable()  # loading makes many objects and little garbage
 _load()
-gc.freeze()
-gc.enable()

@@ -2,15 +2,16 @@
 
 import itertools
 import json
+import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import dask
 import numpy as np
 import xarray as xr
 
 from objectives.limits import FIELDS
 from objectives.machine.records import Status
-from optimizer.process import spare_dask_arrays
 from optimizer.results.design import SCORES, Design
 from optimizer.results.figures import Figure, figures_of
 from optimizer.results.limits import limit_coordinate
@@ -19,11 +20,8 @@ from optimizer.results.stored import MACHINE_FIGURES, MARGIN, STAGE_FIGURES
 from optimizer.runs.storage.folder import DATASET, RunFolder, replacing, versions
 from optimizer.runs.storage.formats import FORMAT_VERSION
 from optimizer.runs.storage.model import model_of
-from optimizer.runs.storage.netcdf import write_netcdf
 from optimizer.search.outcome import Outcome, Verdict
 from optimizer.study.study import Study
-
-spare_dask_arrays()
 
 Provenance = dict[str, str | int]
 
@@ -129,7 +127,7 @@ def design_dataset(study: Study, design: Design) -> xr.Dataset:
 def keep_dataset(folder: RunFolder, dataset: xr.Dataset) -> None:
     """Store a run's dataset."""
     with replacing(folder / DATASET) as draft:
-        write_netcdf(dataset, draft)
+        dataset.to_netcdf(draft, engine="h5netcdf")
     folder.dataset = dataset
 
 
@@ -142,12 +140,27 @@ def write_designs(
     def block_from(first: int) -> xr.Dataset:
         return designs_dataset(list(itertools.islice(waiting, _BLOCK)), study, stages, first)
 
-    block = block_from(0).assign_attrs(attrs)
-    grows = block.sizes["design"] == _BLOCK
-    more = itertools.takewhile(lambda one: one.sizes["design"], map(block_from, itertools.count(_BLOCK, _BLOCK)))
+    first = block_from(0).assign_attrs(attrs)
     with replacing(path) as draft:
-        write_netcdf(block, draft, "design" if grows else None, more if grows else ())
-    return None if grows else block
+        if first.sizes["design"] < _BLOCK:
+            first.to_netcdf(draft, engine="h5netcdf")
+            return first
+        later = map(block_from, itertools.count(_BLOCK, _BLOCK))
+        _write_in_blocks(draft, first, itertools.takewhile(lambda block: block.sizes["design"], later))
+    return None
+
+
+def _write_in_blocks(path: Path, first: xr.Dataset, later: Iterable[xr.Dataset]) -> None:
+    """A netCDF file cannot be added to, so the blocks are gathered in a Zarr store, and copied from there."""
+    with tempfile.TemporaryDirectory(dir=path.parent, suffix=".draft") as store:
+        blocks = {name: {"chunks": variable.shape} for name, variable in first.variables.items()}
+        first.to_zarr(store, zarr_format=2, consolidated=False, encoding=blocks)
+        for block in later:
+            block.to_zarr(store, append_dim="design", zarr_format=2, consolidated=False)
+        with xr.open_zarr(store, consolidated=False) as gathered, dask.config.set(scheduler="synchronous"):
+            whole = gathered[list(first.variables)].drop_encoding().assign_attrs(first.attrs)
+            numbers = (name for name, variable in first.data_vars.items() if variable.dtype.kind == "f")
+            whole.to_netcdf(path, engine="h5netcdf", encoding={name: {"zlib": True} for name in numbers})
 
 
 def open_results(path: Path) -> xr.Dataset:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from objectives.checkpoints import checkpoint
 from objectives.constants import Floats, Indices
 from objectives.machine.design import NO_TAG, Case
 from objectives.machine.geometry import circle_area, friction_per_throw
@@ -211,6 +212,7 @@ class Bounds:
             return
         prices = {stage: self._prices(stage) for stage in set(map(maps.alike, range(stages)))}
         for number, grid in enumerate(maps.grids):
+            checkpoint()
             bands, own = maps.bands(family, units, number), []
             by_band = bands.speed, bands.flow, bands.waste, self._frictions(grid.case, bands)
             limits = self._most_work(grid.case, bands), self._floors(grid.case, bands), bands.low, bands.high
@@ -349,6 +351,7 @@ class Bounds:
 
     def of_options(self, state: list[Floats], stage: int, used: int) -> Floats:
         """For each option of a stage, a lower bound on each objective; infinite if no machine can follow."""
+        checkpoint()
         options = self.options[stage]
         if not options:
             return np.zeros((0, len(self._objectives)))
