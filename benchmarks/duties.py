@@ -18,7 +18,7 @@ from benchmarks.running import header, row
 from objectives.constants import GAS_CONSTANT, HORSEPOWER, RANKINE
 from optimizer.api.rate import rate
 from optimizer.search.alone import search_alone
-from optimizer.search.problem import problem_of
+from optimizer.search.posing import problem_of
 from optimizer.study.loading import load
 
 GASES = {  # with the range of the suction pressure and the highest discharge pressure, bara

@@ -20,7 +20,7 @@ from benchmarks.running import example, header, row
 from optimizer.search.free.search import FreeSearch
 from optimizer.search.free.trial import SearchSnapshot, Trial
 from optimizer.search.layouts import Layout, all_layouts
-from optimizer.search.problem import problem_of
+from optimizer.search.posing import problem_of
 from optimizer.study.loading import load
 
 NEAR = 1e-3

@@ -27,7 +27,7 @@ from optimizer.runs.execution.dask_executor import OnCluster
 from optimizer.runs.progress import Tracker, Watcher
 from optimizer.runs.storage.folder import RunFolder
 from optimizer.search.free.search import FreeSearch
-from optimizer.search.problem import problem_of
+from optimizer.search.posing import problem_of
 from optimizer.study.loading import load
 
 WORKERS = 200

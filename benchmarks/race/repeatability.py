@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.race.__main__ import by, ours
 from benchmarks.running import header, row
 from optimizer.search.free.search import FreeSearch
-from optimizer.search.problem import problem_of
+from optimizer.search.posing import problem_of
 from optimizer.study.loading import load
 
 DUTIES, SEEDS, LONGER = 64, 3, 5

@@ -1,7 +1,7 @@
 """The problems of the race."""
 
 from benchmarks.running import example
-from optimizer.search.problem import problem_of
+from optimizer.search.posing import problem_of
 from optimizer.study.loading import load
 
 _GATHERING = example("gas_gathering")

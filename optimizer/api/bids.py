@@ -4,7 +4,7 @@ import dataclasses
 import math
 
 from objectives.scores import FLOW
-from optimizer.api.rate import performance_of
+from optimizer.api.performance import performance_of
 from optimizer.errors import InputError, UnsolvedError
 from optimizer.evaluation.search import add_chance
 from optimizer.results.bids import RatedBid
@@ -18,7 +18,8 @@ from optimizer.results.wording import (
     listing,
     sentence,
 )
-from optimizer.search.problem import require_flows, requirements_of, scenarios_of
+from optimizer.search.posing import scenarios_of
+from optimizer.search.problem import require_flows, requirements_of
 from optimizer.study.bids import bid_studies
 from optimizer.study.schema.bids import BidSection
 from optimizer.study.study import Study

@@ -15,7 +15,8 @@ from optimizer.results.figures import Figure
 from optimizer.results.result import Effort, heading_of
 from optimizer.results.wording import FAILURES, sentence
 from optimizer.runs.progress import Tracker
-from optimizer.runs.storage.datasets import attributes, keep_dataset, provenance
+from optimizer.runs.storage.datasets import keep_dataset
+from optimizer.runs.storage.design_datasets import attributes, provenance
 from optimizer.runs.storage.folder import CALIBRATED, DATASET, RunFolder, replacing
 from optimizer.search.executor import Executor, StoppedError
 from optimizer.study.io.files import write_yaml

@@ -7,7 +7,7 @@ from optimizer.evaluation.as_read import readings_read
 from optimizer.evaluation.fitted import fitted_warnings
 from optimizer.evaluation.inputs import inputs_of, is_a_search
 from optimizer.results.inputs import CheckResult
-from optimizer.search.problem import check_searchable
+from optimizer.search.posing import check_searchable
 from optimizer.study.study import Study
 
 

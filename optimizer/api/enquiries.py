@@ -1,15 +1,16 @@
 """`optimize` and `check` on a study with enquiries."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from optimizer.api import enquiry_files
 from optimizer.api.enquiry_files import Files, Issue, WithFiles
+from optimizer.api.fleet import FleetRun, fleet_assumptions
 from optimizer.api.options import Options
 from optimizer.errors import InputError, RunError
 from optimizer.evaluation.cautions import assumptions
 from optimizer.evaluation.inputs import inputs_of
-from optimizer.fleet.selection import Answer, Plan, Select, duty_read, without_design
+from optimizer.fleet.selection import Answer, Plan, Select, answers_of, duty_read
 from optimizer.results.as_read import EnquiryRead
 from optimizer.results.codec import Json
 from optimizer.results.enquiries import EnquiriesResult, gathered
@@ -19,8 +20,8 @@ from optimizer.runs.progress import Tracker
 from optimizer.runs.steps import Steps
 from optimizer.runs.storage.folder import DATASET, RunFolder
 from optimizer.search.executor import Executor
-from optimizer.search.problem import check_searchable
-from optimizer.study.enquiries import Site, Table
+from optimizer.search.posing import check_searchable
+from optimizer.study.enquiries import Table
 from optimizer.study.study import Study
 
 SELECT = "select"
@@ -28,8 +29,6 @@ _MOST_SAID = 20  # faulty rows, as the run goes
 
 
 def _assumptions(study: Study, table: Table) -> list[str]:
-    from optimizer.api.fleet import fleet_assumptions
-
     found = fleet_assumptions(study) if study.typed.fleet else []
     if len(table.sites) > 1:
         found.append(f"What follows is as for the enquiry '{table.first.name}'. Each proposal states its own.")
@@ -63,22 +62,10 @@ def check_enquiries(study: Study) -> CheckResult:
     return result
 
 
-def answers_of(sites: Sequence[Site], entries: Iterator[Json]) -> Iterator[Answer]:
-    """An answer for each site, from the entries of the first so many."""
-    for site, entry in itertools.zip_longest(sites, entries):
-        if entry is None:
-            yield Answer(without_design(site, "pending", "The run was stopped before it came to this one."))
-        elif "failure" in entry:
-            why = f"It could not be worked out: {entry['failure']}. Please report this, with the study."
-            yield Answer(without_design(site, "failed", why))
-        else:
-            yield Answer.from_json(entry)
-
-
 def run_enquiries(study: Study, folder: RunFolder, tracker: Tracker, executor: Executor) -> EnquiriesResult:
     """Select for each enquiry that has no answer in `folder` yet, and choose a fleet if the study has one."""
-    from optimizer.api.fleet import FleetRun
-    from optimizer.runs.storage.datasets import keep_dataset, provenance
+    from optimizer.runs.storage.datasets import keep_dataset
+    from optimizer.runs.storage.design_datasets import provenance
     from optimizer.runs.storage.enquiry_datasets import enquiries_dataset, with_fleet
 
     table = study.table

@@ -5,7 +5,7 @@ import math
 from objectives.constants import MAX_STAGES
 from objectives.machine.plain import plain_machine, plain_stage_count
 from objectives.part_limits import GasKind, usual_temperature_limit
-from optimizer.api.rate import refusing
+from optimizer.api.performance import refusing
 from optimizer.api.relevance import ignored_keys
 from optimizer.evaluation.cautions import assumptions, isothermal_warnings
 from optimizer.evaluation.design import describe

@@ -10,14 +10,13 @@ import numpy as np
 
 from objectives.machine.design import Machine
 from optimizer.api import enquiry_files
-from optimizer.api.enquiries import answers_of
 from optimizer.api.enquiry_files import Issue, WithFiles
 from optimizer.errors import RunError
 from optimizer.fleet.candidates import SelectForGroup, distinct, groups_of, most_unlike_first, package_of
 from optimizer.fleet.choice import NONE, Choice, Choose, assignment, never_worse
 from optimizer.fleet.grid import Grid
 from optimizer.fleet.rating import Fit, Fits, RateAtSite, SetPackage
-from optimizer.fleet.selection import Answer, without_design
+from optimizer.fleet.selection import Answer, answers_of, without_design
 from optimizer.results.as_read import DutyRead
 from optimizer.results.codec import Json
 from optimizer.results.enquiries import Fleet

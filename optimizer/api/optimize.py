@@ -17,7 +17,7 @@ from optimizer.search.alone import carried_from
 from optimizer.search.bending import Settled, settled
 from optimizer.search.driving import strategy_for
 from optimizer.search.executor import Executor
-from optimizer.search.problem import check_searchable, problem_of
+from optimizer.search.posing import check_searchable, problem_of
 from optimizer.search.services.problem import check_joint_search, joint_problem_of
 from optimizer.search.strategy import Strategy
 from optimizer.study.study import Study

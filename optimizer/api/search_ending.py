@@ -154,7 +154,8 @@ def end_search(
             "The time ran out early in the search, so a better machine may well exist. "
             f'To go on: recipopt resume "{folder.path}" --time 10min'
         )
-    from optimizer.runs.storage.datasets import provenance, write_designs
+    from optimizer.runs.storage.datasets import write_designs
+    from optimizer.runs.storage.design_datasets import provenance
 
     attributes = provenance(study, "optimize", seed)
     stages = max(max(service.space.stage_counts) for service in study.services or (study,))

@@ -11,7 +11,7 @@ from objectives.constants import Floats
 from objectives.limits import FIELDS, KINDS
 from objectives.machine.relief import usual_setting
 from optimizer.api.options import Options
-from optimizer.api.rate import at_its_reach, machines_to_rate, performance_of
+from optimizer.api.performance import at_its_reach, machines_to_rate, performance_of
 from optimizer.errors import InputError, RunError
 from optimizer.evaluation.fitted import varied_warnings
 from optimizer.evaluation.services_search import winner_document
@@ -34,12 +34,13 @@ from optimizer.results.result import Effort, heading_of
 from optimizer.results.trade import OUTPUTS, CaseChances, Influence, LimitChance, Sensitivity, SensitivityResult
 from optimizer.results.wording import listing
 from optimizer.runs.progress import Tracker
-from optimizer.runs.storage.datasets import attributes, keep_dataset, provenance
+from optimizer.runs.storage.datasets import keep_dataset
+from optimizer.runs.storage.design_datasets import attributes, provenance
 from optimizer.runs.storage.folder import BEST, DATASET, TASKS, RunFolder, replacing
 from optimizer.runs.storage.task_log import TaskLog
 from optimizer.search.alone import search_alone
 from optimizer.search.executor import Executor
-from optimizer.search.problem import check_searchable, problem_of
+from optimizer.search.posing import check_searchable, problem_of
 from optimizer.search.services.problem import JointProblem, check_joint_search, joint_problem_of
 from optimizer.study.held import held_document, held_valves, valve_notes
 from optimizer.study.io.files import write_yaml

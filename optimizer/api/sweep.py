@@ -14,7 +14,7 @@ import numpy as np
 
 from objectives.machine.records import Status
 from optimizer.api.options import Options
-from optimizer.api.rate import performance_of
+from optimizer.api.performance import performance_of
 from optimizer.errors import InputError, RunError
 from optimizer.evaluation.cautions import assumptions
 from optimizer.evaluation.fitted import varied_warnings
@@ -33,14 +33,16 @@ from optimizer.results.stored import PENDING
 from optimizer.results.trade import REACHED, Dimension, Grid, SweepResult, worst_faults
 from optimizer.results.wording import plural
 from optimizer.runs.progress import Tracker
-from optimizer.runs.storage.datasets import keep_dataset, provenance
+from optimizer.runs.storage.datasets import keep_dataset
+from optimizer.runs.storage.design_datasets import provenance
 from optimizer.runs.storage.folder import DATASET, STORE, TASKS, RunFolder
 from optimizer.runs.storage.grid_store import MapStore, chart_dataset, map_bytes
 from optimizer.runs.storage.service_maps import map_dataset
 from optimizer.runs.storage.task_log import TaskLog, entry_of, result_of
 from optimizer.search.executor import Executor, Failure
 from optimizer.search.outcome import Result, without_design
-from optimizer.search.problem import check_searchable, require_flows
+from optimizer.search.posing import check_searchable
+from optimizer.search.problem import require_flows
 from optimizer.search.services.problem import check_joint_search
 from optimizer.study.held import held_document, swept_valves, valve_notes
 from optimizer.study.paths import path_text

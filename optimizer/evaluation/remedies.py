@@ -12,7 +12,7 @@ from optimizer.results.wording import listing, plural
 from optimizer.search.explain.reasons import AT_RELIEF, TAIL_ROD, Remedy
 from optimizer.search.explain.short_search import confirmed
 from optimizer.search.outcome import Outcome
-from optimizer.search.problem import problem_of
+from optimizer.search.posing import problem_of, under_practice
 from optimizer.study.display import Display
 from optimizer.study.paths import Path, with_values
 from optimizer.study.schema.limits import LimitsSection
@@ -91,7 +91,7 @@ def _edit_of(study: Study, remedy: Remedy, entry: Change, miss: Design | None) -
 def _design_after(study: Study, edit: _Edit, design: Outcome) -> Outcome | None:
     """The remedy's design in the study as it reads after the edit; None if it does not hold there."""
     try:
-        problem = problem_of(Study(with_values(study.document, edit.values)), 0).under(NO_PRACTICE)
+        problem = under_practice(problem_of(Study(with_values(study.document, edit.values)), 0), NO_PRACTICE)
     except InputError:
         return None
     return confirmed(dataclasses.replace(problem, objectives=problem.objectives[:1]), design)

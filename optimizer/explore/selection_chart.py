@@ -9,7 +9,7 @@ from optimizer.errors import InputError
 from optimizer.explore.grid import Axis
 from optimizer.search.alone import search_alone
 from optimizer.search.outcome import Outcome, Result, without_design
-from optimizer.search.problem import problem_of
+from optimizer.search.posing import problem_of
 from optimizer.search.services.problem import joint_problem_of
 from optimizer.study.io.files import Document
 from optimizer.study.paths import with_values

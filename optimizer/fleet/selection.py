@@ -1,6 +1,8 @@
 """Selecting a machine for one enquiry."""
 
 import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -18,7 +20,8 @@ from optimizer.results.wording import headline, miss_text, plural, sentence
 from optimizer.search.alone import search_from
 from optimizer.search.bending import settled
 from optimizer.search.outcome import Outcome
-from optimizer.search.problem import Problem, problem_of
+from optimizer.search.posing import problem_of, under_practice
+from optimizer.search.problem import Problem
 from optimizer.study.enquiries import Enquiries, Site
 from optimizer.study.study import Study
 
@@ -42,7 +45,7 @@ class Plan:
             return problem
         bare = problem.bare or problem
         bare = dataclasses.replace(bare, requirements=dataclasses.replace(bare.requirements, may_recycle=True))
-        return bare.under(dataclasses.replace(study.practice, pole_speeds=()).bent(condensed=condensed))
+        return under_practice(bare, dataclasses.replace(study.practice, pole_speeds=()).bent(condensed=condensed))
 
 
 @dataclass(frozen=True)
@@ -141,3 +144,15 @@ class Select:
             return Answer(enquiry, outcome, study.notes, found.evaluations, condensed)
         enquiry = without_design(self.site, "impossible", _why_none(study, design), duty_read(study))
         return Answer(enquiry, None, study.notes, found.evaluations)
+
+
+def answers_of(sites: Sequence[Site], entries: Iterator[Json]) -> Iterator[Answer]:
+    """An answer for each site, from the entries of the first so many."""
+    for site, entry in itertools.zip_longest(sites, entries):
+        if entry is None:
+            yield Answer(without_design(site, "pending", "The run was stopped before it came to this one."))
+        elif "failure" in entry:
+            why = f"It could not be worked out: {entry['failure']}. Please report this, with the study."
+            yield Answer(without_design(site, "failed", why))
+        else:
+            yield Answer.from_json(entry)

@@ -7,6 +7,7 @@ from objectives.practice import NO_PRACTICE, RULES, Practice
 from optimizer.search.driving import drive, strategy_for
 from optimizer.search.executor import InProcess
 from optimizer.search.outcome import Outcome
+from optimizer.search.posing import under_practice
 from optimizer.search.problem import Problem
 from optimizer.search.strategy import Strategy
 
@@ -41,7 +42,7 @@ class _Settler:
         return search.leader
 
     def _search(self, practice: Practice) -> Strategy:
-        return strategy_for(self._problem.under(practice), self._budget, side_goals=False, sampled=1)
+        return strategy_for(under_practice(self._problem, practice), self._budget, side_goals=False, sampled=1)
 
     def settle(self) -> Settled:
         stated = self._problem.practice
@@ -49,7 +50,7 @@ class _Settler:
             return Settled(self._problem, found)
         practice = stated.bent(**{name: 0.999 if rule.is_floor else _SWITCHED_OFF for name, rule in RULES.items()})
         if not (known := self._first(self._search(practice))):
-            return Settled(self._problem.under(NO_PRACTICE))
+            return Settled(under_practice(self._problem, NO_PRACTICE))
         if stated.motor_speeds and (found := self._first(strict := self._search(stated.bent(**{_OPTIONAL: 1.0})))):
             return Settled(strict.problem, found)
         bends = {rule: _bend_of(known, practice, rule) for rule in RULES}
@@ -60,7 +61,7 @@ class _Settler:
                 if is_held or (tried and (name == _OPTIONAL or bends[name] - failed < rule.resolution)):
                     break
                 attempt = practice.bent(**{name: tried})
-                if found := self._first(strict.again(self._problem.under(attempt), known, quickly=True)):
+                if found := self._first(strict.again(under_practice(self._problem, attempt), known, quickly=True)):
                     known, bends = found, {one: _bend_of(found, attempt, one) for one in RULES}
                     practice = attempt
                 else:
@@ -69,7 +70,7 @@ class _Settler:
             if name != _OPTIONAL:
                 room = 0.0 if name == "idle_throws" else rule.resolution
                 practice = practice.bent(**{name: bends[name] + room if bends[name] > 0 else 0.0})
-        return Settled(self._problem.under(practice), known)
+        return Settled(under_practice(self._problem, practice), known)
 
 
 def settled(problem: Problem, budget: float | None = None, failures: list[str] | None = None) -> Settled:

@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -20,12 +20,8 @@ from objectives.machine.design import Case, Machine
 from objectives.machine.relief import usual_setting
 from objectives.machine.stage import first_flange, last_flange
 from objectives.practice import NO_PRACTICE, Practice, Role
-from objectives.scores import FLOW
 from optimizer.errors import InputError
-from optimizer.search.most_flow import check_most_flow, isothermal_work
 from optimizer.study.catalog import StockFrame
-from optimizer.study.drivers import require_common_speeds
-from optimizer.study.lubrication import check_oil_with_oxygen
 from optimizer.study.machines import DRY_LEAKAGE
 from optimizer.study.space import Domain, Space
 from optimizer.study.study import Study
@@ -35,8 +31,6 @@ _RANGE_STEP, _MOST_RANGE_POINTS = 0.2, 7  # the step is in the logarithm of the 
 _RESERVE = 1e-3
 _MONOTONIC = ("discharge_temperature", "volumetric_efficiency", "reversal_angle", "reversal_share", "discharge_event")
 _PEAKING = tuple(name for name in FIELDS if name.endswith(("power", "compression", "tension", "total")))
-_FLOW_WINDOW = (0.6, 2.0)  # of the flow that the power would compress isothermally
-_SCENARIOS = (2048, 40)  # at least so many, and so many for each that may fail
 
 
 class ReliefRange(NamedTuple):
@@ -155,14 +149,15 @@ class Problem:
     catalog: tuple[StockFrame, ...] | None
     seed: int = 0
     bare: "Problem | None" = dataclasses.field(default=None, kw_only=True)
-    """What `under` has made it from."""
+    """The problem without practice that it was made from."""
 
     @property
     def practice(self) -> Practice:
         """What a design must meet beyond the limits."""
         return self.requirements.practice
 
-    def _with(self, practice: Practice) -> Self:
+    def with_practice(self, practice: Practice) -> Self:
+        """The same, held to this practice. Call `under_practice`, which also keeps and narrows the result."""
         space, poles = self.space, practice.motor_speeds
         if poles:
             usable = [pole for pole in poles if pole >= practice.speeds(1.0, 0.0, Role.DESIGN)[0]] or [*poles]
@@ -171,21 +166,6 @@ class Problem:
             space = dataclasses.replace(space, speed=speeds or space.speed)
             practice = practice if speeds else dataclasses.replace(practice, pole_speeds=())
         return dataclasses.replace(self, requirements=self.requirements.under(practice), space=space, bare=self)
-
-    def under(self, practice: Practice) -> Self:
-        """The study's problem with this practice, in place of any that it has."""
-        found: Self = _under(self.bare or self, practice)
-        return found
-
-
-@functools.lru_cache(maxsize=4)
-def _under(bare: Problem, practice: Practice) -> Any:
-    problem = bare._with(practice)
-    if FLOW not in problem.objectives or problem.catalog is None:
-        return problem
-    from optimizer.search.catalog.flow_window import narrowed
-
-    return narrowed(problem)
 
 
 def require_flows(study: Study, purpose: str) -> None:
@@ -233,80 +213,3 @@ def requirements_of(study: Study, stages: int, may_recycle: bool, scenarios: tup
         scenarios=scenarios,
         objectives=study.objectives,
     )
-
-
-def scenarios_of(study: Study, seed: int) -> list[Batch]:
-    """For each case, the sample of conditions on which `limits.confidence` is judged."""
-    from optimizer.study.uncertainty import Sampler, uncertain_inputs
-
-    assert study.typed.limits.confidence is not None
-    inputs = [one for one in uncertain_inputs(study) if one.input.path[0] != "machine"]
-    if study.range_cases:
-        raise InputError("limits.confidence", "does not go with a range of suction pressures", "Keep one of the two")
-    if not inputs or len(inputs) < len(study.typed.uncertainty):
-        fix = "Give an 'uncertainty' section with the gas, the conditions or the model, and none of the machine"
-        raise InputError("limits.confidence", "needs uncertain inputs that apply to any machine", fix)
-    count = max(_SCENARIOS[0], round(_SCENARIOS[1] / (1 - study.typed.limits.confidence.si)))
-    return Sampler(study, inputs).sample(count, seed)
-
-
-def check_searchable(study: Study) -> None:
-    """Refuse a study that `optimize` cannot search."""
-    study.require_one_service("a search for one service")
-    if FLOW in study.objectives:
-        with study.origin.locating():
-            check_most_flow(study)
-    else:
-        require_flows(study, "a search")
-    space = study.space
-    stages = space.stages[: max(space.stage_counts)]
-    with study.origin.locating():
-        for case in study.cases:
-            if any(between.held_pressure and not between.side_flow for between in case.interstages):
-                raise InputError(
-                    "duty.side_streams", "holds a pressure but gives no flow", "A search needs the flow too"
-                )
-        if study.typed.limits.confidence:
-            scenarios_of(study, 0)
-        check_oil_with_oxygen(study.typed, study.cases, study.limits)
-        if study.typed.relief.blow_down is False and study.offered is None:
-            fix = "Remove it, or select from a catalogue, or check the design that is found with 'recipopt rate'"
-            raise InputError("relief.blow_down", "is false, which a free design cannot be held to", fix)
-        if study.offered is not None:
-            require_common_speeds(study.driver, [stock.machine.speed_range for stock in study.offered], "the frames'")
-            return
-        if study.design_case.constants.has_valve_loss and any(stage.clearance.high == 0 for stage in stages):
-            fix = "Allow a real clearance (10 % or more), or use the textbook preset"
-            raise InputError("search.clearance", "of zero leaves no room for valves", fix)
-        if any(stage.bore.high <= space.rod_diameter.low for stage in stages):
-            raise InputError("search.bore", "allows no bore that is larger than the rod", "Check the bores and the rod")
-        if (
-            "rod_load" in study.objectives
-            and space.rod_diameter.low == 0
-            and "rod_tension" not in dict(study.limits.given)
-        ):
-            fix = "Give limits.rod_load, or a real rod_diameter"
-            raise InputError("objectives", "has rod_load, but nothing says what the rod can carry", fix)
-
-
-def problem_of(study: Study, seed: int) -> Problem:
-    """The search that a study asks for."""
-    check_searchable(study)
-    space, confidence = study.space, study.typed.limits.confidence
-    scenarios = tuple(scenarios_of(study, seed)) if confidence else ()
-    may_recycle = len(study.cases) > 1 or study.meets_flow_over_range
-    requirements = requirements_of(study, max(space.stage_counts), may_recycle, scenarios)
-    on_a_motor = dataclasses.replace(study.limits, driver=dataclasses.replace(study.driver, may_be_engine=False))
-    requirements = dataclasses.replace(
-        requirements,
-        limits=on_a_motor,
-        interstage_pressures=space.interstage_pressures,
-        confidence=confidence and confidence.si,
-    )
-    if study.range_cases:
-        ranged = range_requirements(study, study.range_cases, max(space.stage_counts))
-        requirements = dataclasses.replace(requirements, suction_range=ranged)
-    if FLOW in study.objectives:
-        ideal = study.limits.most_power() / isothermal_work(study.design_case)
-        requirements = dataclasses.replace(requirements, flow_window=(_FLOW_WINDOW[0] * ideal, _FLOW_WINDOW[1] * ideal))
-    return Problem(requirements, study.objectives, space, study.offered, seed).under(study.practice)

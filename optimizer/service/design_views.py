@@ -5,8 +5,8 @@ import datetime
 import math
 from collections.abc import Iterator
 
+from optimizer.api.performance import performance_of
 from optimizer.api.proposals import offer_of_design, short_list
-from optimizer.api.rate import performance_of
 from optimizer.evaluation.offer import cautions_about, offer_of
 from optimizer.report.content import rating_content
 from optimizer.report.sheets.performance import mark_of

@@ -49,14 +49,12 @@ def test_rajput_example_20_29():
 
 
 @pytest.mark.parametrize(
-    ("name", "flow", "power", "kelvin", "load"),
-    [
-        ("natural gas", 0.02, 0.025, 2.5, 0.03),
-        ("heavy gas", 0.02, 0.025, 2.5, 0.03),
-        ("unloaded", 0.06, 0.06, 6, 0.05),
-    ],
+    ("name", "kelvin", "load"),
+    [("natural gas", 1.75, 0.0235), ("heavy gas", 0.75, 0.0055), ("unloaded", 4.55, 0.0125)],
 )
-def test_run_sheets(name, flow, power, kelvin, load):
+def test_run_sheets(name, kelvin, load):
+    """The tolerances are the errors that the README and docs/model.md state, before they were rounded."""
+    flow = power = 0.0105
     sheet = SHEETS[name]
     design = rate(sheet["study"])["design"]
     cylinders = [cylinder for stage in design["stages"] for cylinder in stage["cylinders"]]
@@ -83,10 +81,10 @@ def test_the_ethane_sheet_stage_by_stage(index, flanges, degrees, bhp):
     changes["machine"] = {"cylinders": [sheet["study"]["machine"]["cylinders"][index] | {"stage": 1}]}
     stage = rate(merged(sheet["study"], changes))["design"]["stages"][0]
     molar_flow = sheet["mmscfd"] * 1e6 * 0.3048**3 / 86400 * 14.7 * PSI / (8.314462618 * 288.7056)
-    assert stage["mass_flow_kg_s"] == pytest.approx(molar_flow * stage["molar_mass_kg_mol"], rel=0.06)
-    assert stage["brake_power_W"] == pytest.approx(bhp * HP, rel=0.06)
-    assert stage["discharge_temperature_K"] == pytest.approx((sheet["discharge_degF"][index] + 459.67) / 1.8, abs=6)
-    assert stage["cylinders"][0]["rod_tension_N"] == pytest.approx(sheet["tension_lbf"][index] * LBF, rel=0.05)
+    assert stage["mass_flow_kg_s"] == pytest.approx(molar_flow * stage["molar_mass_kg_mol"], rel=0.0535)
+    assert stage["brake_power_W"] == pytest.approx(bhp * HP, rel=0.0385)
+    assert stage["discharge_temperature_K"] == pytest.approx((sheet["discharge_degF"][index] + 459.67) / 1.8, abs=2.95)
+    assert stage["cylinders"][0]["rod_tension_N"] == pytest.approx(sheet["tension_lbf"][index] * LBF, rel=0.0055)
 
 
 def test_our_second_ethane_stage_is_no_hotter_than_the_sheets_own_power_allows():

@@ -11,7 +11,7 @@ from two_services import two_services
 import optimizer
 from optimizer.search.alone import search_alone
 from optimizer.search.catalog.families import families_of
-from optimizer.search.problem import problem_of
+from optimizer.search.posing import problem_of
 from support import merged, rate, rating_study, recommended, run
 
 GAS_RATINGS = {"rod_compression": "200 kN", "rod_tension": "190 kN"}

@@ -7,7 +7,7 @@ import pytest
 import optimizer
 from optimizer.errors import InputError
 from optimizer.search.alone import search_alone
-from optimizer.search.problem import problem_of
+from optimizer.search.posing import problem_of
 from optimizer.study.loading import load
 from support import AIR, HP, merged, rate, rating_study, search_study
 

@@ -13,7 +13,7 @@ from objectives.limits import margins
 from optimizer.errors import InputError
 from optimizer.search.alone import search_alone
 from optimizer.search.free.trial import Trial
-from optimizer.search.problem import problem_of
+from optimizer.search.posing import problem_of
 from optimizer.study.loading import load
 from support import (
     AIR,

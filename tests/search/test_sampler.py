@@ -18,7 +18,7 @@ from optimizer.search.free.layout_sampler import LayoutSampler, layout_distribut
 from optimizer.search.free.neighbours import is_allowed, neighbours
 from optimizer.search.free.trial import SearchSnapshot, Trial
 from optimizer.search.layouts import Layout, all_layouts
-from optimizer.search.problem import problem_of
+from optimizer.search.posing import problem_of
 from optimizer.study.loading import load
 from support import merged, run, search_study
 

@@ -8,8 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
 from small_catalogs import every_machine, in_two_sizes, small_catalog, with_dry_rings
 
 from objectives.formula import repeated
@@ -22,7 +20,7 @@ from optimizer.evaluation.explanation import stage_count_reason
 from optimizer.search.alone import search_alone
 from optimizer.search.catalog.branch_and_bound import BranchAndBound, StockEvaluator
 from optimizer.search.catalog.families import families_of
-from optimizer.search.problem import problem_of
+from optimizer.search.posing import problem_of
 from optimizer.study.loading import load
 from support import AIR, DUTY, LEAN, ROOT, merged, rate, run, search_study, searched
 
@@ -45,18 +43,21 @@ def brute_force(study):
     return best
 
 
-@settings(max_examples=15)
-@given(st.integers(0, 10**6), st.booleans(), st.booleans())
-@example(1, False, False)
-@example(1, True, False)
-@example(1, True, True)
-def test_selection_equals_an_independent_brute_force(seed, sizes, dry):
-    document = small_catalog(seed, pockets=False)
-    study = load(with_dry_rings(in_two_sizes(document, seed) if sizes else document, dry))
-    found = search_alone(problem_of(study, 0), None).outcomes
-    best = found[0].scores["specific_power"] if found and found[0].feasible else math.inf
-    assert best == pytest.approx(brute_force(study), rel=1e-4)
-    assert math.isfinite(best) or seed != 1  # so that finding nothing, twice, is not all that is compared
+@pytest.mark.parametrize(("sizes", "dry"), [(False, False), (True, False), (False, True), (True, True)])
+def test_selection_equals_an_independent_brute_force(sizes, dry):
+    """Where the brute force finds no machine, the selection must find none. Those seeds do not count as compared."""
+    compared = 0
+    for seed in range(10 * sizes + 20 * dry, 100):
+        document = small_catalog(seed, pockets=False)
+        study = load(with_dry_rings(in_two_sizes(document, seed) if sizes else document, dry))
+        found = [outcome for outcome in search_alone(problem_of(study, 0), None).outcomes if outcome.feasible]
+        if math.isinf(best := brute_force(study)):
+            assert not found
+            continue
+        assert found[0].scores["specific_power"] == pytest.approx(best, rel=1e-4)
+        if (compared := compared + 1) == 3:
+            break
+    assert compared == 3
 
 
 @pytest.mark.parametrize(
@@ -311,6 +312,7 @@ def test_selection_with_tandems_and_an_engine_equals_a_brute_force(objective):
         assert best * (1 - 3e-3) <= score <= best * (1 + 1e-4)  # the brute force's speeds are up to 0.25 % apart
         winners += [one.layout for one in found]
     assert any("+" in layout for layout in winners)
+    assert len(winners) >= 4  # so that most of what is compared is a machine, and not the lack of one
 
 
 def test_a_remedy_may_lower_the_pressure_to_where_no_tail_rods_are_on_offer(tmp_path):

@@ -10,7 +10,8 @@ from optimizer.fleet.grid import Grid
 from optimizer.results.as_read import DutyRead
 from optimizer.results.enquiries import Enquiry, Fleet
 from optimizer.results.figures import Figure, figures_of
-from optimizer.runs.storage.datasets import attributes, designs_dataset
+from optimizer.runs.storage.datasets import designs_dataset
+from optimizer.runs.storage.design_datasets import attributes
 from optimizer.search.layouts import Layout
 from optimizer.search.outcome import Outcome, without_design
 from optimizer.study.study import Study

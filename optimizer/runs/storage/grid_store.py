@@ -18,7 +18,8 @@ from optimizer.explore.point_rating import Arrays
 from optimizer.results.codec import Json
 from optimizer.results.limits import limit_coordinate
 from optimizer.results.stored import MARGIN, PENDING
-from optimizer.runs.storage.datasets import STATUS_ATTRIBUTES, Provenance, attributes, designs_dataset
+from optimizer.runs.storage.datasets import designs_dataset
+from optimizer.runs.storage.design_datasets import STATUS_ATTRIBUTES, Provenance, attributes
 from optimizer.runs.storage.held_files import patiently, sync
 from optimizer.search.outcome import Outcome
 from optimizer.study.study import Study

@@ -7,7 +7,7 @@ import xarray as xr
 
 from optimizer.results.design import SCORES, Design
 from optimizer.results.services import WHOLE_FIGURES, service_variable
-from optimizer.runs.storage.datasets import attributes, designs_dataset, provenance
+from optimizer.runs.storage.design_datasets import attributes, designs_of_one_service, provenance
 from optimizer.search.outcome import Outcome, Verdict
 from optimizer.search.services.problem import outcomes_by_service
 from optimizer.study.study import Study
@@ -25,7 +25,7 @@ def joint_dataset(outcomes: Sequence[Outcome], study: Study, stages: int, first:
     parts = [outcomes_by_service(outcome, count) for outcome in outcomes]
     stages = max([stages, *(part.stages for own in parts for part in own)])
     each = [
-        designs_dataset([own[number] for own in parts], service, stages, first)
+        designs_of_one_service([own[number] for own in parts], service, stages, first)
         for number, service in enumerate(study.services)
     ]
     own = xr.concat(

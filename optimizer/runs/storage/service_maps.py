@@ -13,7 +13,7 @@ from optimizer.results.figures import Figure
 from optimizer.results.limits import limit_coordinate
 from optimizer.results.services import WHOLE_FIGURES, service_variable
 from optimizer.results.stored import MARGIN
-from optimizer.runs.storage.datasets import STATUS_ATTRIBUTES, attributes
+from optimizer.runs.storage.design_datasets import STATUS_ATTRIBUTES, attributes
 from optimizer.study.study import Study
 
 _OF_A_SERVICE = {

@@ -24,6 +24,7 @@ from optimizer.search.front import Front, Standings, covers, runner_up, spread_o
 from optimizer.search.nlp.capacity_control import loaded, regrouped
 from optimizer.search.nlp.scalarization import MOST_MARGIN
 from optimizer.search.outcome import Outcome, Result
+from optimizer.search.posing import under_practice
 from optimizer.search.problem import Problem
 from optimizer.search.strategy import Carried
 from optimizer.study.machines import action_of
@@ -308,7 +309,7 @@ class Selection:
         own, space, requirements = self.families[family], self.problem.space, self.problem.requirements
         options = own.options(space, 0)
         if own.speeds is None and self.problem.practice.applies:
-            return "speed" if maps_of(self.problem.under(NO_PRACTICE)).families[family].speeds else "excluded"
+            return "speed" if maps_of(under_practice(self.problem, NO_PRACTICE)).families[family].speeds else "excluded"
         if own.speeds is None or not options:
             return "excluded"
         frame, others = own.frames[0].frame, space.fewest_throws(min(space.stage_counts)) - space.fewest_throws(1)

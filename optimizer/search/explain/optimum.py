@@ -6,6 +6,7 @@ from objectives.practice import NO_PRACTICE
 from optimizer.search.driving import drive
 from optimizer.search.executor import Executor
 from optimizer.search.outcome import Outcome
+from optimizer.search.posing import under_practice
 from optimizer.search.strategy import Strategy
 
 _SAME = 1e-4
@@ -16,7 +17,7 @@ def bare_optimum(search: Strategy, workers: Executor) -> Outcome | None:
     problem, winner, least = search.problem, search.standings.best, search.standings.least
     if not (problem.practice.applies and winner and least):
         return None
-    bare = problem.under(NO_PRACTICE)
+    bare = under_practice(problem, NO_PRACTICE)
     bare = dataclasses.replace(bare, objectives=bare.objectives[:1]) if len(bare.objectives) > 1 else bare
     again, executor = search.again(bare, least), workers.sharing(bare)
     executor.cancelled = workers.cancelled

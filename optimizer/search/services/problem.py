@@ -23,7 +23,8 @@ from optimizer.search.layouts import Layout
 from optimizer.search.nlp.capacity_control import regrouped
 from optimizer.search.nlp.program import NonlinearProgram
 from optimizer.search.outcome import Outcome, Verdict, cases_to_judge, judged, protection_of, without_design
-from optimizer.search.problem import Problem, check_searchable, problem_of
+from optimizer.search.posing import check_searchable, problem_of, under_practice
+from optimizer.search.problem import Problem
 from optimizer.search.services.program import JointProgram
 from optimizer.study.services import frame_friction
 from optimizer.study.study import Study
@@ -53,11 +54,14 @@ class JointProblem(Problem):
         """The most that all services together may take."""
         return self.space.throws
 
-    def _with(self, practice: Practice) -> Self:
+    def with_practice(self, practice: Practice) -> Self:
         """Idle throws are the whole frame's."""
         own = dataclasses.replace(practice, idle_throws=math.inf)
-        services, loading = tuple(one._with(own) for one in self.services), self.loading and self.loading.under(own)
-        return dataclasses.replace(super()._with(practice), services=services, loading=loading)
+        services, loading = (
+            tuple(one.with_practice(own) for one in self.services),
+            self.loading and self.loading.under(own),
+        )
+        return dataclasses.replace(super().with_practice(practice), services=services, loading=loading)
 
 
 def fewest_throws(problem: Study | Problem) -> int:
@@ -90,7 +94,7 @@ def check_joint_search(study: Study) -> None:
 def joint_problem_of(study: Study, seed: int) -> JointProblem:
     """The search that a study with services asks for."""
     check_joint_search(study)
-    problems = [problem_of(service, seed).under(NO_PRACTICE) for service in study.services]
+    problems = [under_practice(problem_of(service, seed), NO_PRACTICE) for service in study.services]
     prices, first = without_shared_parts(study.economics), problems[0]
     loading = joint_loading(study, [max(one.space.stage_counts) for one in problems], first.space.deactivate)
     ranges = loading.requirements if loading else [None] * len(problems)
@@ -102,7 +106,7 @@ def joint_problem_of(study: Study, seed: int) -> JointProblem:
     )
     space, friction = dataclasses.replace(first.space, throws=_most_throws(study)), frame_friction(study)
     whole = JointProblem(first.requirements, first.objectives, space, first.catalog, seed, services, friction, loading)
-    return whole.under(study.practice)
+    return under_practice(whole, study.practice)
 
 
 def layout_text(layouts: Sequence[Layout]) -> str:
