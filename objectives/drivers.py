@@ -52,6 +52,7 @@ _POLE_PAIRS = range(1, 17)
 _NEAR = 0.011  # a speed this close to a pole speed is that motor's, with another slip
 _TOP = 1 + 3e-6  # of the rated speed: the slope goes on just past it, where a solver takes its derivatives
 _MOST_OVERSIZE = 1.6  # of an engine that is proposed
+MOST_OVERSPEED = 1.2  # of a proposed motor on a drive, over its rated speed. Our choice
 
 Kind = Literal["", "engine", "motor"]
 
@@ -189,11 +190,18 @@ class Driver:
             ):
                 return engine
             motor = dataclasses.replace(self, kind="motor", variable_speed=not is_fixed)
-        if math.isnan(motor.rated_speed):
-            motor = dataclasses.replace(motor, rated_speed=pole if motor.variable_speed else fastest)
-        shares = [min(speed / motor.rated_speed, 1.0) if motor.variable_speed else 1.0 for speed in speeds]
+        if math.isfinite(motor.rated_speed) or not motor.variable_speed:
+            bases = [motor.rated_speed if math.isfinite(motor.rated_speed) else fastest]
+        else:
+            bases = [base for base in self.pole_speeds if fastest / MOST_OVERSPEED <= base <= pole] or [pole]
+        motors = (motor._rated_at(base, speeds, powers) for base in bases)
+        return min(motors, key=lambda candidate: candidate.rated_power)
+
+    def _rated_at(self, base: float, speeds: Sequence[float], powers: Sequence[float]) -> "Driver":
+        """The smallest motor rated at this speed. On a drive, it gives less power below that, and no more above."""
+        shares = [min(speed / base, 1.0) if self.variable_speed else 1.0 for speed in speeds]
         needed = (1 + self.margin) * max(power / share for power, share in zip(powers, shares, strict=True))
-        return dataclasses.replace(motor, rated_power=self.motor_size(needed))
+        return dataclasses.replace(self, rated_speed=base, rated_power=self.motor_size(needed))
 
     def motor_size(self, power: float) -> float:
         """The smallest standard motor of at least this power: NEMA's at 60 Hz, and otherwise the IEC's."""

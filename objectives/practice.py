@@ -14,6 +14,7 @@ import numpy as np
 from objectives.constants import FOOT, RANKINE, Floats, fahrenheit
 from objectives.formula import Records, as_matrix
 from objectives.limits import AT_RELIEF, FIELDS, SENSES
+from objectives.machine.design import Relief
 
 _RATED_PISTON_SPEED, _FASTEST = 1125 * FOOT / 60, 1800 / 60  # four real high-speed frames: 1,050 to 1,250 ft/min
 _ON_THE_END = 1e-5  # a speed may sit on the end of its range, where a solver has no room to back off
@@ -133,8 +134,11 @@ class Practice:
         """What `advised` gives as `min_speed` for each of these frames in the design case, but zero for none."""
         return self._slowest(frames["stroke"], frames["max_speed"]) * (1 - _ON_THE_END) * self._factor("min_speed")
 
-    def advised(self, allowed: Records, frames: Records, role: Role) -> Records:
-        """What practice allows, shaped like the limits' `allowed` (point, cylinder). NaN where it says nothing."""
+    def advised(self, allowed: Records, frames: Records, role: Role, relief: Relief) -> Records:
+        """What practice allows, shaped like the limits' `allowed` (point, cylinder). NaN where it says nothing.
+
+        It says nothing of the loads at relief where a shutdown protects the rods.
+        """
         found = np.empty_like(allowed)
         matrix, frames = as_matrix(found), frames[:, None]
         matrix[...] = math.nan
@@ -142,7 +146,7 @@ class Practice:
             return found
         for field in (*RULES["rod_load"].fields, *RULES["combined_rod_load"].fields):
             found[field] = self.rod_load * allowed[field]
-        for field, rating in ratings_at_relief(allowed).items():
+        for field, rating in () if relief.by_shutdown else ratings_at_relief(allowed).items():
             found[field] = self.relief_rod_load * rating
         margin = self.temperature_margin or math.nan
         found["discharge_temperature"] = np.fmin(allowed["discharge_temperature"] - margin, self.discharge_temperature)

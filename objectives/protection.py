@@ -48,17 +48,17 @@ class RodsAtRelief:
         self._stage_of = np.array([cylinder.stage for cylinder in self.train.cylinders])
         self.given = self.by_stage(np.array([cylinder.relief_pressure for cylinder in self.train.cylinders]))
         """The settings that the study gives; zero for the others."""
-        self.mawps = self.atmosphere - self.by_stage(-rated.batch.cylinders["mawp"][0])
+        self.mawps = self.atmosphere + self.by_stage(rated.batch.cylinders["mawp"][0], np.fmin)
         """Those of each stage's weakest cylinder, as absolute pressures."""
         self.pressures: Floats = rated.ratings.stages["discharge_pressure"][0].copy()
         self.needed: Floats = np.where(self.given > 0, self.given, usual_setting(self.pressures, self.atmosphere))
         """The settings for this case alone."""
 
-    def by_stage(self, by_cylinder: Floats) -> Floats:
-        """The highest of each stage's cylinders."""
-        highest = np.full(len(self.train.stages), math.nan)
-        np.fmax.at(highest, self._stage_of, by_cylinder)
-        return highest
+    def by_stage(self, by_cylinder: Floats, pick: np.ufunc = np.fmax) -> Floats:
+        """The highest of each stage's cylinders, or with `np.fmin` the lowest."""
+        by_stage = np.full(len(self.train.stages), math.nan)
+        pick.at(by_stage, self._stage_of, by_cylinder)
+        return by_stage
 
     def _shares(self, settings: Floats) -> Floats:
         """Each load over its rating, as (cylinder, load)."""
@@ -153,17 +153,17 @@ def protect(cases: Sequence[RodsAtRelief], settled: Sequence[SettledGas | None])
     """
     first, settings = cases[0], common_settings(cases)
     pressure = max((gas.pressure if gas else math.inf for gas in settled), default=math.inf)
-    clear = clear_of(pressure, first.atmosphere)
-    mawps, choice, lifts_at = first.mawps, first.rated.case.relief.blow_down, math.inf
-    raised = np.where(first.given > 0, settings, np.maximum(settings, np.minimum(clear, mawps)))
-    is_safe = bool((np.minimum(raised, mawps) > pressure).all())
-    if is_safe and (raised > settings).any():
-        is_safe = all(case.holds(raised) for case in cases)
-    if is_safe and not choice:
+    wanted = np.minimum(clear_of(pressure, first.atmosphere), first.mawps)
+    raised = np.where(first.given > 0, settings, np.maximum(settings, wanted))
+    stays_shut = bool((np.minimum(raised, first.mawps) > pressure).all())
+    can_do_without = stays_shut and ((raised == settings).all() or all(case.holds(raised) for case in cases))
+    asked_for = first.rated.case.relief.blow_down
+    blow_down = not can_do_without if asked_for is None else asked_for
+    lifts_at = math.inf
+    if not blow_down and can_do_without:
         settings = raised
-    elif choice is False:
-        lifts_at = float(np.minimum(settings, mawps).min())
+    elif not blow_down:
+        lifts_at = float(np.minimum(settings, first.mawps).min())
     for case in cases:
         case.set_to(settings)
-    blow_down = not is_safe if choice is None else choice
     return Protection(settings, pressure if math.isfinite(pressure) else math.nan, blow_down, lifts_at)

@@ -24,7 +24,7 @@ FIXED = (
     "Throws 1 and 2 oppose each other, as do 3 and 4, and so on.",
     r"A setting by discharge is 10 % over the highest gauge pressure, and at least (25 psi|1.724 bar)\.",
 )
-BLOCKED = rf"Against a blocked discharge, each unit takes up to ({NUMBER}) (hp|kW)\."
+BLOCKED = rf"With its discharge at the relief setting, each unit takes ({NUMBER}) (hp|kW)\."
 
 
 def is_named(shown, name):
@@ -149,7 +149,9 @@ class Audit:
         for service in self.services:
             shares = [c["mass_flow_kg_s"] / c["wanted_flow_kg_s"] for c in service.cases if c["wanted_flow_kg_s"]]
             values += [1 - min(shares)] if min(shares, default=1) < 0.9999 else []
-        protected = [valve["stage"] for valve in design["relief"] if valve.get("trip_differential_Pa")]
+        protected = [
+            valve["stage"] for valve in design["relief"] if valve.get("trip_differential_Pa") or "trips" in valve
+        ]
         self.words(self.body.find("p", "standing")[0].take(), *values, *protected)
         assert bool(self.body.find("div", "unsound")) == bool(values)
 

@@ -213,6 +213,9 @@ def relief_rows(service, design, ratings, atmosphere):
             differentials = [stage["discharge_pressure_Pa"] - stage["suction_pressure_Pa"] for stage in own]
             column["Highest differential pressure"] = max(differentials)
             column["Shut down at a differential of"] = valve["trip_differential_Pa"] // (PSI / 10) * PSI / 10
+        for trip, stage in zip(valve.get("trips", []), own, strict=False):
+            column[f"Differential in {trip['case']}"] = stage["discharge_pressure_Pa"] - stage["suction_pressure_Pa"]
+            column[f"Shut down in {trip['case']} at"] = trip["trip_differential_Pa"] // (PSI / 10) * PSI / 10
         columns.append(column)
     return columns
 

@@ -28,7 +28,6 @@ _SLOW = 600.0  # rpm, below which a long-stroke machine is of the slow process t
 _ODD_STROKES, _ODD_RODS = 5, 12  # a bore of so many; the generic catalogue goes to 4.4 and 11
 _POOR_FILLING = 0.25  # our choice: here, an error of 1 point is 4 % of the flow
 _NOTABLE_CONDENSATE = 5e-4  # share of the gas
-_LEAST_TRIP_ROOM = 1.05
 _ROUNDED = 6e-3  # how far an area of three digits can be from the fit that gave it
 
 
@@ -152,7 +151,7 @@ def _about_relief(design: Design, display: Display) -> Iterator[str]:
                 f"The relief setting of stage {valve.stage} is only {gap} above its highest discharge pressure. "
                 "Pulsation may lift a spring-loaded valve."
             )
-        if valve.trip_differential < _LEAST_TRIP_ROOM * valve.highest_differential:
+        if valve.may_trip_in_service:
             yield f"The shutdown of stage {valve.stage} is within 5 % of how it runs, and may trip in service."
 
 

@@ -71,7 +71,9 @@ class RatedPoints:
         """Each point's rods, held to the limits and to practice."""
         practice, rods = self.requirements.practice.as_stated(), []
         for number, rated in enumerate(self.rated):
-            advised = practice.advised(rated.allowed, rated.batch.frames, self.requirements.role(number))
+            advised = practice.advised(
+                rated.allowed, rated.batch.frames, self.requirements.role(number), rated.case.relief
+            )
             rods.append(RodsAtRelief(rated, tighter(rated.allowed, advised)[0]))
         return rods
 

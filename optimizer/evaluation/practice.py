@@ -31,7 +31,7 @@ def cases_judged(practice: Practice, scorer: Scorer, duties: int) -> list[Judged
     """What practice looks at in each of a design's cases. Those after the first `duties` are from its suction range."""
     roles = [Role.DESIGN, *[Role.OTHER] * (duties - 1), *[Role.RANGE] * (len(scorer.rated) - duties)]
     each = zip(scorer.rated, roles, strict=True)
-    return scorer.judged([practice.advised(one.allowed, one.batch.frames, role) for one, role in each])
+    return scorer.judged([practice.advised(one.allowed, one.batch.frames, role, one.case.relief) for one, role in each])
 
 
 def rules_of(

@@ -14,7 +14,7 @@ from objectives.machine.settle_out import SettledGas, settle_out
 from objectives.practice import ratings_at_relief
 from objectives.protection import Protection, RodsAtRelief, common_settings
 from objectives.scores import RatedCase
-from optimizer.results.relief import RatedRelief
+from optimizer.results.relief import LEAST_TRIP_ROOM, RatedRelief, Trip
 from optimizer.results.settle_out import SettleOut
 
 _LOADS = ("compression", "tension", "combined_compression", "combined_tension")
@@ -44,6 +44,26 @@ def rated_settle_out(performance: Performance, settled: SettledGas) -> SettleOut
     )
 
 
+def _add_shutdown(valve: RatedRelief, cases: Sequence[RodsAtRelief], stage: int) -> None:
+    """Give a stage one trip for all cases if it can have one, and else a trip for each."""
+    trips = []
+    for case in cases:
+        suction = case.train.stages[stage].suction_pressure
+        trips.append(
+            Trip(
+                case=case.rated.case.name,
+                suction_pressure=suction,
+                differential=float(case.pressures[stage]) - suction,
+                trip_differential=case.highest_setting(stage) - suction,
+            )
+        )
+    highest, lowest_trip = max(trip.differential for trip in trips), min(trip.trip_differential for trip in trips)
+    if len(trips) > 1 and lowest_trip < (1 + LEAST_TRIP_ROOM) * highest:
+        valve.trips = trips
+    else:
+        valve.highest_differential, valve.trip_differential = highest, lowest_trip
+
+
 def relief_valves(rated: Sequence[RatedCase], protection: Protection) -> list[RatedRelief]:
     """Each stage's valve, from ratings that have their loads at its setting."""
     cases = [RodsAtRelief(case, ratings_at_relief(case.allowed[0])) for case in rated]
@@ -65,12 +85,11 @@ def relief_valves(rated: Sequence[RatedCase], protection: Protection) -> list[Ra
             mawp=float(first.mawps[stage]),
             rod_load=float(shares[worst, stage]),
             case=rated[worst].case.name,
+            trips=None,
             **{name: float(by_stage[stage]) for name, by_stage in loads.items()},
         )
-        if rated[0].case.relief.by_shutdown and valve.rod_load > 1:
-            suctions = np.array([case.train.stages[stage].suction_pressure for case in cases])
-            valve.highest_differential = float(np.max([case.pressures[stage] for case in cases] - suctions))
-            valve.trip_differential = float(np.min([case.highest_setting(stage) for case in cases] - suctions))
+        if rated[0].case.relief.by_shutdown and valve.is_overloaded:
+            _add_shutdown(valve, cases, stage)
         valves.append(valve)
     return valves
 

@@ -61,7 +61,8 @@ class RatedPoints:
     def rods(self) -> RodsAtPoints:
         """Its rods, held to the limits and to practice."""
         batch, practice = self.checked.batch, self.subgrid.study.practice.as_stated()
-        ratings = tighter(self.allowed, practice.advised(self.allowed, batch.frames, Role.RANGE))
+        advised = practice.advised(self.allowed, batch.frames, Role.RANGE, self.subgrid.study.design_case.relief)
+        ratings = tighter(self.allowed, advised)
         return RodsAtPoints(batch, self.checked.ratings, ratings)
 
     @property

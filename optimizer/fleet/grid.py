@@ -33,10 +33,11 @@ class Grid:
 
     def _ratings_needed(self, machine: int, speed: float) -> Floats:
         """Each site's smallest driver on a machine, if it is rated at this speed. Infinite where none will do."""
-        needed, slowest = self.field("driver_needed")[:, machine], self.field("driver_speed")[:, machine]
-        torques = np.nan_to_num(self.field("driver_torque")[:, machine])
-        faster = [self.study.driver.motor_size(torque * speed) for torque in torques.tolist()]
-        return np.select([slowest == speed, slowest < speed], [needed, np.array(faster)], np.inf)
+        if not speed:
+            return np.nan_to_num(self.field("driver_needed")[:, machine], nan=np.inf)
+        powers = np.maximum(speed * self.field("driver_torque")[:, machine], self.field("driver_peak")[:, machine])
+        sizes = [self.study.driver.motor_size(power) for power in np.nan_to_num(powers).tolist()]
+        return np.where(self.field("least_driver_speed")[:, machine] <= speed, sizes, np.inf)
 
     @functools.cached_property
     def _needs(self) -> dict[tuple[int, float], Floats]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from objectives.costs import Economics
+from objectives.drivers import MOST_OVERSPEED
 from objectives.machine.design import Machine
 from objectives.machine.geometry import displacement
 from objectives.scores import Scorer
@@ -45,8 +46,11 @@ class Fit(NamedTuple):
     driver_needed: float  # W: the smallest standard size that will do
     cost: float  # over its life, with drivers of the reference size
     driver_weight: float  # how much that grows with the price of one driver
-    driver_speed: float = 0.0  # of that driver, as in `PackageDriver`: the slowest pole speed that reaches the site's
-    driver_torque: float = 0.0  # W for each revolution a second, with its margin: what a faster motor must give
+    driver_speed: float = 0.0  # of that driver, as in `PackageDriver`: the pole speed that suits the site
+    # For a motor on a drive that is rated at another speed, with its margin:
+    driver_torque: float = 0.0  # the most, in W for each revolution a second
+    driver_peak: float = 0.0  # W
+    least_driver_speed: float = 0.0
 
 
 class Fits(NamedTuple):
@@ -88,8 +92,8 @@ class _AtSite:
         requirements = dataclasses.replace(self.problem.requirements, economics=economics)
         return dataclasses.replace(self.problem, requirements=requirements)
 
-    def _driver_needed(self, machine: Machine, design: Design) -> tuple[PackageDriver, float]:
-        """The smallest driver, and the torque that a motor on a drive must give below its rated speed."""
+    def _driver_needed(self, machine: Machine, design: Design) -> tuple[PackageDriver, tuple[float, ...]]:
+        """The smallest driver; and for a motor on a drive, the last three fields of a `Fit`."""
         driver = self.study.driver
         driver = dataclasses.replace(driver, margin=max(driver.margin, 1 / self.study.practice.driver_load - 1))
         points = [(one.speed / 60, one.brake_power / machine.units) for one in design.cases]
@@ -97,9 +101,10 @@ class _AtSite:
         speeds, powers = zip(*points, strict=True)
         sized = driver.sized(speeds, powers, False)
         if driver.is_rated or not (driver.variable_speed and math.isnan(driver.rated_speed)):
-            return PackageDriver(sized.rated_power), 0.0
-        torque = (1 + driver.margin) * max(power / min(speed, sized.rated_speed) for speed, power in points)
-        return PackageDriver(sized.rated_power, sized.rated_speed), torque
+            return PackageDriver(sized.rated_power), ()
+        torque, peak = max(power / speed for speed, power in points), max(powers)
+        demands = (1 + driver.margin) * torque, (1 + driver.margin) * peak, max(speeds) / MOST_OVERSPEED
+        return PackageDriver(sized.rated_power, sized.rated_speed), demands
 
     def _driver_weight(self, outcome: Outcome) -> float:
         """Taken from the scores themselves, so that whatever rests on the driver's price is counted."""
@@ -118,8 +123,10 @@ class _AtSite:
         design = describe.run(self._priced(REFERENCE_DRIVER))
         if design is None or not design.feasible or design.bent:
             return None
-        driver, torque = self._driver_needed(machine, design)
-        return Fit(machine.units, driver.rating, design.score(COST), self._driver_weight(outcome), driver.speed, torque)
+        driver, demands = self._driver_needed(machine, design)
+        return Fit(
+            machine.units, driver.rating, design.score(COST), self._driver_weight(outcome), driver.speed, *demands
+        )
 
     def fit(self, machine: Machine) -> Fit | None:
         """The machine with as few units in parallel as will serve, where the study leaves their number free."""

@@ -16,6 +16,7 @@ from optimizer.results.as_read import DutyRead
 from optimizer.results.codec import Json
 from optimizer.results.design import Design
 from optimizer.results.enquiries import Enquiry, Standing
+from optimizer.results.verdict import safeguards
 from optimizer.results.wording import headline, miss_text, plural, sentence
 from optimizer.search.alone import search_from
 from optimizer.search.bending import settled
@@ -104,7 +105,8 @@ def described(study: Study, problem: Problem, outcome: Outcome) -> Design | None
 
 def with_design(site: Site, study: Study, outcome: Outcome, design: Design) -> Enquiry:
     """An enquiry that has a feasible design."""
-    enquiry = without_design(site, "selected", f"{sentence(headline(study, design))}.", duty_read(study))
+    why = " ".join([f"{sentence(headline(study, design))}.", *safeguards(design)])
+    enquiry = without_design(site, "selected", why, duty_read(study))
     warnings = [*bent_warning(study, design), *design_warnings(study, design, outcome.machines)]
     return dataclasses.replace(enquiry, design=design, warnings=warnings)
 

@@ -6,6 +6,7 @@ from optimizer.report.content import Notes, ReportContent, cautions
 from optimizer.report.sheet import Sheet
 from optimizer.report.sheets.enquiries import columns_of, costs_sheet, listed, packages_sheet
 from optimizer.results.enquiries import EnquiriesResult, Fleet, gathered, some_of
+from optimizer.results.verdict import safeguards
 from optimizer.results.wording import goal_text, listing, plural
 from optimizer.study.study import Study
 
@@ -56,6 +57,11 @@ def _reasons(study: Study, result: EnquiriesResult) -> list[Notes]:
         why = [result.fleet.scope(most), *_next_package(result.fleet, most)]
     else:
         why = [f"Each is what 'optimize' recommends for its row alone, for the {goal_text(result.objectives)}."]
+    relying: dict[str, list[str]] = {}
+    for one in result.enquiries:
+        for safeguard in safeguards(one.design) if one.design else ():
+            relying.setdefault(safeguard, []).append(one.name)
+    why += [f"{some_of(own)}: {safeguard}" for safeguard, own in relying.items()]
     names: dict[str, list[str]] = {}
     for one in result.enquiries:
         if one.design is None:

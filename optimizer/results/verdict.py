@@ -5,22 +5,16 @@ from optimizer.results.relief import RatedRelief
 from optimizer.results.wording import broken_limits, flow_shortfalls, listing, needs_a_gear
 from optimizer.study.study import Study
 
-_ROUNDING = 1e-6
-
 
 def _place(valve: RatedRelief) -> str:
     return f"stage {valve.stage}" + (f" of {valve.service}" if valve.service else "")
-
-
-def _has_shutdown(valve: RatedRelief) -> bool:
-    return valve.trip_differential > 0
 
 
 def other_faults(study: Study, design: Design) -> list[str]:
     """What is wrong with a design beside the limits that it breaks."""
     faults = [f"It {shortfall}." for shortfall in flow_shortfalls(design)]
     if not any(limit.name == "relief_rod_load" for limit in broken_limits(design)):
-        overloaded = [v for v in design.relief or () if v.rod_load > 1 + _ROUNDING and not _has_shutdown(v)]
+        overloaded = [valve for valve in design.relief or () if valve.is_overloaded]
         if loads := [f"{study.display.text('share', v.rod_load)} in {_place(v)}" for v in overloaded]:
             faults.append(f"At relief, the rod load is over its rating: {listing(loads)}.")
     if design.relief is None and (len(design.cases) > 1 or design.loading):
@@ -36,8 +30,10 @@ def is_sound(study: Study, design: Design) -> bool:
 def safeguards(design: Design) -> list[str]:
     """What a design relies on beyond its relief valves."""
     sentences = []
-    if protected := [_place(valve) for valve in design.relief or () if _has_shutdown(valve)]:
+    if protected := [_place(valve) for valve in design.relief or () if valve.has_shutdown]:
         sentences.append(f"A shutdown on differential pressure protects the rod of {listing(protected)}.")
+    if any(valve.trips for valve in design.relief or ()):
+        sentences.append("Its trip must be set for each operating point, as listed with the relief settings.")
     if design.blow_down:
         vented = [service.name for service in design.services or () if service.blow_down]
         sentences.append(

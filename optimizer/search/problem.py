@@ -66,15 +66,33 @@ class Requirements:
     @functools.cached_property
     def with_range(self) -> "Requirements":
         """As a search sees them: with a few pressures of the suction range as further cases."""
-        if (own := self.suction_range) is None:
+        if self.suction_range is None:
             return self
-        pressures = own.range_pressures or [case.duty.suction_pressure for case in own.cases]
-        span = math.log(pressures[-1] / pressures[0])
-        count = min(max(math.ceil(span / _RANGE_STEP) + 1, 3), _MOST_RANGE_POINTS)
-        picks = sorted(set(np.linspace(0, len(own.cases) - 1, count).round().astype(int).tolist()))
-        cases, tables = (*self.cases, *(own.cases[i] for i in picks)), (*self.tables, *(own.tables[i] for i in picks))
-        found = dataclasses.replace(self, cases=cases, tables=tables, suction_range=None, range_points=len(picks))
-        return dataclasses.replace(found, range_pressures=tuple(pressures[i] for i in picks))
+        pressures = self.suction_range.suction_pressures
+        count = min(max(math.ceil(math.log(pressures[-1] / pressures[0]) / _RANGE_STEP) + 1, 3), _MOST_RANGE_POINTS)
+        return self._with_range_at(sorted(set(np.linspace(0, len(pressures) - 1, count).round().astype(int).tolist())))
+
+    @functools.cached_property
+    def with_whole_range(self) -> "Requirements":
+        """The same with every pressure of the range. A gap between two load steps can lie between the few."""
+        return self._with_range_at(range(len(self.suction_range.cases))) if self.suction_range else self
+
+    @property
+    def suction_pressures(self) -> Sequence[float]:
+        """Those of a suction range's cases."""
+        return self.range_pressures or [case.duty.suction_pressure for case in self.cases]
+
+    def _with_range_at(self, picks: Sequence[int]) -> "Requirements":
+        ranged = self.suction_range
+        assert ranged is not None
+        return dataclasses.replace(
+            self,
+            cases=(*self.cases, *(ranged.cases[i] for i in picks)),
+            tables=(*self.tables, *(ranged.tables[i] for i in picks)),
+            suction_range=None,
+            range_points=len(picks),
+            range_pressures=tuple(ranged.suction_pressures[i] for i in picks),
+        )
 
     @property
     def duty_count(self) -> int:

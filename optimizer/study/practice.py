@@ -118,8 +118,6 @@ def practice_of(study: "Study", services: Sequence["Study"] = ()) -> Practice:
         rules["pressure_ratio"] = _LIGHT_GAS_RATIO
     if any(case.share_of("hydrogen sulfide") > _SOUR for service in services for case in service.cases):
         rules["discharge_temperature"] = _SOUR_TEMPERATURE
-    if all(service.design_case.relief.by_shutdown for service in services):
-        rules["relief_rod_load"] = math.inf
     if changes.pop("pole_speeds", True) and _has_free_speed(study):
         rules["pole_speeds"] = tuple(study.driver.pole_speeds)
     return dataclasses.replace(PRESETS[preset], **(rules | changes))

@@ -27,7 +27,10 @@ def check_last_setting(section: ReliefSection, case: Case) -> None:
     )
     if isinstance(given, Quantity) and given.absolute(case.duty.atmospheric_pressure) <= last_flange(case.duty):
         fault = f"'{given}' is not above the discharge pressure of '{case.name}', with its line loss"
-        raise InputError(key, fault, "Raise it, or leave it out for 10 % or 25 psi above")
+        listed = "The last entry is the last stage's, so list one for each stage. Or raise it"
+        raise InputError(
+            key, fault, listed if section.settings else "Raise it, or leave it out for 10 % or 25 psi above"
+        )
 
 
 def check_machine_settings(relief: Relief, machine: Machine) -> None:

@@ -140,6 +140,7 @@ def cost_by_rating(site, parts, layout, power, rated_speed):
     torque_share = min(design["speed_rpm"] / rated_speed, 1)
     delivers = design["mass_flow_kg_s"] >= design["wanted_flow_kg_s"] * (1 - 1e-4)
     is_sound = design["feasible"] and all(rule["met"] for rule in design["practice"])
+    is_sound &= design["speed_rpm"] <= 1.2 * rated_speed
     if not (is_sound and delivers and 1.1 * design["brake_power_W"] <= power * torque_share * (1 + 1e-9)):
         return math.inf
     as_set = {"machine": design["machine"], "driver": MOTOR | {"power": f"{power} W", "speed": f"{rated_speed} rpm"}}

@@ -140,3 +140,11 @@ def test_a_speed_that_a_plain_motor_cannot_give_is_named(speeds, words):
     changes = {"machine": {"speed": f"{speeds[0]} rpm"}, "cases": [{"settings": {"speed": f"{speeds[1]} rpm"}}]}
     found = [text for text in rate(rating_study(driver={"motor": "60 Hz"}, **changes))["warnings"] if "motor" in text]
     assert [words in text for text in found] == ([True] if words else [])
+
+
+@pytest.mark.parametrize(("rpm", "rated_rpm"), [(1240, 1188), (1500, 1782)])
+def test_a_motor_on_a_drive_runs_a_little_over_a_pole_speed_in_place_of_being_far_larger(rpm, rated_rpm):
+    design = rate(rating_study(machine={"speed": f"{rpm} rpm"}, driver={"propose": "motor"}))["design"]
+    needed = 1.1 * design["brake_power_W"] * max(rated_rpm / rpm, 1)
+    assert design["driver"]["rated_speed_rpm"] == pytest.approx(rated_rpm)
+    assert needed <= design["driver"]["rated_power_W"] < 1.25 * needed

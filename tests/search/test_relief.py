@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from two_services import two_services
 
 from optimizer.errors import InputError
 from optimizer.report.commands import content_of
@@ -163,6 +164,43 @@ def test_a_shutdown_trips_where_the_rod_reaches_its_rating():
         highest - 120 - 180 * area(2) / PISTON, rel=1e-4
     )
     assert "A shutdown on differential pressure protects the rod of stage 1." in verdict(study)
+
+
+def test_each_case_gets_its_own_trip_where_one_would_stop_another_case():
+    """The rod's own area carries the suction pressure, so a high suction leaves less for the differential."""
+    duty = {"suction_pressure": "2500 psig", "discharge_pressure": "2950 psig"}
+    late = [{"name": "late", "suction_pressure": "400 psig", "discharge_pressure": "960 psig"}]
+    study = booster(duty=duty, cases=late, relief=SHUTDOWN, limits={"combined_rod_load": "none"})
+    (valve,) = rate(study)["design"]["relief"]
+    trips = [(40000 - suction * area(2)) / PISTON for suction in (2500, 400)]
+    assert trips[0] < 960 - 400
+    assert [trip["trip_differential_Pa"] / PSI for trip in valve["trips"]] == pytest.approx(trips, rel=1e-4)
+    assert "trip_differential_Pa" not in valve
+    assert "Its trip must be set for each operating point" in verdict(study)
+
+
+def test_a_shutdown_on_one_service_lifts_the_rule_of_practice_for_that_service_alone():
+    study = two_services({"relief": SHUTDOWN | {"discharge": "2000 psig"}})
+    design = rate(study)["design"]
+    (rule,) = (rule for rule in design["practice"] if rule["name"] == "relief_rod_load")
+    assert design["relief"][1]["rod_load"] > 1
+    assert (rule["service"], rule["met"]) == ("vapour", True)
+
+
+def test_a_stock_machine_is_held_to_practice_between_the_load_steps_of_its_range(tmp_path):
+    suction = {"min": "60 psig", "design": "80 psig", "max": "140 psig"}
+    duty = {"suction_pressure": suction, "suction_temperature": "100 degF", "discharge_pressure": "800 psig"}
+    study = {
+        "gas": {"composition": {"methane": 88, "ethane": 8, "propane": 4}},
+        "duty": duty | {"flow": "5.2 MMSCFD"},
+        "control": {"meet": "flow"},
+        "relief": {"discharge": "1000 psig"},
+        "catalog": "generic",
+        "search": {"frame": ["Generic H4-4"], "stages": 3},
+    }
+    design = recommended(study, tmp_path)
+    assert [rule["name"] for rule in design["practice"] if not rule["met"]] == []
+    assert design["driver"]["rated_power_W"] < 1.6 * max(row["brake_power_W"] for row in design["loading"])
 
 
 def test_the_power_at_relief_is_that_of_a_rating_against_the_setting():

@@ -195,5 +195,7 @@ def relief_table(offer: Offer, service: OfferedService) -> Sheet:
     """A relief valve after each stage."""
     sheet = relief_sheet(offer.study.display, service.design, service.name or "Each unit")
     if sheet.rows and service is offer.services[-1] and math.isfinite(power := offer.design.relief_power):
-        sheet.note += f" Against a blocked discharge, each unit takes up to {offer.study.display.text('power', power)}."
+        sheet.note += (
+            f" With its discharge at the relief setting, each unit takes {offer.study.display.text('power', power)}."
+        )
     return sheet

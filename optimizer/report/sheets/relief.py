@@ -27,6 +27,14 @@ def _note(display: Display, design: Design, valves: list[RatedRelief]) -> str:
     return " ".join([*notes, "The valves are not sized here."])
 
 
+def _trip_row(sheet: Sheet, label: str, trips: list[float]) -> None:
+    """A trip is rounded down, which is its safe side."""
+    rounded = [
+        sheet.display.rounded("pressure drop", trip, up=False) if math.isfinite(trip) else trip for trip in trips
+    ]
+    sheet.numbers(label, "pressure drop", rounded)
+
+
 def relief_sheet(display: Display, design: Design, title: str = "Relief") -> Sheet:
     """It has no rows for a run that stored no relief settings."""
     valves, figures = design.relief or [], figures_of(RatedRelief)
@@ -47,17 +55,18 @@ def relief_sheet(display: Display, design: Design, title: str = "Relief") -> She
     )
     for name in _LOADS:
         sheet.figure(figures[name], valves)
-    is_over = [valve.rod_load > 1 + _ROUNDING and not valve.trip_differential > 0 for valve in valves]
-    shares = (
-        sheet.cell("share", v.rod_load, "broken" if over else "") for v, over in zip(valves, is_over, strict=True)
-    )
+    shares = (sheet.cell("share", valve.rod_load, "broken" if valve.is_overloaded else "") for valve in valves)
     rating = "assumed rating" if any(limit.is_assumed for limit in design.limits) else "rating"
     sheet.cells(f"Highest share of the rod's {rating}", "share", shares)
     if len(design.cases) > 1 or design.loading:
         sheet.texts("Reached in", [valve.case if math.isfinite(valve.rod_load) else "" for valve in valves])
     sheet.figure(figures["highest_differential"], valves)
-    trips = [valve.trip_differential for valve in valves]
-    trips = [display.rounded("pressure drop", trip, up=False) if math.isfinite(trip) else trip for trip in trips]
-    sheet.numbers(figures["trip_differential"].label, "pressure drop", trips)
+    _trip_row(sheet, figures["trip_differential"].label, [valve.trip_differential for valve in valves])
+    for number, trip in enumerate(next((valve.trips for valve in valves if valve.trips), ())):
+        trips = [valve.trips[number] if valve.trips else None for valve in valves]
+        sheet.numbers(
+            f"Differential in {trip.case}", "pressure drop", [t.differential if t else math.nan for t in trips]
+        )
+        _trip_row(sheet, f"Shut down in {trip.case} at", [t.trip_differential if t else math.nan for t in trips])
     sheet.note = _note(display, design, valves)
     return sheet

@@ -20,10 +20,10 @@ from optimizer.search.front import Front, covers
 from optimizer.search.layouts import Layout
 from optimizer.search.nlp.capacity_control import CapacityControl, Setting, regrouped
 from optimizer.search.nlp.loading import loaded_in, range_speeds
-from optimizer.search.nlp.relief_control import share_relief, unshared_ratings
+from optimizer.search.nlp.relief_control import all_hold, rods_on_the_tables, share_relief
 from optimizer.search.nlp.scalarization import BRAKE_POWER, Scalarization
 from optimizer.search.outcome import Facts, Outcome, Result, assess, without_design
-from optimizer.search.problem import Problem, ReliefRange
+from optimizer.search.problem import Problem, ReliefRange, Requirements
 from optimizer.study.space import Domain
 
 Scores = dict[str, float]
@@ -67,8 +67,27 @@ class StockEvaluator:
     def _at(
         self, machine: Machine, speeds: Domain, exact: bool, thorough: bool, put_off: list[Scores] | None
     ) -> Outcome:
-        layout, settings = str(Layout.of(machine)), list[Setting]()
-        requirements, deactivate = self._problem.requirements.with_range, self._problem.space.deactivate
+        """A machine that holds at a few pressures of a suction range is set again for all of them."""
+        few, whole = self._problem.requirements.with_range, self._problem.requirements.with_whole_range
+        if len(few.cases) == len(whole.cases):
+            return self._set(few, machine, speeds, exact, thorough, put_off, is_final=True)
+        if not exact:
+            outcome = self._set(few, machine, speeds, exact, thorough, put_off, is_final=False)
+            if not outcome.acceptable:
+                return outcome
+        return self._set(whole, machine, speeds, exact, thorough, None, is_final=True)
+
+    def _set(
+        self,
+        requirements: Requirements,
+        machine: Machine,
+        speeds: Domain,
+        exact: bool,
+        thorough: bool,
+        put_off: list[Scores] | None,
+        is_final: bool,
+    ) -> Outcome:
+        layout, settings, deactivate = str(Layout.of(machine)), list[Setting](), self._problem.space.deactivate
 
         def set_case(number: int, relief: ReliefRange | None = None) -> Setting:
             if number < requirements.duty_count:
@@ -85,13 +104,15 @@ class StockEvaluator:
                 return assess(self._problem.requirements, as_set, self._terms, layout, False, ())
             settings.append(set_case(number))
         settings = [setting.confirmed() if exact else setting for setting in settings]
-        all_feasible = all(setting.point.feasible for setting in settings)
-        if all_feasible and put_off is None:
-            settings = share_relief(settings, lambda number, ranges: set_case(number, ranges[0]), exact)
-        elif all_feasible and put_off is not None and (unshared := unshared_ratings(settings)):
-            duties = [rods.rated for (rods,) in unshared[: requirements.duty_count]]
-            put_off.append(Scorer(settings[0].machine, requirements.economics, duties).scores(requirements.objectives))
-            return without_design(machine.stage_count, layout, Status.SOLVED)
+        if all(setting.point.feasible for setting in settings):
+            if put_off is None:
+                settings = share_relief(settings, lambda number, ranges: set_case(number, ranges[0]), exact)
+            elif len(settings) > 1 and (cases := rods_on_the_tables(settings)) and not (is_final and all_hold(cases)):
+                duties = [rods.rated for (rods,) in cases[: requirements.duty_count]]
+                put_off.append(
+                    Scorer(settings[0].machine, requirements.economics, duties).scores(requirements.objectives)
+                )
+                return without_design(machine.stage_count, layout, Status.SOLVED)
         machines, programs = [one.machine for one in settings], [one.solver.program for one in settings]
         outcome = assess(requirements, regrouped(machines), self._terms, layout, exact, programs)
         is_sound = not outcome.acceptable or self._every_stage_works(outcome)
@@ -115,8 +136,9 @@ class StockEvaluator:
     ) -> Outcome:
         """The machine at its best settings. Unless `thorough`, it is given up at the first case that it fails.
 
-        Setting its cases again so that they can share the relief valves is slow, and can only raise its scores.
-        With `put_off`, that is not done. The scores that it has without it are added to that list.
+        Two steps are slow, and can only raise its scores: setting its cases again to share the relief valves, and
+        setting it over the whole of a suction range. With `put_off` they are left undone, and its scores so far go
+        into that list.
         """
         shared = self._problem.space.one_speed and len(self._problem.requirements.cases) > 1
         choices = (
@@ -143,7 +165,7 @@ class BranchAndBound:
         self.evaluator = StockEvaluator(problem, stages)
         self.tried: dict[tuple[int, ...], Outcome] = {}
         self._put_off: dict[tuple[int, ...], Floats] = {}
-        """Bounds on the machines whose cases have not been set to share their relief valves."""
+        """Bounds on the machines whose slow steps have been put off."""
         self._failures: dict[tuple[int, ...], float] = {}
         self.best, self.trade = Front(problem.objectives, 10**6), Front(TRADE, 10**6)
         roots = self._bounds.of_options(self._bounds.start, 0, 0)

@@ -141,7 +141,7 @@ class EdgeBuilder:
         batch = Batch.of(duty, case.constants, [], case.inlet, self._frame, cylinders)
         batch.cylinders["relief_pressure"] = setting
         allowed = requirements.limits.allowed(batch, case.molar_mass)
-        advised = requirements.practice.advised(allowed, batch.frames, requirements.role(self._number))
+        advised = requirements.practice.advised(allowed, batch.frames, requirements.role(self._number), case.relief)
         return allowed[0], tighter(allowed, advised)[0]
 
     def _within(self, held: Records) -> Pairs:

@@ -171,7 +171,8 @@ class NonlinearProgram:
     def advised(self, position: int, allowed: Records, batch: Batch) -> Records:
         """What practice allows in a case."""
         allowed = allowed if len(allowed) >= len(batch.frames) else repeated(allowed, len(batch.frames))
-        return self.requirements.practice.advised(allowed, batch.frames, self.requirements.role(self.numbers[position]))
+        role, relief = self.requirements.role(self.numbers[position]), self.cases[position].relief
+        return self.requirements.practice.advised(allowed, batch.frames, role, relief)
 
     def _hold(self, position: int, allowed: Records, batch: Batch) -> Records:
         requirements, held = self.requirements, allowed

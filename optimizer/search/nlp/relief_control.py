@@ -7,7 +7,7 @@ then, if a case cannot come down that far, at the lowest that it can reach.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Protocol, Self, TypeVar
+from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -67,13 +67,73 @@ def _highest(case: CaseRods) -> Floats:
     return settings
 
 
-def unshared_ratings(settings: Sequence[CaseSetting]) -> list[CaseRods] | None:
-    """The cases on the tables, if their rods do not all hold at the settings that they call for together."""
-    cases = [rods for setting in settings if len(settings) > 1 and (rods := rods_of(setting, exact=False))]
-    if len(cases) < len(settings):
-        return None
-    common = np.max([*map(_needed, cases)], axis=0)
-    return None if all(_holds(case, common) for case in cases) else cases
+def rods_on_the_tables(settings: Sequence[CaseSetting]) -> list[CaseRods] | None:
+    """Each case's rods; None if a case has no rating."""
+    cases = [rods for setting in settings if (rods := rods_of(setting, exact=False))]
+    return cases if len(cases) == len(settings) else None
+
+
+def _highest_needed(cases: Sequence[CaseRods]) -> Floats:
+    settings: Floats = np.max([*map(_needed, cases)], axis=0)
+    return settings
+
+
+def all_hold(cases: Sequence[CaseRods]) -> bool:
+    """Whether the rods of every case hold at the settings that the cases call for together."""
+    common = _highest_needed(cases)
+    return all(_holds(case, common) for case in cases)
+
+
+class _Sharing(Generic[Solved]):
+    """The cases of one machine, while they are set again in rounds.
+
+    A case is *adjustable* if it is feasible and may be set again. The others only put a floor under the settings.
+    """
+
+    def __init__(self, settings: Sequence[Solved], exact: bool, fixed: Sequence[CaseRods]) -> None:
+        self.settings, self._exact = list(settings), exact
+        rated = {number: rods for number, setting in enumerate(settings) if (rods := rods_of(setting, exact))}
+        self.adjustable = {number: rods for number, rods in rated.items() if settings[number].point.feasible}
+        self._fixed_and_sound = [case for case in fixed if _holds(case, _needed(case))]
+        others = [*fixed, *(rods for number, rods in rated.items() if number not in self.adjustable)]
+        self._floor = _highest_needed(others) if others else np.zeros(1)
+
+    @property
+    def _must_hold(self) -> list[CaseRods]:
+        return [*self.adjustable.values(), *self._fixed_and_sound]
+
+    @property
+    def _common(self) -> Floats:
+        return np.maximum(self._floor, _highest_needed([*self.adjustable.values()]))
+
+    @property
+    def holds(self) -> bool:
+        """Whether the cases can share their valves as they are set now."""
+        return all(_holds(case, self._common) for case in self._must_hold)
+
+    def improve(self, set_again: Callable[[int, list[ReliefRange]], Solved]) -> bool:
+        """One round. Returns false if no further round can help."""
+        floor = np.broadcast_to(self._floor, self._common.shape)
+        if not all(_holds(case, floor) for case in self._fixed_and_sound):
+            return False
+        most = np.maximum(floor, np.min([*map(_highest, self._must_hold)], axis=0))
+        least = np.minimum(self._common, most)
+        for number, case in self.adjustable.items():
+            is_too_high = _needed(case) > most * (1 + _INSIDE)
+            if not is_too_high.any() and _holds(case, least):
+                continue
+            again = set_again(number, [*map(ReliefRange, _by_service(case, least), _by_service(case, most))])
+            again = again.confirmed() if self._exact else again
+            if (rods := rods_of(again, self._exact)) is None:
+                return False
+            if again.point.feasible:
+                self.settings[number], self.adjustable[number] = again, rods
+                continue
+            # Either it cannot come down that far, so the others must carry more; or its own rods cannot be eased.
+            lowest = np.minimum(_needed(rods) * (1 + again.point.soft + _LEAST_RISE), _needed(case))
+            self._floor = np.maximum(floor, np.where(is_too_high, lowest, 0.0))
+            return bool((is_too_high & (_needed(rods) > most)).any())
+        return True
 
 
 def share_relief(
@@ -89,36 +149,10 @@ def share_relief(
     """
     if len(settings) + len(fixed) < 2:
         return list(settings)
-    current, rated = list(settings), [rods_of(setting, exact) for setting in settings]
-    free = {number: rods for number, rods in enumerate(rated) if rods and settings[number].point.feasible}
-    stuck = [*fixed, *(rods for number, rods in enumerate(rated) if rods and number not in free)]
-    sound = [case for case in fixed if _holds(case, _needed(case))]
-    floor: Floats | float = np.max([*map(_needed, stuck)], axis=0) if stuck else 0.0
-    missed: set[int] = set()
-    for round_number in range(_ROUNDS + 1 if free else 0):
-        common = np.maximum(floor, np.max([*map(_needed, free.values())], axis=0))
-        if not missed and all(_holds(case, common) for case in (*free.values(), *sound)):
-            return current
-        if round_number == _ROUNDS or not all(_holds(case, floor + 0 * common) for case in sound):
-            break
-        most = np.maximum(floor, np.min([*map(_highest, (*free.values(), *sound))], axis=0))
-        least, missed = np.minimum(common, most), set()
-        for number, case in free.items():
-            is_too_high = _needed(case) > most * (1 + _INSIDE)
-            if not is_too_high.any() and _holds(case, least):
-                continue
-            ranges = [*map(ReliefRange, _by_service(case, least), _by_service(case, most))]
-            again = set_again(number, ranges)
-            again = again.confirmed() if exact else again
-            if (rods := rods_of(again, exact)) is None:
-                return list(settings)
-            if again.point.feasible:
-                current[number], free[number] = again, rods
-                continue
-            lowest = np.minimum(_needed(rods) * (1 + again.point.soft + _LEAST_RISE), _needed(case))
-            if not (is_too_high & (_needed(rods) > most)).any():  # its rods cannot be eased any further
-                return list(settings)
-            floor = np.maximum(floor, np.where(is_too_high, lowest, 0.0))
-            missed.add(number)
+    sharing = _Sharing(settings, exact, fixed)
+    for rounds_left in range(_ROUNDS, -1, -1) if sharing.adjustable else ():
+        if sharing.holds:
+            return sharing.settings
+        if not (rounds_left and sharing.improve(set_again)):
             break
     return list(settings)
