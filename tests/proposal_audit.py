@@ -180,7 +180,7 @@ class Audit:
             self.rows(lines, cooler_rows(one, case))
         for (_, heads, lines), one in zip(self.tables("relief"), self.services, strict=True):
             assert heads == [f"Stage {n + 1}" for n in range(len(heads))]
-            self.rows(lines, relief_rows(one, design, self.ratings, self.atmosphere))
+            self.rows(lines, relief_rows(one, design, self.atmosphere))
         powers = re.findall(BLOCKED, " ".join(self.body.unchecked()))
         assert len(powers) == (design["relief_power_W"] is not None)
         for shown, unit in powers:

@@ -178,9 +178,10 @@ def cooler_rows(service, number):
     return columns
 
 
-def relief_rows(service, design, ratings, atmosphere):
+def relief_rows(service, design, atmosphere):
     """The settings and the gas loads come from the cases, and only the rest from the design's own summary of them."""
     columns, loading = [], design.get("loading", [])
+    allowed = {(limit["name"], limit["part"]): limit["limit"] for limit in design["limits"]}
     valves = [valve for valve in design["relief"] if valve.get("service", "") == service.name]
     blow_down = next((own for own in design.get("services", []) if own["name"] == service.name), design)["blow_down"]
     for at, own in enumerate(zip(*(case["stages"] for case in service.cases), strict=True)):
@@ -202,13 +203,15 @@ def relief_rows(service, design, ratings, atmosphere):
             "Settle-out pressure" + ", without the blow-down" * blow_down: settled,
             "Reached in": valve["case"] if len(service.cases) > 1 or loading else None,
         }
-        shares = [valve["rod_load"] * (1 - 1e-9)] if ratings["total"] else []
+        shares = [valve["rod_load"] * (1 - 1e-9)] if ("rod_load", "total") in allowed else []
         for way in WAYS:
             load = max([one[f"relief_{way}_N"] for one in cylinders] + [p[f"relief_{way}_N"][at] for p in loading])
             column[f"Gas load at relief, {way}"] = load
             column[f"With inertia, {way}"] = combined = valve[f"combined_{way}_N"]
-            shares += [load / ratings[way], combined / ratings["combined", way]] if ratings[way] else []
-        column[f"Highest share of the rod's {'assumed ' * is_assumed(design)}rating"] = max(shares, default=None)
+            shares += [load / allowed["rod_load", way], combined / allowed["combined_rod_load", way]] if allowed else []
+        column["Highest share of the load allowed" + " (assumed rating)" * is_assumed(design)] = max(
+            shares, default=None
+        )
         if valve.get("trip_differential_Pa"):
             differentials = [stage["discharge_pressure_Pa"] - stage["suction_pressure_Pa"] for stage in own]
             column["Highest differential pressure"] = max(differentials)

@@ -137,7 +137,7 @@ def test_the_data_sheet_has_the_same_tables_with_real_numbers_and_no_formula(rat
 
     def is_shown(value, text):
         if isinstance(value, int | float):
-            digits = text.removesuffix(" %")
+            digits = text.split()[0]  # a margin has its unit
             return abs(value - number(digits)) <= 0.5001 * 10 ** -len(digits.partition(".")[2])
         return "…" in text or ((value or "") == text and not re.fullmatch(r"[\d,.]+", text))
 

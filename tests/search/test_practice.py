@@ -103,7 +103,7 @@ def test_the_optimum_is_what_no_practice_recommends_and_the_cost_is_their_differ
 
 def test_the_winner_still_meets_practice_when_it_is_rated(practised):
     rules = rate(practised["files"]["best"])["design"]["practice"]
-    assert {"rod_load", "relief_rod_load", "discharge_temperature"} <= {rule["name"] for rule in rules}
+    assert {"rod_load", "combined_rod_load", "discharge_temperature"} <= {rule["name"] for rule in rules}
     assert all(rule["met"] for rule in rules)
 
 

@@ -44,7 +44,7 @@ def test_reversal_is_not_bought_with_smaller_valves_than_the_law_gives():
     )
     found = refiner.outcome(refiner.settle(refiner.relax(None), math.inf), exact=True)
     assert found.feasible
-    assert min(found.figures[0]["margin"]["reversal_share"]) < 1e-3
+    assert min(found.figures[0].margins["reversal_share"]) < 1e-3
 
 
 def test_the_local_solver_agrees_with_slsqp_on_problem_71_of_hock_and_schittkowski():

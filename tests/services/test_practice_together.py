@@ -39,7 +39,9 @@ def test_the_driver_and_the_idle_throws_are_the_whole_machines():
 
 def test_a_loading_table_names_the_rule_that_holds_one_service_back():
     duty = {"suction_pressure": {"min": "40 psig", "design": "50 psig", "max": "60 psig"}}
-    study = rating_study(duty=duty, limits={"rod_load": "40000 lbf"}, practice={"rod_load": "62 %"})
+    study = rating_study(
+        duty=duty, limits={"rod_load": "40000 lbf"}, practice={"rod_load": "62 %"}, machine={"frame": None}
+    )
     study["machine"]["cylinders"][0]["pocket"] = {"size": "45 %"}
     rows = rate(study)["design"]["loading"]
     is_held = [row["rod_load_N"] == pytest.approx(0.62 * 40000 * LBF, rel=2e-3) for row in rows]

@@ -30,6 +30,7 @@ def test_one_service_reaches_its_temperature_limit_while_the_other_meets_its_flo
 
 def test_what_the_other_service_takes_of_the_driver_lowers_the_reach():
     study = reaching("sales gas", limits={"power": "600 hp", "discharge_temperature": "500 K"})
+    study["machine"]["frame"] = {"throws": 4}  # and no rating of the rods
     reached = []
     for flow in ("1.5 MMSCFD", "2 MMSCFD"):
         study["services"][1]["duty"]["flow"] = flow

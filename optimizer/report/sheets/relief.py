@@ -56,8 +56,8 @@ def relief_sheet(display: Display, design: Design, title: str = "Relief") -> She
     for name in _LOADS:
         sheet.figure(figures[name], valves)
     shares = (sheet.cell("share", valve.rod_load, "broken" if valve.is_overloaded else "") for valve in valves)
-    rating = "assumed rating" if any(limit.is_assumed for limit in design.limits) else "rating"
-    sheet.cells(f"Highest share of the rod's {rating}", "share", shares)
+    is_assumed = any(limit.is_assumed for limit in design.limits)
+    sheet.cells("Highest share of the load allowed" + " (assumed rating)" * is_assumed, "share", shares)
     if len(design.cases) > 1 or design.loading:
         sheet.texts("Reached in", [valve.case if math.isfinite(valve.rod_load) else "" for valve in valves])
     sheet.figure(figures["highest_differential"], valves)
