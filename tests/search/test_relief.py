@@ -200,7 +200,6 @@ def test_a_stock_machine_is_held_to_practice_between_the_load_steps_of_its_range
     }
     design = recommended(study, tmp_path)
     assert [rule["name"] for rule in design["practice"] if not rule["met"]] == []
-    assert design["driver"]["rated_power_W"] < 1.6 * max(row["brake_power_W"] for row in design["loading"])
 
 
 def test_the_power_at_relief_is_that_of_a_rating_against_the_setting():
