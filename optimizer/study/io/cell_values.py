@@ -19,7 +19,7 @@ from optimizer.study.io.numbers import (
 from optimizer.study.io.separators import both_readings, is_american, is_real, two_way_fix
 from optimizer.study.io.shares import whole_unit
 from optimizer.study.io.spreadsheets import Table
-from optimizer.study.io.titles import Match
+from optimizer.study.io.titles import Match, unit_of
 from optimizer.study.io.units import Unit, convention, find_unit, parse_quantity
 
 _EMPTY = re.compile(r"|-+|n/?a|n\.a\.|null|nan|poa|on request|auf anfrage")
@@ -66,11 +66,6 @@ def _halves(text: str, match: Match) -> tuple[str, str]:
     return (pair[1], pair[2]) if pair else (text, "")
 
 
-def _unit(name: str, match: Match) -> Unit | None:
-    kinds = match.column.kinds
-    return find_unit(name, *kinds, *(["pressure drop"] if "pressure" in kinds else []))
-
-
 def _agree(first: tuple[float, Unit], second: tuple[float, Unit], second_text: str) -> bool:
     """Within 2 %, beyond the rounding of the second."""
     (number, unit), (other_number, other_unit) = first, second
@@ -86,7 +81,7 @@ def same_quantities(rows: Sequence[Row], first: Match, second: Match) -> bool:
     pairs = [(cells[first.position].text, cells[second.position].text) for _, cells in rows]
     if first.unit == second.unit or not any(other for _, other in pairs):
         return all(other in (text, "") for text, other in pairs)
-    unit, other_unit = _unit(first.unit, first), _unit(second.unit, second)
+    unit, other_unit = unit_of(first.column, first.unit), unit_of(second.column, second.unit)
     if unit is None or other_unit is None or unit.gauge != other_unit.gauge or unit.kind != other_unit.kind:
         return False
 
@@ -115,7 +110,7 @@ def _typed_figures(columns: Sequence[Match], rows: Sequence[Row]) -> Iterator[tu
 def _style_needed(match: Match, text: str, digits: str) -> Style | None:
     """The style in which a number such as 1.200 has a real size, if it has one in only one."""
     name = text.partition(digits)[2].strip() or match.unit
-    unit = _unit(name, match) if match.column.kinds else Unit("", "", 1.0) if match.column.sizes else None
+    unit = unit_of(match.column, name) if match.column.kinds else Unit("", "", 1.0) if match.column.sizes else None
     if unit is None and (share := whole_unit(name)) and not share.is_fine:
         unit = find_unit("%", "share")
     if unit is None:
@@ -196,7 +191,7 @@ class CellReader:
 
     def _check_second(self, cell: Cell, match: Match, number: float, unit: str, again: str) -> None:
         other_number, typed_unit = self._number(again, False, match.second_unit)
-        first, second = _unit(unit, match), _unit(typed_unit or match.second_unit, match)
+        first, second = unit_of(match.column, unit), unit_of(match.column, typed_unit or match.second_unit)
         if second is None:
             fix = "Give one value in each cell, or both units in the header, as in 'Stroke, in (mm)'"
             raise InputError("", f"{quoted(cell.text)} is not a number but two", fix)

@@ -1,7 +1,7 @@
 """A table with units in its headers, as rows of the values that a study would give: catalogues, readings, enquiries."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
 
@@ -13,10 +13,11 @@ from optimizer.study.io.grids import Row, is_failed_formula
 from optimizer.study.io.meanings import Meanings
 from optimizer.study.io.money import MoneyUnit, money_unit, stated_money_unit
 from optimizer.study.io.spreadsheets import Table, read_table
-from optimizer.study.io.titles import Match, TableKind
+from optimizer.study.io.titles import Match, TableKind, takes, unit_of
 
 MOST_LISTED = 100  # of the rows that were left out
 _MOST_IN_A_WARNING = 10
+_FIGURE = re.compile(r"[^\w*]{0,4}[0-9]|=")
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|average|mean):?")
 
 
@@ -92,9 +93,11 @@ def _why_no_data(row: Row, width: int) -> str:
     cells = [cell for cell in row[1] if cell.text and cell.merged != "across"] or row[1]
     if _TOTAL.fullmatch(cells[0].text.lower()):
         return "is a total"
+    if cells[0].text.startswith("# "):
+        return "is marked as a comment"
     if len(cells) > max(1, width // 3):
         return ""
-    figures = (re.match(r"[^\w*]{0,4}[0-9]|=", cell.text) or is_failed_formula(cell) for cell in cells)
+    figures = (_FIGURE.match(cell.text) or is_failed_formula(cell) for cell in cells)
     return "holds no figures" if not any(figures) or (len(cells) == 1 and len(cells[0].text.split()) > 3) else ""
 
 
@@ -105,6 +108,26 @@ def _data_rows(table: Table) -> tuple[list[Row], dict[str, list[Row]]]:
     for row in table.rows:
         (others.setdefault(remark, []) if (remark := _why_no_data(row, width)) else rows).append(row)
     return rows, others
+
+
+def _is_another_unit(text: str, match: Match) -> bool:
+    unit = text.strip("()[] ")
+    return takes(match.column, unit) and unit_of(match.column, unit) != unit_of(match.column, match.unit)
+
+
+def _refuse_second_header(table: Table, columns: Iterable[Match], kind: TableKind, meanings: Meanings) -> None:
+    """The rows under other titles or units would be read by the first ones. A header that is only repeated is gone."""
+    of_figures = [match for match in columns if match.column.holds != "text"]
+    is_under_figures = False
+    for number, cells in table.rows:
+        texts = {match: cells[match.position].text for match in of_figures}
+        if any(map(_FIGURE.match, texts.values())):
+            is_under_figures = True
+            continue
+        has_titles = is_under_figures and sum(bool(meanings.match(cell.text, kind)) for cell in cells) > 1
+        if has_titles or any(_is_another_unit(text, match) for match, text in texts.items() if text):
+            fault = f"has other titles or units than the header in {table.row_place(table.header_row)}"
+            raise table.error(number, None, fault, "Bring all the rows under one header, or give each part a file")
 
 
 def _remarks(records: Records, others: dict[str, list[Row]]) -> Iterator[str]:
@@ -166,6 +189,7 @@ def read_records(
         raise next(iter(table.faults.values()))
     rows, others = _data_rows(table)
     columns, skipped = choose_columns(table, [row for row in rows if row[0] not in table.faults], kind, meanings)
+    _refuse_second_header(table, columns.values(), kind, meanings)
     records = Records(table, columns, skipped=skipped, faults=dict(table.faults))
     for column in skipped:
         if column.remark != IGNORED_BY_USER:

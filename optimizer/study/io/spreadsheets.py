@@ -203,6 +203,11 @@ def _line(cells: list[Cell]) -> str:
     return " ".join(cell.text for cell in cells if cell.text)
 
 
+def _is_plain_comment(cells: list[Cell]) -> bool:
+    """One with figures may be a row named '# 2 well', so it is left out by name later."""
+    return cells[0].text.startswith("# ") and not any(_FIGURE.match(cell.text) for cell in cells[1:])
+
+
 def _below_the_header(titles: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
     """The titles with their units, and the rows without the rest of the header, wherever that is repeated."""
     for index, (_, cells) in enumerate(rows[:_MOST_HEADER_ROWS]):
@@ -223,7 +228,7 @@ def _table(
     rows = [
         (number, cells)
         for number, cells in shown[header.last + 1 :]
-        if [cell.text for cell in cells] not in heading and not cells[0].text.startswith("# ")
+        if [cell.text for cell in cells] not in heading and not _is_plain_comment(cells)
     ]
     titles, rows = _below_the_header(header.titles, rows)
     titled, header_row = max(index for index, title in enumerate(titles) if title) + 1, shown[header.last][0]

@@ -183,11 +183,14 @@ def units_in(title: str) -> tuple[UnitInTitle, ...]:
     return (*_unit_pairs(title), *(UnitInTitle(label, unit) for label, unit, _ in _splits(title)))
 
 
+def unit_of(column: Column, name: str) -> Unit | None:
+    """The unit of a column's kind with this name. A pressure may still lack its 'gauge' or 'absolute'."""
+    return find_unit(name, *column.kinds, *(["pressure drop"] if "pressure" in column.kinds else []))
+
+
 def takes(column: Column, unit: str) -> bool:
-    """Whether a unit is of a column's kind. A pressure may still lack its 'gauge' or 'absolute'."""
-    if column.holds == "money":
-        return money_unit(unit) is not None
-    return find_unit(unit, *column.kinds, *(["pressure drop"] if "pressure" in column.kinds else [])) is not None
+    """Whether a unit is of a column's kind."""
+    return (money_unit(unit) if column.holds == "money" else unit_of(column, unit)) is not None
 
 
 def _exact_match(title: str, kind: TableKind) -> Match | None:

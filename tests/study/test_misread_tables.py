@@ -1,0 +1,39 @@
+"""Tables in which a figure could be lost or misread without a word. The figures are made up."""
+
+import pytest
+from sample_tables import TABLES, as_text, as_workbook, checked, rows_read
+
+from optimizer import InputError
+from optimizer.study.io.column_choice import UnclearColumnsError
+from support import HP
+
+SITES = "Site,Flow (MMSCFD),Suction pressure (psig)\nA,2,50\n"
+LOG = "Time,Speed (rpm),Suction pressure (psig),Flow (MSCFD)\n06:00,880,30,2310\n"
+
+
+def with_column(text, title, cell):
+    header, *rows = text.splitlines()
+    return "\n".join([f"{header},{title}", *(f"{row},{cell}" for row in rows)])
+
+
+@pytest.mark.parametrize(
+    ("kind", "text"),
+    [
+        ("enquiries", SITES + "Site,Flow (kg/s),Suction pressure (barg)\nB,3,20"),
+        ("enquiries", SITES + "Site,Suction pressure (psig),Flow (MMSCFD)\nB,20,3"),
+        ("enquiries", SITES + ",,barg\nB,3,20"),
+        ("readings", LOG + "Time,Speed (rpm),Suction pressure (psia),Flow (MSCFD)\n07:00,880,45,2310"),
+    ],
+)
+def test_other_titles_or_units_further_down_are_refused(tmp_path, kind, text):
+    with pytest.raises(InputError, match=f"{kind}.csv: row 3: has other titles or units than the header in row 1"):
+        checked(tmp_path, kind, text)
+
+
+def test_a_header_may_be_repeated(tmp_path):
+    assert len(rows_read(tmp_path, "readings", LOG + LOG)) == 2
+
+
+def test_a_comment_with_figures_is_left_out_by_name(tmp_path):
+    warnings = checked(tmp_path, "enquiries", SITES + "# 2 well,3,20")["warnings"]
+    assert "enquiries.csv: row 3, '# 2 well', is marked as a comment and was left out." in warnings
