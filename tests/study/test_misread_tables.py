@@ -37,3 +37,13 @@ def test_a_header_may_be_repeated(tmp_path):
 def test_a_comment_with_figures_is_left_out_by_name(tmp_path):
     warnings = checked(tmp_path, "enquiries", SITES + "# 2 well,3,20")["warnings"]
     assert "enquiries.csv: row 3, '# 2 well', is marked as a comment and was left out." in warnings
+
+
+@pytest.mark.parametrize("number_format", ['0.0" barg"', '#,##0 "barg";[Red]-0', r"0\ \b\a\r\g"])
+@pytest.mark.parametrize("title", ["Suction pressure (psig)", "Suction pressure"])
+def test_a_cell_has_the_unit_that_its_format_shows(tmp_path, title, number_format):
+    def finish(sheet):
+        sheet["C2"].number_format = number_format
+
+    (row,) = rows_read(tmp_path, "enquiries", as_workbook([["Site", "Flow (MMSCFD)", title], ["A", 2, 20]], finish))
+    assert row["duty"]["suction_pressure_Pa"] == pytest.approx(20e5 + 101325)

@@ -4,6 +4,7 @@ import bisect
 import contextlib
 import csv
 import datetime
+import functools
 import io
 import itertools
 import re
@@ -15,7 +16,9 @@ from typing import Any, Literal, NamedTuple
 from optimizer.errors import InputError, quoted
 from optimizer.study.io.files import text_of
 from optimizer.study.io.numbers import tidy
+from optimizer.study.io.shares import whole_unit
 from optimizer.study.io.sheet_layout import SheetLayout, layouts_of
+from optimizer.study.io.titles import any_unit
 
 MAX_TABLE_BYTES = 10_000_000
 MAX_UNPACKED_BYTES = 100_000_000
@@ -157,10 +160,19 @@ def spaced_rows(text: str, split: Callable[[str], list[str]]) -> list[Row]:
     return rows
 
 
+@functools.lru_cache(maxsize=1024)
+def _unit_shown(number_format: str) -> str:
+    """The unit that a format such as 0.0 "barg" shows after a number, as the sheet does when it is saved as text."""
+    found = re.fullmatch(r'[#0?,.]*[#0?]((?:"[^"]*"|\\.| )+)', number_format.partition(";")[0])
+    unit = re.sub(r'["\\]', "", found[1]).strip() if found else ""
+    return unit if unit and (any_unit(unit) or whole_unit(unit)) else ""
+
+
 def _spreadsheet_cell(value: object, number_format: str | None) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
         percent = "%" in re.sub(r'"[^"]*"|\\.', "", number_format or "")
-        return Cell(f"{value * 100:.15g} %" if percent else f"{value:.15g}", exact=True)
+        text = f"{value * 100:.15g} %" if percent else f"{value:.15g} {_unit_shown(number_format or '')}"
+        return Cell(text.strip(), exact=True)
     if isinstance(value, datetime.datetime):
         return Cell(str(value).removesuffix(" 00:00:00"))
     return _text_cell("" if value is None else str(value))
