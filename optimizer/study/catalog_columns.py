@@ -68,6 +68,7 @@ _COLUMNS = {
             ("power",),
             _titles("power|frame power|total power|nennleistung|leistung|puissance|potencia", "max|rated"),
             stands_for=("power_per_throw",),
+            is_a_limit_too=True,
         ),
         Column(
             "power_per_throw",

@@ -24,6 +24,7 @@ _TABLES = {"frames": FRAMES, "cylinders": CYLINDERS}
 _ROWS: dict[str, type[FrameRow] | type[CylinderRow]] = {"frames": FrameRow, "cylinders": CylinderRow}
 _LEAST_PRICE = 500.0  # a list with none dearer is likely to be in thousands
 _COUNTS = re.compile(r"[0-9]{1,2}(?:(?: ?[/,;|&] ?|,? (?:or|and|oder|ou|o) )[0-9]{1,2})+|[0-9](?:-[0-9]{1,2}){2,}")
+_ROUNDED = 0.99  # of a power: a figure above this differs only by a maker's rounding
 _LIKE_A_TOTAL = 1.5  # times the higher gas rating
 
 
@@ -101,6 +102,29 @@ def _refuse_total_as_combined(records: Records, meanings: Meanings) -> None:
             )
 
 
+def _share_of_a_throw(power: str, row: dict[str, str]) -> str:
+    """A whole frame's power over its throws. A faulty number of throws is refused later."""
+    if not (row.get("throws", "").isdecimal() and int(row["throws"])):
+        return power
+    whole = parse_quantity(power, "power")
+    return f"{unambiguous(whole.number / int(row['throws']))} {whole.unit.name}"
+
+
+def _hold_to_frame_power(records: Records) -> None:
+    """A long frame may be rated for less than the sum of its throws."""
+    if not {"power", "power_per_throw"} <= set(records.columns):
+        return
+    for row in records.rows:
+        if "power" not in row:
+            continue
+        share = _share_of_a_throw(row.pop("power"), row)
+        own = row.setdefault("power_per_throw", share)
+        if parse_quantity(share, "power").si < _ROUNDED * parse_quantity(own, "power").si:
+            row["power_per_throw"] = share
+            records.warn(f"{row.get('name')} has {share} for each throw, as '{records.title('power')}' allows no more.")
+    del records.columns["power"]
+
+
 def _derive(records: Records, given: str) -> None:
     """Fill in our columns from one that stands for them."""
     title, match = records.title(given), records.columns.pop(given)
@@ -109,10 +133,7 @@ def _derive(records: Records, given: str) -> None:
     for row in records.rows:
         if (value := row.pop(given, None)) is None:
             continue
-        if given == "power" and row.get("throws", "").isdecimal() and int(row["throws"]):
-            power = parse_quantity(value, "power")
-            value = f"{unambiguous(power.number / int(row['throws']))} {power.unit.name}"
-        row.update(dict.fromkeys(missing, value))
+        row.update(dict.fromkeys(missing, _share_of_a_throw(value, row) if given == "power" else value))
     if given == "power":
         records.warn(f"the column '{title}' is taken as the whole frame's, and shared equally among its throws.")
     else:
@@ -140,6 +161,7 @@ def read_catalog_table(kind: str, data: bytes, file: str, meanings: Meanings | N
     if kind == "frames":
         records = read_records(data, file, FRAMES, meanings, _as_printed, neighbour=CYLINDERS)
         _take_lower_combined_rating(records)
+        _hold_to_frame_power(records)
     else:
         records = read_records(data, file, CYLINDERS, meanings, neighbour=FRAMES)
     for name, match in list(records.columns.items()):

@@ -47,3 +47,10 @@ def test_a_cell_has_the_unit_that_its_format_shows(tmp_path, title, number_forma
 
     (row,) = rows_read(tmp_path, "enquiries", as_workbook([["Site", "Flow (MMSCFD)", title], ["A", 2, 20]], finish))
     assert row["duty"]["suction_pressure_Pa"] == pytest.approx(20e5 + 101325)
+
+
+def test_the_throws_together_get_no_more_than_the_frames_power(tmp_path):
+    header, small, large = TABLES["frames"]
+    text = as_text([[*header, "Rated power (hp)"], [*small, 4399], [*large, 6000]])
+    powers = [row["power_per_throw_W"] / HP for row in rows_read(tmp_path, "frames", text)]
+    assert powers == pytest.approx([1100, 1000])

@@ -253,7 +253,7 @@ def choose_columns(table: Table, rows: Sequence[Row], kind: TableKind, meanings:
     matches = _matches(table, kind, meanings)
     named = {match.column.name for match in matches}
     for match in matches:
-        if match.column.stands_for and set(match.column.stands_for) <= named:
+        if match.column.stands_for and set(match.column.stands_for) <= named and not match.column.is_a_limit_too:
             continue  # it has nothing to fill in, so it may be meant as something else
         first = columns.setdefault(match.column.name, match)
         if first is match:

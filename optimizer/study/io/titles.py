@@ -61,6 +61,8 @@ class Column(NamedTuple):
     """What a cell may say in place of a number, such as none."""
     stands_for: tuple[str, ...] = ()
     """Columns that it fills in where they are absent."""
+    is_a_limit_too: bool = False
+    """Whether it is read even where those are all there."""
     sizes: tuple[float, float] | None = None
     """The least and the most that it really holds, in SI, where those are not a compressor's own."""
     is_gauge: bool = False
