@@ -21,11 +21,13 @@ def _names_a_gas(text: str) -> bool:
     return PurePath(text).suffix in (".csv", ".txt", ".tsv", ".xlsx") or bool(len(text) > 1 and substance(text))
 
 
+_HOURS_A_YEAR = r"(?:h|hrs?|hours?)? ?(?:(?:/|per) ?(?:a|y|yr|year|annum))?"
+_GRAMS_A_MOLE = r"g/g?-?mole?|kg/kg?[ -]?mole?|lbm?/lb[ -]?mole?"
 _DUTY = (
     *LINE_CONDITIONS,
     Column("flow", tuple(FLOWS), ("capacity", "mass flow", "flow rate", "gas flow", "rate", "flowrate")),
     Column("flow_tolerance", ("share",), hints="margin"),
-    Column("hours", sizes=(10.0, 1e6), like_kinds=("duration",)),
+    Column("hours", sizes=(10.0, 1e6), like_kinds=("duration",), plain_units=_HOURS_A_YEAR),
 )
 _ELEVATIONS = (30.0, 6000.0)  # m: nobody gives a lower one to three decimals
 _SITE = (
@@ -41,8 +43,16 @@ _COLUMNS = (
     *_SITE,
     Column("min_suction_pressure", ("pressure",), ("min inlet pressure", "min ps")),
     Column("max_suction_pressure", ("pressure",), ("max inlet pressure", "max ps")),
-    Column("specific_gravity", aliases=_GRAVITIES, sizes=(0.05, 10.0)),
-    Column("molar_mass", aliases=_MOLAR_MASSES, sizes=(2.0, 500.0), like_kinds=("molar mass",)),
+    Column(
+        "specific_gravity",
+        aliases=_GRAVITIES,
+        sizes=(0.05, 10.0),
+        like_kinds=("density",),
+        plain_units=r".*(?:air|luft) ?= ?1[.,0]*",
+    ),
+    Column(
+        "molar_mass", aliases=_MOLAR_MASSES, sizes=(2.0, 500.0), like_kinds=("molar mass",), plain_units=_GRAMS_A_MOLE
+    ),
     Column("k", aliases=("cp/cv", "k cp/cv", "k value", "ratio of specific heats"), sizes=(1.0, 2.0), hints="heat"),
     Column("z", aliases=("compressibility", "compressibility factor", "z factor", "z suction"), sizes=(0.3, 2.0)),
     Column(

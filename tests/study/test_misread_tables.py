@@ -54,3 +54,32 @@ def test_the_throws_together_get_no_more_than_the_frames_power(tmp_path):
     text = as_text([[*header, "Rated power (hp)"], [*small, 4399], [*large, 6000]])
     powers = [row["power_per_throw_W"] / HP for row in rows_read(tmp_path, "frames", text)]
     assert powers == pytest.approx([1100, 1000])
+
+
+@pytest.mark.parametrize("title", ["Gas gravity (kg/Nm3)", "SG (water = 1)", "Hours (per day)", "Hours (%)"])
+def test_a_unit_that_changes_a_plain_number_is_refused(tmp_path, title):
+    with pytest.raises(InputError, match=r"row 2, column .* is not a unit of (specific_gravity|hours)"):
+        checked(tmp_path, "enquiries", with_column(SITES, title, 0.9))
+
+
+@pytest.mark.parametrize(
+    ("title", "cell"), [("SG (air = 1)", 0.7), ("SG [-]", 0.7), ("MW (lb/lb-mol)", 20.275), ("MW", "20.275 kg/kmol")]
+)
+def test_a_unit_that_says_what_a_plain_number_is_anyway_is_read(tmp_path, title, cell):
+    (row,) = rows_read(tmp_path, "enquiries", with_column(with_column(SITES, title, cell), "Hours (h/yr)", 8000))
+    assert row["duty"]["specific_gravity"] == pytest.approx(0.7, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "title", "cell", "likeliest"),
+    [
+        ("enquiries", "Density (kg/Sm3)", 0.9, "ignore"),
+        ("enquiries", "Operating days", 300, "ignore"),
+        ("enquiries", "Delivery", "approx. 900 psig", "discharge_pressure"),
+        ("enquiries", "Site height (m)", 1200, "elevation"),
+    ],
+)
+def test_a_column_that_may_matter_is_asked_about_with_a_sound_guess(tmp_path, kind, title, cell, likeliest):
+    with pytest.raises(UnclearColumnsError) as refusal:
+        checked(tmp_path, kind, with_column(LOG if kind == "readings" else SITES, title, cell))
+    assert [question.likeliest for question in refusal.value.questions] == [likeliest]

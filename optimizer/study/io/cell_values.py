@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from optimizer.errors import InputError, quoted
 from optimizer.study.io.grids import Cell, Row, refuse_formula
+from optimizer.study.io.meanings import IGNORE
 from optimizer.study.io.money import MoneyUnit, currency_last, money_unit, same_currency
 from optimizer.study.io.numbers import (
     Style,
@@ -19,7 +20,7 @@ from optimizer.study.io.numbers import (
 from optimizer.study.io.separators import both_readings, is_american, is_real, two_way_fix
 from optimizer.study.io.shares import whole_unit
 from optimizer.study.io.spreadsheets import Table
-from optimizer.study.io.titles import Match, unit_of
+from optimizer.study.io.titles import Match, changes_plain_number, unit_of
 from optimizer.study.io.units import Unit, convention, find_unit, parse_quantity
 
 _EMPTY = re.compile(r"|-+|n/?a|n\.a\.|null|nan|poa|on request|auf anfrage")
@@ -157,6 +158,16 @@ def decimal_style(table: Table, columns: Sequence[Match], rows: Sequence[Row], w
     return style
 
 
+def _plain_number(number: float, typed_unit: str, match: Match) -> str:
+    """The text for a column that has no kind of quantity, such as a gravity or a number of throws."""
+    column, unit = match.column, typed_unit or match.unit
+    if changes_plain_number(column, unit):
+        fix = f"Convert the figures and take the unit away, or write {IGNORE} for the column under 'columns'"
+        raise InputError("", f"{quoted(unit)} is not a unit of {column.name}", fix)
+    says_nothing = column.plain_units and re.fullmatch(column.plain_units, folded(typed_unit))
+    return f"{unambiguous(number, 15)} {'' if says_nothing else typed_unit}".strip()
+
+
 @dataclass
 class CellReader:
     """Turns the cells of one table into the text that a study would have, such as '5.5 in'."""
@@ -212,7 +223,7 @@ class CellReader:
         column, (first, again) = match.column, _halves(cell.text, match)
         number, typed_unit = self._number(first, cell.exact, match.unit)
         if not column.kinds:
-            return f"{unambiguous(number, 15)} {typed_unit}".strip()
+            return _plain_number(number, typed_unit, match)
         unit = typed_unit or (match.unit if again else self._unit_of_one_value(match, number, cell))
         if not unit:
             fix = f"Put the unit in the header, as in 'bore [in]', or under 'columns' as '{column.name} [unit]'"

@@ -18,7 +18,7 @@ from optimizer.study.io.money import currency_last, money_unit
 from optimizer.study.io.numbers import Style, folded, is_several, leading_number
 from optimizer.study.io.shares import whole_unit
 from optimizer.study.io.spreadsheets import Table
-from optimizer.study.io.titles import Column, Match, TableKind, any_unit, units_in, words_in
+from optimizer.study.io.titles import Column, Match, TableKind, any_unit, changes_plain_number, units_in, words_in
 from optimizer.study.io.units import FLOWS
 
 IGNORED_BY_USER = "is ignored, as the study's 'columns' says"
@@ -27,7 +27,10 @@ _MOST_NAMED = 8  # columns in one sentence of a message
 _SAMPLE = 200  # cells of a column that show what it is like
 _ALSO_MEANT = {"pressure drop": "pressure", "temperature difference": "temperature", "frequency": "speed"}
 _VOLUME_FLOW = re.compile(r"(?:m3|cf|ft3|cm|tons?|l) ?(?:/|per) ?[smhd]|^\w{0,4}c[fm][mhd]$")
+_DENSITY = re.compile(r"(?:k?g|lbm?) ?/ ?[ns]?(?:m3|ft3|cf|l)")
+_ROUGHLY = re.compile(r"^(?:[<>~=\u2248\u2264\u2265 ]|(?:approx|about|ca|min|max|up to)\b\.?)+", re.IGNORECASE)
 _UNITS_OF_OTHER_THINGS = re.compile(r"[km]?(?:v|vac|vdc|amps?|wh)|ma|volts?|gal(?:lons)?|gpm|qt|dba?|ips|mils|btu.*")
+_REST_OF_A_CODE = re.compile(r"-?[A-Za-z][\w-]*[0-9]|-[A-Z]")  # after the number in 12-A or 4HX2
 _WORDS_LIKE_UNITS = ("min", "min.", "sec", "day", "pad", "lad")
 _COUNTER = frozenset(["number", "item", "row", "line", "index", "id", "pos", "unnamed", "0", "n", "s", "record"])
 _WEAK_WORDS = frozenset(["end", "number", "max", "min", "rated", "site", "stage"])  # alone, they suggest nothing
@@ -76,6 +79,7 @@ class _Unread(NamedTuple):
     title: str
     label: str
     """The title less its unit."""
+    unit: str
     kinds: frozenset[str]
     """Those of its unit; empty if it has none that is known."""
     texts: list[str]
@@ -85,23 +89,24 @@ class _Unread(NamedTuple):
 def _kinds_of(unit: str) -> set[str]:
     kinds = {_ALSO_MEANT.get(found.kind, found.kind) for found in any_unit(unit)}
     kinds |= set(FLOWS) if kinds & set(FLOWS) or _VOLUME_FLOW.search(folded(unit)) else set()
+    kinds |= {"density"} if _DENSITY.fullmatch(folded(unit)) else set()
     kinds |= {"share"} if (share := whole_unit(unit)) and share.scale else set()
     kinds |= {"money"} if (money := money_unit(unit)) and money.currency else set()
     return kinds or ({"other"} if _UNITS_OF_OTHER_THINGS.fullmatch(folded(unit)) else set())
 
 
-def _label_and_kinds(title: str) -> tuple[str, set[str]]:
+def _label_and_unit(title: str) -> tuple[str, str]:
     """A short word outside brackets, such as the last of 'P in', is not taken for a unit. Nor is 'min'."""
     for label, unit, _ in units_in(title):
         is_clear = len(unit) > 2 or not unit.isalpha() or re.search(rf"[(\[]{re.escape(unit)}[)\]]", title)
-        if is_clear and unit.lower() not in _WORDS_LIKE_UNITS and (kinds := _kinds_of(unit)):
-            return " ".join(label.split()).strip(" ,/"), kinds
-    return title, set()
+        if is_clear and unit.lower() not in _WORDS_LIKE_UNITS and _kinds_of(unit):
+            return " ".join(label.split()).strip(" ,/"), unit
+    return title, ""
 
 
 def _figure(cell: Cell) -> tuple[float, str] | None:
     """The number in a cell that is a figure, and its unit. A date or a sentence with a number in it is none."""
-    text = currency_last(cell.text).lstrip("<>~ ")
+    text = _ROUGHLY.sub("", currency_last(cell.text))
     found = None if is_date_or_time(text) else leading_number(text, Style.COMMA if "," in text else Style.POINT)
     if found is None:
         return (0.0, "") if is_several(text) and not is_date_or_time(text) else None
@@ -112,11 +117,11 @@ def _figure(cell: Cell) -> tuple[float, str] | None:
 def _unread(table: Table, rows: Sequence[Row], position: int) -> _Unread:
     cells = [row[position] for _, row in rows if row[position].merged != "across" and not is_empty(row[position])]
     figures = [figure for cell in list(dict.fromkeys(cells))[:_SAMPLE] if (figure := _figure(cell))]
-    label, kinds = _label_and_kinds(table.header[position])
-    kinds = kinds or set().union(*(_kinds_of(unit) for _, unit in figures if unit))
-    figures = [(number, unit) for number, unit in figures if not re.fullmatch(r"-?[A-Za-z][\w-]*[0-9]|-[A-Z]", unit)]
-    texts = [cell.text for cell in cells]
-    return _Unread(position, table.header[position], label, frozenset(kinds), texts, [number for number, _ in figures])
+    label, unit = _label_and_unit(table.header[position])
+    units = [unit] if unit else [typed for _, typed in figures if typed]
+    kinds = frozenset().union(*map(_kinds_of, units))
+    numbers = [number for number, rest in figures if not _REST_OF_A_CODE.fullmatch(rest)]
+    return _Unread(position, table.header[position], label, unit, kinds, [cell.text for cell in cells], numbers)
 
 
 def _suggested_kinds(column: _Unread) -> set[str]:
@@ -149,6 +154,8 @@ def _fits(column: _Unread, meaning: Column) -> bool:
 def _likeness(column: _Unread, meaning: Column) -> float:
     """How much speaks for a meaning. Zero is nothing."""
     words, label = words_in(column.label), folded(column.label)
+    if changes_plain_number(meaning, column.unit):
+        return 0.0
     titles = (meaning.name.replace("_", " "), *meaning.aliases)
     alike = [other for other in map(words_in, titles) if words & other - _WEAK_WORDS]
     shared = max((len(words & other) / len(words | other) for other in alike), default=0.0)
@@ -170,7 +177,7 @@ def _questions(table: Table, doubts: list[tuple[_Unread, list[Column]]], kind: T
     for likeness, _, _, position, name in sorted(pairs):
         if likeness < 0 and position not in likeliest and name not in likeliest.values():
             likeliest[position] = name
-    questions, labels = [], [_label_and_kinds(title)[0].lower() for title in table.header]
+    questions, labels = [], [_label_and_unit(title)[0].lower() for title in table.header]
     for column, candidates in doubts:
         place, guess = table.column_place(column.position), likeliest.get(column.position, IGNORE)
         names = [name for *_, position, name in sorted(pairs) if position == column.position] if candidates else []
@@ -216,7 +223,7 @@ def _refusal(
 def ask_about(table: Table, match: Match, names: list[str], meanings: Meanings, fault: str, row: int) -> InputError:
     """The refusal of a column whose title is understood, but whose figure in `row` suggests the first of `names`."""
     title = table.header[match.position]
-    question = Question(title, _label_and_kinds(title)[0], names[0], [*names, IGNORE])
+    question = Question(title, _label_and_unit(title)[0], names[0], [*names, IGNORE])
     place = table.error(row, match.position, "", "").key
     return _asking(place, fault, [question], meanings, table.file)
 

@@ -69,6 +69,8 @@ class Column(NamedTuple):
     """Whether it is a gauge pressure by definition, so that plain psi or bar will do."""
     like_kinds: tuple[str, ...] = ()
     """Of a plain number: the kinds of unit that its title may have all the same, as hours have."""
+    plain_units: str = ""
+    """Of a plain number: a pattern for the units that say what it is anyway, as g/mol does. Others are refused."""
     hints: str = ""
     """Words that make it the likeliest meaning of a title that is not understood. They never decide."""
     resembles: Callable[[str], object] | None = None
@@ -188,6 +190,13 @@ def units_in(title: str) -> tuple[UnitInTitle, ...]:
 def unit_of(column: Column, name: str) -> Unit | None:
     """The unit of a column's kind with this name. A pressure may still lack its 'gauge' or 'absolute'."""
     return find_unit(name, *column.kinds, *(["pressure drop"] if "pressure" in column.kinds else []))
+
+
+def changes_plain_number(column: Column, unit: str) -> bool:
+    """Whether a unit makes a plain number mean something else, as kg/m3 does to a gravity, or 'per day' to hours."""
+    if not column.plain_units or re.fullmatch(column.plain_units, folded(unit)):
+        return False
+    return bool(any_unit(unit) or re.search(r"[/%=]|\bper\b", folded(unit)))
 
 
 def takes(column: Column, unit: str) -> bool:
