@@ -20,6 +20,7 @@ _PLACEHOLDER = re.compile(r"-(?:9{3,}(?:[.,](?:0+|9+|25))?|3276[78])|32767|65535
 """The numbers that loggers write for a value that they do not have."""
 _STOPPED = re.compile(r"stop(?:ped)?|off|down|shut ?down|trip(?:ped)?|standby|not running")
 _SUMMARY = re.compile(r"(?:min|max)(?:imum)?\.?:?|avg\.?:?|median|count|std?\.? ?dev\w*\.?")
+_OF_A_STATE = frozenset(["status", "state", "quality"])
 _STANDSTILL = 0.02  # of a column's usual value: what a gauge's noise stays under
 _SETTINGS = ("name", "pockets_open", "deactivated")  # these keep their value where they are empty
 _CONDITIONS = ("suction_", "discharge_pressure", "speed", "cooler_", "aftercooler_")
@@ -62,7 +63,7 @@ def _why_no_reading(records: Records, cells: list[Cell], states: list[int], is_t
 def without_failed_tags(records: Records, rows: list[Row]) -> list[Row]:
     """The rows that have a value for each tag that is read. The others are left out by name."""
     header, is_timed = records.table.header, _is_timed(rows)
-    states = [at for at, title in enumerate(header) if _is_state(words_in(title))]
+    states = [at for at, title in enumerate(header) if _is_state(words_in(title), records)]
     for name, match in list(records.columns.items()):
         if not any(cells[match.position].text for _, cells in rows):  # a column of a template that was not filled in
             del records.columns[name]
@@ -75,12 +76,11 @@ def without_failed_tags(records: Records, rows: list[Row]) -> list[Row]:
     return kept
 
 
-def _is_state(words: frozenset[str]) -> bool:
-    return bool(words) and words - {"run", "unit", "compressor", "engine", "data"} in (
-        {"status"},
-        {"state"},
-        {"quality"},
-    )
+def _is_state(words: frozenset[str], records: Records) -> bool:
+    """Whether a title is that of the machine's state, or of the quality of a tag that is read, as 'Flow quality' is."""
+    subject = words - _OF_A_STATE - {"run", "unit", "compressor", "engine", "data"}
+    tags = (words_in(records.title(name)) for name in records.columns if not name.startswith(_SETTINGS))
+    return bool(words & _OF_A_STATE) and any(subject <= tag for tag in tags)
 
 
 def _quantities(records: Records, name: str, *kinds: str) -> dict[int, Quantity]:

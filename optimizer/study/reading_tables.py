@@ -5,7 +5,7 @@ from optimizer.study.fields import validate
 from optimizer.study.io.files import Document
 from optimizer.study.io.grids import Row
 from optimizer.study.io.meanings import Meanings
-from optimizer.study.io.numbers import Style
+from optimizer.study.io.numbers import Style, folded
 from optimizer.study.io.records import Records, read_records
 from optimizer.study.io.titles import Column, TableKind, words_in
 from optimizer.study.io.units import FLOWS
@@ -43,11 +43,24 @@ LINE_CONDITIONS = (
 )
 _SPEEDS = ("compressor speed", "shaft speed", "engine speed", "motor speed", "driver speed")
 _ENDS = ("head", "crank", "none")
+_POCKET_STATES = {"open": "100 %", "closed": "0 %"}
 _CONDITIONS = (
     *LINE_CONDITIONS,
     Column("speed", ("speed",), _SPEEDS, is_vital=True),
-    Column("pockets_open", ("share",), ("pocket open", "pocket"), hints="vvcp clearance"),
-    Column("deactivated", aliases=("deactivated end",), holds="text", resembles=_ENDS.__contains__),
+    Column(
+        "pockets_open",
+        ("share",),
+        ("pocket open", "pocket"),
+        words=tuple(_POCKET_STATES),
+        hints="vvcp clearance pocket pockets",
+    ),
+    Column(
+        "deactivated",
+        aliases=("deactivated end",),
+        holds="text",
+        hints="unloader unloaders unloaded unloading",
+        resembles=_ENDS.__contains__,
+    ),
 )
 _NAME = Column("name", aliases=("label", "tag", "timestamp", "time stamp", "date time", "date", "time"), holds="text")
 _MEASURED = (
@@ -87,7 +100,11 @@ def _numbered(column: Column, number: int) -> Column:
     aliases = [f"{title} {word} {number}" for title in titles for word in ("", "stage")]
     if column.name == "cooler_temperature":
         aliases += [f"stage {number + 1} suction temperature", f"intercooler {number} outlet temperature"]
-    return column._replace(name=f"{column.name}_{number}", aliases=tuple(aliases), words=(), hints="", is_vital=False)
+    words = column.words if column.name == "pockets_open" else ()
+    hints = "cylinder" if column.name == "discharge_temperature" else ""  # as in a panel's 'Cyl 1 Temp'
+    return column._replace(
+        name=f"{column.name}_{number}", aliases=tuple(aliases), words=words, hints=hints, is_vital=False
+    )
 
 
 def _with_numbered(columns: tuple[Column, ...]) -> tuple[Column, ...]:
@@ -125,6 +142,8 @@ def readings_keys(data: bytes, file: str, meanings: Meanings) -> Document:
     records = read_records(data, file, READINGS, meanings, _usable_rows)
     leave_out_stops(records)
     for index, values in enumerate(records.rows):
+        pockets = {name: text for name, text in values.items() if name.startswith("pockets_open")}
+        values |= {name: _POCKET_STATES.get(folded(text), text) for name, text in pockets.items()}
         try:
             validate(ReadingSection, values, Style.POINT)
         except InputError as error:

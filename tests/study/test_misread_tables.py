@@ -5,6 +5,8 @@ from sample_tables import TABLES, as_text, as_workbook, checked, rows_read
 
 from optimizer import InputError
 from optimizer.study.io.column_choice import UnclearColumnsError
+from optimizer.study.io.meanings import Meanings
+from optimizer.study.reading_tables import readings_keys
 from support import HP
 
 SITES = "Site,Flow (MMSCFD),Suction pressure (psig)\nA,2,50\n"
@@ -77,9 +79,24 @@ def test_a_unit_that_says_what_a_plain_number_is_anyway_is_read(tmp_path, title,
         ("enquiries", "Operating days", 300, "ignore"),
         ("enquiries", "Delivery", "approx. 900 psig", "discharge_pressure"),
         ("enquiries", "Site height (m)", 1200, "elevation"),
+        ("readings", "Unloader", "ON", "deactivated"),
+        ("readings", "VVCP", "Open", "pockets_open"),
+        ("readings", "Cyl 1 Temp (F)", 220, "discharge_temperature_1"),
     ],
 )
 def test_a_column_that_may_matter_is_asked_about_with_a_sound_guess(tmp_path, kind, title, cell, likeliest):
     with pytest.raises(UnclearColumnsError) as refusal:
         checked(tmp_path, kind, with_column(LOG if kind == "readings" else SITES, title, cell))
     assert [question.likeliest for question in refusal.value.questions] == [likeliest]
+
+
+def test_a_pocket_may_be_open_or_closed():
+    text = with_column(LOG, "Pocket", "Open") + "\n07:00,880,30,2600,CLOSED"
+    readings = readings_keys(text.encode(), "log.csv", Meanings())["readings"]
+    assert [row["pockets_open"] for row in readings] == ["100 %", "0 %"]
+
+
+@pytest.mark.parametrize(("title", "rows"), [("Flow quality", [2]), ("Fan status", [2, 3])])
+def test_only_the_quality_of_a_tag_that_is_read_leaves_a_row_out(tmp_path, title, rows):
+    text = with_column(LOG, title, "Good") + "\n07:00,880,30,2600,Bad"
+    assert [reading["row"] for reading in checked(tmp_path, "readings", text)["readings"]] == rows

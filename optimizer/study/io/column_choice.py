@@ -138,14 +138,14 @@ def _is_counter(column: _Unread) -> bool:
 
 def _fits(column: _Unread, meaning: Column) -> bool:
     """Whether a column's cells and its unit allow a meaning."""
+    is_hinted = bool(words_in(column.label) & words_in(meaning.hints)) and not is_date_or_time(column.texts[0])
     if meaning.holds == "text":
-        alike = (
-            sum(bool(meaning.resembles(folded(text))) for text in column.texts[:_SAMPLE]) if meaning.resembles else 0
-        )
-        is_hinted = words_in(column.label) & words_in(meaning.hints) and not is_date_or_time(column.texts[0])
-        return not column.kinds and bool(meaning.required or is_hinted or 2 * alike >= len(column.texts[:_SAMPLE]))
+        sample = column.texts[:_SAMPLE]
+        alike = sum(bool(meaning.resembles(folded(text))) for text in sample) if meaning.resembles else 0
+        return not column.kinds and (meaning.required or is_hinted or 2 * alike >= len(sample))
     if not column.figures:
-        return all(folded(text) in meaning.words for text in column.texts)
+        are_its_words = [folded(text) in meaning.words for text in column.texts]
+        return all(are_its_words) or (is_hinted and any(are_its_words))
     own_kinds = {"money"} if meaning.holds == "money" else set(meaning.kinds or meaning.like_kinds)
     is_named = own_kinds & words_in(column.label) & {"pressure", "temperature", "speed"}
     return not column.kinds or bool(own_kinds & column.kinds or is_named)
