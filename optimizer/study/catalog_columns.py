@@ -108,7 +108,7 @@ _COLUMNS = {
             "combined_rod_load",
             ("force",),
             _combined(""),
-            hints="inertia net dynamic pin crosshead peak",
+            hints="inertia net dynamic pin crosshead peak maccrl",
             is_vital=True,
         ),
         Column("combined_compression", ("force",), _combined("compression"), stands_for=("combined_rod_load",)),

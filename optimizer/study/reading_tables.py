@@ -35,11 +35,17 @@ LINE_CONDITIONS = (
         "discharge_pressure",
         ("pressure",),
         (*_PRESSURES[1], "pd"),
-        hints="2 out outlet delivery downstream",
+        hints="2 out outlet delivery downstream sales injection",
         is_vital=True,
     ),
     Column("cooler_temperature", ("temperature",), ("intercooler temperature",), words=("none",)),
-    Column("aftercooler_temperature", ("temperature",), ("aftercooler outlet temperature",), words=("none",)),
+    Column(
+        "aftercooler_temperature",
+        ("temperature",),
+        ("aftercooler outlet temperature",),
+        words=("none",),
+        hints="discharge delivery",
+    ),
 )
 _SPEEDS = ("compressor speed", "shaft speed", "engine speed", "motor speed", "driver speed")
 _ENDS = ("head", "crank", "none")

@@ -79,6 +79,7 @@ def test_a_unit_that_says_what_a_plain_number_is_anyway_is_read(tmp_path, title,
         ("enquiries", "Operating days", 300, "ignore"),
         ("enquiries", "Delivery", "approx. 900 psig", "discharge_pressure"),
         ("enquiries", "Site height (m)", 1200, "elevation"),
+        ("enquiries", "Discharge temp (F)", 120, "aftercooler_temperature"),
         ("readings", "Unloader", "ON", "deactivated"),
         ("readings", "VVCP", "Open", "pockets_open"),
         ("readings", "Cyl 1 Temp (F)", 220, "discharge_temperature_1"),
@@ -100,3 +101,10 @@ def test_a_pocket_may_be_open_or_closed():
 def test_only_the_quality_of_a_tag_that_is_read_leaves_a_row_out(tmp_path, title, rows):
     text = with_column(LOG, title, "Good") + "\n07:00,880,30,2600,Bad"
     assert [reading["row"] for reading in checked(tmp_path, "readings", text)["readings"]] == rows
+
+
+def test_a_load_that_the_table_has_already_is_not_the_likeliest(tmp_path):
+    text = "Model,Throws,Stroke (in),Max RPM,HP/throw,Rod dia (in),Rod load (lbf),MACCRL (lbf)\nF,4,6,900,900,2,6e4,5e4"
+    with pytest.raises(UnclearColumnsError) as refusal:
+        checked(tmp_path, "frames", text)
+    assert refusal.value.questions[0].likeliest == "combined_rod_load"

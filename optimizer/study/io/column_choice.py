@@ -34,6 +34,7 @@ _REST_OF_A_CODE = re.compile(r"-?[A-Za-z][\w-]*[0-9]|-[A-Z]")  # after the numbe
 _WORDS_LIKE_UNITS = ("min", "min.", "sec", "day", "pad", "lad")
 _COUNTER = frozenset(["number", "item", "row", "line", "index", "id", "pos", "unnamed", "0", "n", "s", "record"])
 _WEAK_WORDS = frozenset(["end", "number", "max", "min", "rated", "site", "stage"])  # alone, they suggest nothing
+_OF_THE_OTHER_END = {"suction": words_in("discharge delivery"), "discharge": words_in("suction intake")}
 _KINDS_BY_WORD = {
     ("pressure",): re.compile(r"pressure|p|p[itd]|pit|druck|pression|presion"),
     ("temperature",): re.compile(r"temperature|t|t[tied]|tit|temperatur|temperatura"),
@@ -154,7 +155,8 @@ def _fits(column: _Unread, meaning: Column) -> bool:
 def _likeness(column: _Unread, meaning: Column) -> float:
     """How much speaks for a meaning. Zero is nothing."""
     words, label = words_in(column.label), folded(column.label)
-    if changes_plain_number(meaning, column.unit):
+    is_of_the_other_end = any(end in meaning.name and words & others for end, others in _OF_THE_OTHER_END.items())
+    if is_of_the_other_end or changes_plain_number(meaning, column.unit):
         return 0.0
     titles = (meaning.name.replace("_", " "), *meaning.aliases)
     alike = [other for other in map(words_in, titles) if words & other - _WEAK_WORDS]
@@ -247,9 +249,14 @@ def _matches(table: Table, kind: TableKind, meanings: Meanings) -> list[Match]:
 
 
 def _lacking(columns: dict[str, Match], kind: TableKind) -> list[Column]:
-    """What a column that is not read could be. One that only stands for others cannot, if those are all there."""
+    """What a column that is not read could be. One that only stands for others cannot, if those are all there.
+
+    Those that another column fills in come last, as they are the least likely.
+    """
     absent = [column for column in (*kind.columns, *kind.further_examples) if column.name not in columns]
-    return [column for column in absent if not column.stands_for or not set(column.stands_for) <= set(columns)]
+    lacking = [column for column in absent if not column.stands_for or not set(column.stands_for) <= set(columns)]
+    filled_in = {name for match in columns.values() for name in match.column.stands_for}
+    return sorted(lacking, key=lambda column: column.name in filled_in)
 
 
 def choose_columns(table: Table, rows: Sequence[Row], kind: TableKind, meanings: Meanings) -> Choice:
