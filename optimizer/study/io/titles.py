@@ -213,7 +213,7 @@ def _exact_match(title: str, kind: TableKind) -> Match | None:
             if column and takes(column, unit) and not is_too_bare:
                 return Match(column, unit, rank, second_unit)
     column, rank = known.get(words_in(title), (None, 0))
-    return Match(column, "", rank) if column else None
+    return Match(column, "%" if "%" in title else "", rank) if column else None  # % is no word, but must not be lost
 
 
 def _loose_match(title: str, kind: TableKind) -> Match | None:
