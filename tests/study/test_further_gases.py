@@ -51,6 +51,11 @@ def test_a_typed_list_reads_as_the_same_list_in_a_file(tmp_path, amounts):
         ("Carbon disulphide", 76.14),
         ("C7+ (as heptane)", 100.20),
         ("Hexanes plus, MW 92", 92),
+        ("Hexanes+ (96.2 g/mol)", 96.2),
+        ("C7+ (M = 120)", 120),
+        ("C7+ (MW=120, SG=0.78)", 120),
+        ("C6+ (47/35/17)", (47 * 86.175 + 35 * 100.202 + 17 * 114.229) / 99),
+        ("C6+ (GPA 2261, note 2)", 0.6 * 86.175 + 0.3 * 100.202 + 0.1 * 114.229),
         ("C6+ (calculated)", 0.6 * 86.175 + 0.3 * 100.202 + 0.1 * 114.229),
     ],
 )
@@ -64,6 +69,8 @@ def test_a_sulfur_compound_or_a_plus_fraction_has_its_own_molar_mass(name, molar
     [
         ("Methanethiol", 20, "20 mol %.*methyl mercaptan"),
         ("C7+ (as diesel)", 1, "plus_split"),
+        ("C7+ (120)", 1, "plus_split"),
+        ("C6+ (50% C6, 50% C7)", 1, "plus_split"),
         ("Methnae", 1, "Did you mean 'methane'"),
         ("Methanesulfonyl chloride", 1, "Give its full name"),
         ("Methanal", 1, "Give its full name"),

@@ -114,12 +114,21 @@ _PLUS = re.compile(
     r"(.+?)(?:\+|plus|p|(?:and|&|\+)(?:heavier|higher|above)s?|(?:u|und|\+)hoher(?:e|ekw)?|et(?:plus|superieurs)|"
     r"y(?:superiores|mas|maspesados))(?:fraction|group|[0-9]{2}/[0-9]{2}/[0-9]{2})?"
 )
+_GRAMS_A_MOLE = " ?(?:g/mol|kg/kmol|lb/lb-?mol)"
+_GRAVITY = (
+    r"[,; ]+(?:s\.?g\.?|sp\.? ?gr\.?|(?:specific )?gravity) ?[=:]? ?0?[.,][0-9]+"  # the liquid's, which is not needed
+)
 _PLUS_REMARK = re.compile(
     r"(?P<plus>.+?)[ ,(\[]+(?:(?:(?:calc\w*\.?|taken|reported|treated) )?(?:as|als|comme|como) (?P<like>[^()\[\]]+)"
-    r"|(?:m\.?w\.?|mol(?:ecular|ar|\.)? ?(?:wt\.?|weight|mass)) ?[=:]? ?(?P<mass>[0-9]{2,3}(?:[.,][0-9]+)?)"
-    r"(?: ?g/mol)?)[)\]]?"
+    rf"|(?:(?:m\.?w?\.?|mol(?:ecular|ar|e|\.)? ?(?:wt\.?|weight|masse?)) ?[=:]? ?|(?=[0-9.,]+{_GRAMS_A_MOLE}))"
+    rf"(?P<mass>[0-9]{{2,3}}(?:[.,][0-9]+)?)(?:{_GRAMS_A_MOLE})?(?:{_GRAVITY})?)[)\]]?"
 )
+_PLUS_WITH_FIGURES = re.compile(
+    r"(?P<plus>.+?(?:\+|plus)).*(?<![\w.,])[0-9]{2,3}(?:[.,][0-9]{1,2})?(?![0-9]|[.,][0-9]).*"
+)
+"""Such a figure may be a molar mass or a split. A note's number is shorter, and a standard's is longer."""
 _OWN_SPLIT = re.compile(r"([0-9]{2})/([0-9]{2})/([0-9]{2})")
+_SPLIT_IN_BRACKETS = re.compile(r"(.+)[(\[]([0-9]{2}/[0-9]{2}/[0-9]{2})[)\]]")
 
 
 def _spelling(name: str) -> str:
@@ -293,6 +302,8 @@ def substance(typed: str) -> Substance | None:
         re.search(r"\((n|i|iso|neo)-?\)", typed) and _whole_name(re.sub("[()]", "", typed))
     ):
         return found
+    if (bracketed := _SPLIT_IN_BRACKETS.fullmatch(typed)) and (found := _whole_name(" ".join(bracketed.groups()))):
+        return found
     if described := _described_plus(typed):
         return described
     for texts in _halves(re.sub(r"(?<=\S) ?\([0-9]\)$", "", typed.strip())):  # without a footnote's mark
@@ -330,9 +341,8 @@ def _is_slip(typed: str, name: str) -> bool:
 
 def is_described_plus(typed: str) -> bool:
     """Whether a name is a plus fraction that says what it is like, even if that cannot be honoured."""
-    remark = _PLUS_REMARK.fullmatch(folded(typed))
-    plus = _whole_name(remark["plus"]) if remark else None
-    return plus is not None and plus.kind == "plus"
+    remarks = (pattern.fullmatch(folded(typed[:100])) for pattern in (_PLUS_REMARK, _PLUS_WITH_FIGURES))
+    return any(remark and (plus := _whole_name(remark["plus"])) and plus.kind == "plus" for remark in remarks)
 
 
 def unknown(typed: str) -> tuple[str, str]:
@@ -343,7 +353,7 @@ def unknown(typed: str) -> tuple[str, str]:
     if typed.isdigit():
         return f"{quoted(typed)} is not a component", "Inside { }, a comma ends an entry: use a decimal point"
     if is_described_plus(typed):
-        fault = f"{quoted(typed)} cannot be made of the components that there are, which end at n-decane"
+        fault = f"{quoted(typed)} has a remark that gives no component, split or molar mass up to n-decane"
         return fault, "Name the plus fraction without the remark, and say what to rate it as in plus_split"
     names = (name for name in (*COMMON_COMPONENTS, *SULFUR_COMPOUNDS) if len(name) > 5)
     meant = next((name for name in names if _is_slip(folded(typed[:80]), name)), None)

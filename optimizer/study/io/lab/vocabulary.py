@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from optimizer.study.io.numbers import folded
 from optimizer.study.io.shares import UNSTATED, ShareUnit, split_unit, whole_unit, words_of
-from optimizer.study.io.substances import Substance, may_name, substance
+from optimizer.study.io.substances import Substance, is_described_plus, may_name, substance
 
 
 def _any_of(words: str) -> re.Pattern[str]:
@@ -89,10 +89,12 @@ def read_label(text: str) -> Label:
 def _plus_before_a_remark(label: str, words: str) -> Substance | None:
     """The plus fraction in 'C9+ Heavier' or 'Hexanes plus (calculated)'. `words` are the label less its unit.
 
-    'C6+ gravity' names a property, and 'C7+ (as diesel)' says something that cannot be honoured. Neither is one.
+    'C6+ gravity' names a property, and 'C7+ (as diesel)' or 'C7+ (120)' says what cannot be honoured. None is one.
     """
     split = re.fullmatch(r"\W*(.+?(?:\+|plus))(.+)", words)
     if split is None or holds_no_amounts(label) or _NO_REMARK.search(split[2]) or is_property(split[2]):
+        return None
+    if is_described_plus(words):
         return None
     plus = substance(split[1])
     return plus if plus and plus.kind == "plus" else None
