@@ -1,0 +1,143 @@
+"""What a column that is not understood could hold, judged by its title, its unit and its cells."""
+
+import difflib
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from optimizer.study.io.cell_values import is_date_or_time, is_empty
+from optimizer.study.io.grids import Cell, Row
+from optimizer.study.io.money import currency_last, money_unit
+from optimizer.study.io.numbers import Style, folded, is_several, leading_number
+from optimizer.study.io.shares import whole_unit
+from optimizer.study.io.spreadsheets import Table
+from optimizer.study.io.titles import Column, TableKind, any_unit, changes_plain_number, units_in, words_in
+from optimizer.study.io.units import FLOWS
+
+_SAMPLE = 200  # cells of a column that show what it is like
+_ALSO_MEANT = {"pressure drop": "pressure", "temperature difference": "temperature", "frequency": "speed"}
+_VOLUME_FLOW = re.compile(r"(?:m3|cf|ft3|cm|tons?|l) ?(?:/|per) ?[smhd]|^\w{0,4}c[fm][mhd]$")
+_DENSITY = re.compile(r"(?:k?g|lbm?) ?/ ?[ns]?(?:m3|ft3|cf|l)")
+_ROUGHLY = re.compile(r"^(?:[<>~=\u2248\u2264\u2265 ]|(?:approx|about|ca|min|max|up to)\b\.?)+", re.IGNORECASE)
+_UNITS_OF_OTHER_THINGS = re.compile(r"[km]?(?:v|vac|vdc|amps?|wh)|ma|volts?|gal(?:lons)?|gpm|qt|dba?|ips|mils|btu.*")
+_REST_OF_A_CODE = re.compile(r"-?[A-Za-z][\w-]*[0-9]|-[A-Z]")  # after the number in 12-A or 4HX2
+_WORDS_LIKE_UNITS = ("min", "min.", "sec", "day", "pad", "lad")
+_COUNTER = frozenset(["number", "item", "row", "line", "index", "id", "pos", "unnamed", "0", "n", "s", "record"])
+_WEAK_WORDS = frozenset(["end", "number", "max", "min", "rated", "site", "stage"])  # alone, they suggest nothing
+_OF_THE_OTHER_END = {"suction": words_in("discharge delivery"), "discharge": words_in("suction intake")}
+_KINDS_BY_WORD = {
+    ("pressure",): re.compile(r"pressure|p|p[itd]|pit|druck|pression|presion"),
+    ("temperature",): re.compile(r"temperature|t|t[tied]|tit|temperatur|temperatura"),
+    FLOWS: re.compile(r"flow|q|f[tiq]|fit|rate|capacity|volume|debit|caudal|menge"),
+    ("speed",): re.compile(r"speed|n|s[tie]|drehzahl"),
+    ("force",): re.compile("load|force"),
+}
+"""What a word, a symbol or an instrument's tag suggests that a column holds."""
+
+
+class Unread(NamedTuple):
+    """What can be told of a column that is not read."""
+
+    position: int
+    title: str
+    label: str
+    """The title less its unit."""
+    unit: str
+    kinds: frozenset[str]
+    """Those of its unit; empty if it has none that is known."""
+    texts: list[str]
+    figures: list[float]
+
+
+def _kinds_of(unit: str) -> set[str]:
+    kinds = {_ALSO_MEANT.get(found.kind, found.kind) for found in any_unit(unit)}
+    kinds |= set(FLOWS) if kinds & set(FLOWS) or _VOLUME_FLOW.search(folded(unit)) else set()
+    kinds |= {"density"} if _DENSITY.fullmatch(folded(unit)) else set()
+    kinds |= {"share"} if (share := whole_unit(unit)) and share.scale else set()
+    kinds |= {"money"} if (money := money_unit(unit)) and money.currency else set()
+    return kinds or ({"other"} if _UNITS_OF_OTHER_THINGS.fullmatch(folded(unit)) else set())
+
+
+def label_and_unit(title: str) -> tuple[str, str]:
+    """A title less its unit, and that unit. A short word outside brackets, as in 'P in', is none. Nor is 'min'."""
+    for label, unit, _ in units_in(title):
+        is_clear = len(unit) > 2 or not unit.isalpha() or re.search(rf"[(\[]{re.escape(unit)}[)\]]", title)
+        if is_clear and unit.lower() not in _WORDS_LIKE_UNITS and _kinds_of(unit):
+            return " ".join(label.split()).strip(" ,/"), unit
+    return title, ""
+
+
+def _figure(cell: Cell) -> tuple[float, str] | None:
+    """The number in a cell that is a figure, and its unit. A date or a sentence with a number in it is none."""
+    text = _ROUGHLY.sub("", currency_last(cell.text))
+    found = None if is_date_or_time(text) else leading_number(text, Style.COMMA if "," in text else Style.POINT)
+    if found is None:
+        return (0.0, "") if is_several(text) and not is_date_or_time(text) else None
+    is_sentence = len(found[1].split()) > 2 and not _kinds_of(found[1]) and not is_several(text)
+    return None if is_sentence else found
+
+
+def unread_column(table: Table, rows: Sequence[Row], position: int) -> Unread:
+    """What the column at `position` shows in these rows."""
+    cells = [row[position] for _, row in rows if row[position].merged != "across" and not is_empty(row[position])]
+    figures = [figure for cell in list(dict.fromkeys(cells))[:_SAMPLE] if (figure := _figure(cell))]
+    label, unit = label_and_unit(table.header[position])
+    units = [unit] if unit else [typed for _, typed in figures if typed]
+    kinds = frozenset().union(*map(_kinds_of, units))
+    numbers = [number for number, rest in figures if not _REST_OF_A_CODE.fullmatch(rest)]
+    return Unread(position, table.header[position], label, unit, kinds, [cell.text for cell in cells], numbers)
+
+
+def _suggested_kinds(column: Unread) -> set[str]:
+    words = words_in(column.label)
+    return {kind for kinds, word in _KINDS_BY_WORD.items() if any(map(word.fullmatch, words)) for kind in kinds}
+
+
+def _is_counter(column: Unread) -> bool:
+    """Whether a column only numbers the rows."""
+    is_titled_so = words_in(column.title) <= _COUNTER if column.title else column.position == 0
+    counts = ([str(start + step) for step in range(len(column.texts))] for start in (0, 1))
+    return is_titled_so and column.texts in counts
+
+
+def fits(column: Unread, meaning: Column) -> bool:
+    """Whether a column's cells and its unit allow a meaning."""
+    is_hinted = bool(words_in(column.label) & words_in(meaning.hints)) and not is_date_or_time(column.texts[0])
+    if meaning.holds == "text":
+        sample = column.texts[:_SAMPLE]
+        alike = sum(bool(meaning.resembles(folded(text))) for text in sample) if meaning.resembles else 0
+        return not column.kinds and (meaning.required or is_hinted or 2 * alike >= len(sample))
+    if not column.figures:
+        are_its_words = [folded(text) in meaning.words for text in column.texts]
+        return all(are_its_words) or (is_hinted and any(are_its_words))
+    own_kinds = {"money"} if meaning.holds == "money" else set(meaning.kinds or meaning.like_kinds)
+    is_named = own_kinds & words_in(column.label) & {"pressure", "temperature", "speed"}
+    return not column.kinds or bool(own_kinds & column.kinds or is_named)
+
+
+def likeness(column: Unread, meaning: Column) -> float:
+    """How much speaks for a meaning. Zero is nothing."""
+    words, label = words_in(column.label), folded(column.label)
+    is_of_the_other_end = any(end in meaning.name and words & others for end, others in _OF_THE_OTHER_END.items())
+    if is_of_the_other_end or changes_plain_number(meaning, column.unit):
+        return 0.0
+    titles = (meaning.name.replace("_", " "), *meaning.aliases)
+    alike = [other for other in map(words_in, titles) if words & other - _WEAK_WORDS]
+    shared = max((len(words & other) / len(words | other) for other in alike), default=0.0)
+    spelling = difflib.SequenceMatcher(None, label, titles[0]).ratio()
+    score = max(shared, spelling if spelling > 0.8 and not re.search("[0-9]", label) else 0.0)
+    score += 0.3 * bool(words & words_in(meaning.hints)) + 0.2 * bool(_suggested_kinds(column) & set(meaning.kinds))
+    is_of_its_size = meaning.sizes and not meaning.kinds and all(meaning.sizes[0] <= x < 2 for x in column.figures)
+    return score + 0.1 * bool(column.kinds or meaning.resembles or meaning.required or is_of_its_size)
+
+
+def candidates_for(column: Unread, lacking: list[Column], kind: TableKind) -> list[Column]:
+    """The columns that the table lacks and that this one could be. Words that are no figures are simply the name."""
+    if _is_counter(column):
+        return []
+    words = words_in(column.label)
+    if kind.is_about_something_else(words):
+        kinds = set(column.kinds) or _suggested_kinds(column)
+        kinds -= {"force"} if "mass" in words else set()  # a weight in lb is no load
+        lacking = [meaning for meaning in lacking if meaning.is_vital and kinds & set(meaning.kinds)]
+    return [meaning for meaning in lacking if fits(column, meaning) and (meaning.name != "name" or column.figures)]
