@@ -55,6 +55,8 @@ def test_a_typed_list_reads_as_the_same_list_in_a_file(tmp_path, amounts):
         ("C7+ (M = 120)", 120),
         ("C7+ (MW=120, SG=0.78)", 120),
         ("C6+ (47/35/17)", (47 * 86.175 + 35 * 100.202 + 17 * 114.229) / 99),
+        ("C6+ 47:35:17 (mol %)", (47 * 86.175 + 35 * 100.202 + 17 * 114.229) / 99),
+        ("C6+ (50% C6, 25% C7, 25% C8)", 0.5 * 86.175 + 0.25 * 100.202 + 0.25 * 114.229),
         ("C6+ (GPA 2261, note 2)", 0.6 * 86.175 + 0.3 * 100.202 + 0.1 * 114.229),
         ("C6+ (calculated)", 0.6 * 86.175 + 0.3 * 100.202 + 0.1 * 114.229),
     ],
@@ -71,6 +73,7 @@ def test_a_sulfur_compound_or_a_plus_fraction_has_its_own_molar_mass(name, molar
         ("C7+ (as diesel)", 1, "plus_split"),
         ("C7+ (120)", 1, "plus_split"),
         ("C6+ (50% C6, 50% C7)", 1, "plus_split"),
+        ("C6+ (50% C8, 25% C7, 25% C6)", 1, "plus_split"),
         ("Methnae", 1, "Did you mean 'methane'"),
         ("Methanesulfonyl chloride", 1, "Give its full name"),
         ("Methanal", 1, "Give its full name"),
@@ -129,3 +132,8 @@ def test_a_data_sheets_z_scales_the_density_and_the_head():
     assert (read["density_kg_m3"], read["compressibility"], read["k"]) == pytest.approx((1 / specific_volume, 0.9, 1.1))
     assert design["specific_power_J_kg"] == pytest.approx(1e5 * specific_volume * 11 * (4 ** (1 / 11) - 1), rel=1e-5)
     assert design["stages"][0]["discharge_temperature_K"] == pytest.approx(320 * 4 ** (1 / 11), rel=1e-5)
+
+
+def test_a_plus_fractions_property_with_a_figure_in_its_name_is_left_out():
+    gas = checked({"composition": {"methane": 99, "C7+": 1, "C7+ density at 60 F": 0.78}})["gas"]
+    assert gas["composition"]["methane"] == pytest.approx(0.99)

@@ -127,8 +127,8 @@ _PLUS_WITH_FIGURES = re.compile(
     r"(?P<plus>.+?(?:\+|plus)).*(?<![\w.,])[0-9]{2,3}(?:[.,][0-9]{1,2})?(?![0-9]|[.,][0-9]).*"
 )
 """Such a figure may be a molar mass or a split. A note's number is shorter, and a standard's is longer."""
-_OWN_SPLIT = re.compile(r"([0-9]{2})/([0-9]{2})/([0-9]{2})")
-_SPLIT_IN_BRACKETS = re.compile(r"(.+)[(\[]([0-9]{2}/[0-9]{2}/[0-9]{2})[)\]]")
+_PART_OF_A_SPLIT = r"([0-9]{2}) ?%?(?: ?n?-?c([0-9]{1,2}))?"
+_OWN_SPLIT = re.compile(r"(?<![0-9.])" + r" ?[/:,-] ?".join([_PART_OF_A_SPLIT] * 3) + r"(?![0-9])")
 
 
 def _spelling(name: str) -> str:
@@ -302,8 +302,6 @@ def substance(typed: str) -> Substance | None:
         re.search(r"\((n|i|iso|neo)-?\)", typed) and _whole_name(re.sub("[()]", "", typed))
     ):
         return found
-    if (bracketed := _SPLIT_IN_BRACKETS.fullmatch(typed)) and (found := _whole_name(" ".join(bracketed.groups()))):
-        return found
     if described := _described_plus(typed):
         return described
     for texts in _halves(re.sub(r"(?<=\S) ?\([0-9]\)$", "", typed.strip())):  # without a footnote's mark
@@ -321,13 +319,28 @@ def component_name(typed: str) -> str | None:
     return found.name if found else None
 
 
+def _plus_with_figures(typed: str) -> Substance | None:
+    remark = _PLUS_WITH_FIGURES.fullmatch(folded(typed[:100]))
+    plus = _whole_name(remark["plus"]) if remark else None
+    return plus if plus and plus.kind == "plus" else None
+
+
 def own_split(typed: str) -> dict[str, float] | None:
-    """The split that a chromatograph names with its plus fraction, as in 'C6+ 47/35/17'; mol %."""
-    found, match = substance(typed), _OWN_SPLIT.search(typed)
-    if not (found and match and found.carbons <= _HEAVIEST - 2 and 98 <= sum(map(int, match.groups())) <= 102):
+    """The split in a name such as 'C6+ 47/35/17' or 'C6+ (60% C6, 30% C7, 10% C8)'; mol %."""
+    match = _OWN_SPLIT.search(folded(typed))
+    found = (substance(typed) or _plus_with_figures(typed)) if match else None
+    if not (found and match and found.carbons <= _HEAVIEST - 2):
         return None
-    total = sum(map(int, match.groups()))
-    return {_alkane(found.carbons + i): round(100 * int(share) / total, 6) for i, share in enumerate(match.groups())}
+    shares, named = [*map(int, match.groups()[::2])], match.groups()[1::2]
+    is_in_order = all(carbons in (None, str(found.carbons + i)) for i, carbons in enumerate(named))
+    if not (is_in_order and 98 <= sum(shares) <= 102):
+        return None
+    return {_alkane(found.carbons + i): round(100 * share / sum(shares), 6) for i, share in enumerate(shares)}
+
+
+def has_unread_figure(typed: str) -> bool:
+    """Whether a name is a plus fraction with a figure that may say what it is like, and that is no split."""
+    return _plus_with_figures(typed) is not None and own_split(typed) is None
 
 
 def _is_slip(typed: str, name: str) -> bool:
@@ -341,8 +354,9 @@ def _is_slip(typed: str, name: str) -> bool:
 
 def is_described_plus(typed: str) -> bool:
     """Whether a name is a plus fraction that says what it is like, even if that cannot be honoured."""
-    remarks = (pattern.fullmatch(folded(typed[:100])) for pattern in (_PLUS_REMARK, _PLUS_WITH_FIGURES))
-    return any(remark and (plus := _whole_name(remark["plus"])) and plus.kind == "plus" for remark in remarks)
+    remark = _PLUS_REMARK.fullmatch(folded(typed))
+    plus = _whole_name(remark["plus"]) if remark else None
+    return plus is not None and plus.kind == "plus"
 
 
 def unknown(typed: str) -> tuple[str, str]:
@@ -352,7 +366,7 @@ def unknown(typed: str) -> tuple[str, str]:
     """
     if typed.isdigit():
         return f"{quoted(typed)} is not a component", "Inside { }, a comma ends an entry: use a decimal point"
-    if is_described_plus(typed):
+    if is_described_plus(typed) or has_unread_figure(typed):
         fault = f"{quoted(typed)} has a remark that gives no component, split or molar mass up to n-decane"
         return fault, "Name the plus fraction without the remark, and say what to rate it as in plus_split"
     names = (name for name in (*COMMON_COMPONENTS, *SULFUR_COMPOUNDS) if len(name) > 5)

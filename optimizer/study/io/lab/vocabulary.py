@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from optimizer.study.io.numbers import folded
 from optimizer.study.io.shares import UNSTATED, ShareUnit, split_unit, whole_unit, words_of
-from optimizer.study.io.substances import Substance, is_described_plus, may_name, substance
+from optimizer.study.io.substances import Substance, has_unread_figure, may_name, substance
 
 
 def _any_of(words: str) -> re.Pattern[str]:
@@ -94,7 +94,7 @@ def _plus_before_a_remark(label: str, words: str) -> Substance | None:
     split = re.fullmatch(r"\W*(.+?(?:\+|plus))(.+)", words)
     if split is None or holds_no_amounts(label) or _NO_REMARK.search(split[2]) or is_property(split[2]):
         return None
-    if is_described_plus(words):
+    if has_unread_figure(label):
         return None
     plus = substance(split[1])
     return plus if plus and plus.kind == "plus" else None
