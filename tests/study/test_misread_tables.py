@@ -108,3 +108,8 @@ def test_a_load_that_the_table_has_already_is_not_the_likeliest(tmp_path):
     with pytest.raises(UnclearColumnsError) as refusal:
         checked(tmp_path, "frames", text)
     assert refusal.value.questions[0].likeliest == "combined_rod_load"
+
+
+def test_a_remark_with_a_rough_number_is_no_figure(tmp_path):
+    with_remark = rows_read(tmp_path, "enquiries", with_column(SITES, "Notes", "min 2 units"))
+    assert with_remark == rows_read(tmp_path, "enquiries", SITES)

@@ -18,7 +18,7 @@ _SAMPLE = 200  # cells of a column that show what it is like
 _ALSO_MEANT = {"pressure drop": "pressure", "temperature difference": "temperature", "frequency": "speed"}
 _VOLUME_FLOW = re.compile(r"(?:m3|cf|ft3|cm|tons?|l) ?(?:/|per) ?[smhd]|^\w{0,4}c[fm][mhd]$")
 _DENSITY = re.compile(r"(?:k?g|lbm?) ?/ ?[ns]?(?:m3|ft3|cf|l)")
-_ROUGHLY = re.compile(r"^(?:[<>~=\u2248\u2264\u2265 ]|(?:approx|about|ca|min|max|up to)\b\.?)+", re.IGNORECASE)
+_ROUGHLY = re.compile(r"(?:approx|about|ca|min|max|up to)\.? ?(?=[0-9])", re.IGNORECASE)
 _UNITS_OF_OTHER_THINGS = re.compile(r"[km]?(?:v|vac|vdc|amps?|wh)|ma|volts?|gal(?:lons)?|gpm|qt|dba?|ips|mils|btu.*")
 _REST_OF_A_CODE = re.compile(r"-?[A-Za-z][\w-]*[0-9]|-[A-Z]")  # after the number in 12-A or 4HX2
 _WORDS_LIKE_UNITS = ("min", "min.", "sec", "day", "pad", "lad")
@@ -69,7 +69,10 @@ def label_and_unit(title: str) -> tuple[str, str]:
 
 def _figure(cell: Cell) -> tuple[float, str] | None:
     """The number in a cell that is a figure, and its unit. A date or a sentence with a number in it is none."""
-    text = _ROUGHLY.sub("", currency_last(cell.text))
+    text = currency_last(cell.text).lstrip("<>~\u2248\u2264\u2265 ")
+    if word := _ROUGHLY.match(text):  # 'min 50 psig' is a figure, and 'min 2 units' is a remark
+        rough = _figure(Cell(text[word.end() :]))
+        return rough if rough and (not rough[1] or _kinds_of(rough[1])) else None
     found = None if is_date_or_time(text) else leading_number(text, Style.COMMA if "," in text else Style.POINT)
     if found is None:
         return (0.0, "") if is_several(text) and not is_date_or_time(text) else None
