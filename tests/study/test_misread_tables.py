@@ -1,5 +1,7 @@
 """Tables in which a figure could be lost or misread without a word. The figures are made up."""
 
+import time
+
 import pytest
 from sample_tables import TABLES, as_text, as_workbook, checked, rows_read
 
@@ -113,3 +115,11 @@ def test_a_load_that_the_table_has_already_is_not_the_likeliest(tmp_path):
 def test_a_remark_with_a_rough_number_is_no_figure(tmp_path):
     with_remark = rows_read(tmp_path, "enquiries", with_column(SITES, "Notes", "min 2 units"))
     assert with_remark == rows_read(tmp_path, "enquiries", SITES)
+
+
+def test_the_search_for_a_second_header_is_bounded(tmp_path):
+    text = LOG + "\n".join(f"07:00,speed a{i},pressure b{i},flow c{i}" for i in range(19_000))
+    start = time.process_time()
+    with pytest.raises(InputError, match="Keep at most"):
+        checked(tmp_path, "readings", text)
+    assert time.process_time() - start < 15

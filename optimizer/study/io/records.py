@@ -17,6 +17,7 @@ from optimizer.study.io.titles import Match, TableKind, takes, unit_of
 
 MOST_LISTED = 100  # of the rows that were left out
 _MOST_IN_A_WARNING = 10
+_MOST_TRIED = 100  # different rows of words, in the search for a second header
 _FIGURE = re.compile(r"[^\w*]{0,4}[0-9]|=")
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|average|mean):?")
 
@@ -112,20 +113,24 @@ def _data_rows(table: Table) -> tuple[list[Row], dict[str, list[Row]]]:
 
 def _is_another_unit(text: str, match: Match) -> bool:
     unit = text.strip("()[] ")
-    return takes(match.column, unit) and unit_of(match.column, unit) != unit_of(match.column, match.unit)
+    return bool(unit) and takes(match.column, unit) and unit_of(match.column, unit) != unit_of(match.column, match.unit)
 
 
 def _refuse_second_header(table: Table, columns: Iterable[Match], kind: TableKind, meanings: Meanings) -> None:
     """The rows under other titles or units would be read by the first ones. A header that is only repeated is gone."""
     of_figures = [match for match in columns if match.column.holds != "text"]
-    is_under_figures = False
+    enough_titles = 2 if len(of_figures) > 1 else 1
+    is_under_figures, tried = False, set[tuple[str, ...]]()
     for number, cells in table.rows:
-        texts = {match: cells[match.position].text for match in of_figures}
-        if any(map(_FIGURE.match, texts.values())):
+        texts = tuple(cells[match.position].text for match in of_figures)
+        if any(map(_FIGURE.match, texts)):
             is_under_figures = True
             continue
-        has_titles = is_under_figures and sum(bool(meanings.match(cell.text, kind)) for cell in cells) > 1
-        if has_titles or any(_is_another_unit(text, match) for match, text in texts.items() if text):
+        if texts in tried or len(tried) == _MOST_TRIED:
+            continue
+        tried.add(texts)
+        titles = sum(bool(meanings.match(text, kind)) for text in texts) if is_under_figures else 0
+        if titles >= enough_titles or any(map(_is_another_unit, texts, of_figures)):
             fault = f"has other titles or units than the header in {table.row_place(table.header_row)}"
             raise table.error(number, None, fault, "Bring all the rows under one header, or give each part a file")
 
