@@ -177,7 +177,7 @@ def cases_to_judge(program: NonlinearProgram, scorer: Scorer) -> list[Judged]:
     """What practice looks at, in each case of a program's one point."""
     if not program.requirements.practice.applies:
         return []
-    return scorer.judged([program.advised(i, one.allowed, one.batch) for i, one in enumerate(scorer.rated)])
+    return scorer.judged([program.limits[i].advised(one.allowed, one.batch) for i, one in enumerate(scorer.rated)])
 
 
 def judged(outcome: Outcome, practice: Practice, cases: list[Judged], frame: Machine, throws_in_use: int) -> Outcome:

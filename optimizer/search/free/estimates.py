@@ -62,7 +62,7 @@ class _Cloud:
         (rated,), bores = scorer.rated, values[:, columns]
         names = ("specific_power" if name == FLOW else name for name in self._problem.objectives)  # at a given power
         scores = np.column_stack([scorer.terms(name).max(axis=1) for name in names])
-        missed = np.nan_to_num(-margins(rated.ratings.demands, program.held(0, rated))).clip(min=0.0)
+        missed = np.nan_to_num(-margins(rated.ratings.demands, program.limits[0].held(rated))).clip(min=0.0)
         frames = rated.batch.frames[:, None]
         least = np.maximum(program.decode(program.lower)[columns], LEAST_BORE * frames["rod_diameter"])
         most = np.minimum(program.decode(program.upper)[columns], program.terms.bore_ratio * frames["stroke"])

@@ -19,15 +19,15 @@ from objectives.constants import Floats, Indices
 from objectives.formula import Records, as_matrix, repeated, unpack
 from objectives.kernel.guided import GuidedRater
 from objectives.kernel.rater import TableRater
-from objectives.limits import FIELDS, KINDS, SPEED_RANGE, margins, needs_crank
+from objectives.limits import FIELDS, margins
 from objectives.machine.batch import Batch, Ratings
 from objectives.machine.design import Machine
 from objectives.machine.geometry import affordable_valve_area, largest_valve_area
 from objectives.machine.records import Cylinder, Status
-from objectives.machine.relief import highest_pressure, usual_setting
-from objectives.practice import Role, tighter
+from objectives.machine.relief import usual_setting
 from objectives.protection import RodsAtRelief
 from objectives.scores import RatedCase, Scorer
+from optimizer.search.nlp.case_limits import CaseLimits
 from optimizer.search.problem import Requirements
 from optimizer.study.space import Domain, slowest_usual
 
@@ -42,14 +42,12 @@ _LINEAR = ("clearance", "pocket_open", "recycle")  # all other variables move in
 _FRAME_FIELDS = ("stroke", "speed", "rod_diameter")
 _CYLINDER_FIELDS = {"clearance": ("head_clearance", "crank_clearance"), "valves": ("suction_area",)}
 _CONDENSED_SCALE = 10.0  # so that a share of the gas weighs about as a margin does
-_SETTING_SLACK = 1e-5  # so that a case may call for just the relief setting that it has set
 RELIEF_ROOM = {False: 1e-4, True: 3e-3}
 """How far a setting that is a variable stays above what a case calls for, by whether that is from a suction range.
 
 It keeps the solver off the corner where the two are equal, and covers the pressures between those that are searched.
 """
 _ANGLE = FIELDS.index("reversal_angle")
-_OF_A_CYLINDER = np.array([not KINDS[name].whole_machine for name in FIELDS])
 
 
 class Variable(NamedTuple):
@@ -121,26 +119,19 @@ class NonlinearProgram:
                 template.frames[variable.name] = variable.domain.low  # the limits may depend on it
         for template in self._templates:
             _share_relief(template, requirements)
-        self._limits = [*map(requirements.limits_in, self.numbers)]
-        self._allowed = [self._allow(i, template) for i, template in enumerate(self._templates)]
-        self._held = [self._hold(i, self._allowed[i], one) for i, one in enumerate(self._templates)]
-        self._raters = [
-            TableRater(requirements.tables[number], needs_crank(allowed), tolerance=1e-11)
-            for number, allowed in zip(self.numbers, self._allowed, strict=True)
+        names = {variable.name for variable in variables}
+        moving = {variable.name for variable in variables if not variable.domain.is_fixed}
+        self.limits = [
+            CaseLimits(requirements, number, template, names, moving)
+            for number, template in zip(self.numbers, self._templates, strict=True)
         ]
-        self._limit_cells = [self._applicable(allowed) for allowed in self._allowed]
-        self._held_cells = [self._applicable(held) for held in self._held]
+        self._raters = [
+            TableRater(requirements.tables[number], limits.needs_crank, tolerance=1e-11)
+            for number, limits in zip(self.numbers, self.limits, strict=True)
+        ]
         may_condense = math.isfinite(requirements.practice.most("condensed"))
         self._wet = [i for i, number in enumerate(self.numbers) if may_condense and requirements.tables[number].varies]
-        self.soft_rows = sum(map(len, self._held_cells)) + len(self._wet)
-        moving = {variable.name for variable in variables if not variable.domain.is_fixed}
-        self._limits_vary = "rod_diameter" in moving
-        self._power_varies = "speed" in moving and requirements.limits.driver.is_rated
-        follows_stroke = "stroke" in moving and requirements.practice.speed_share > 0
-        self._floor_varies = [
-            follows_stroke and requirements.role(number) is Role.DESIGN and held["min_speed"][0, 0] > 0
-            for number, held in zip(self.numbers, self._held, strict=True)
-        ]
+        self.soft_rows = sum(len(limits.held_cells) for limits in self.limits) + len(self._wet)
         self._has_valves = any(variable.name == "valves" for variable in variables)
         self._named = {(v.name, v.case, v.entries[:1]): i for i, v in enumerate(variables)}
         self._writes = [self._plan_writes(position) for position in range(len(self.cases))]
@@ -150,63 +141,6 @@ class NonlinearProgram:
     def exact_raters(self) -> list[GuidedRater]:
         """For each case. Another program of the same machine may take them over, with what they have learnt."""
         return [GuidedRater(case.path, guide) for case, guide in zip(self.cases, self._raters, strict=True)]
-
-    def _allow(self, position: int, batch: Batch) -> Records:
-        allowed = self._limits[position].allowed(batch, self.cases[position].molar_mass)
-        if any(variable.name == "speed" for variable in self.variables):  # its domain lies within the frame's speeds
-            for name in SPEED_RANGE:
-                allowed[name] = math.nan
-        return allowed
-
-    def _allowed_for(self, position: int, batch: Batch) -> Records:
-        """As `_allow`, but it works out only what the variables can move."""
-        if self._limits_vary:
-            return self._allow(position, batch)
-        allowed = self._allowed[position]
-        if self._power_varies:
-            allowed = repeated(allowed, len(batch.frames))
-            allowed["power"] = self._limits[position].allowed_power(batch.frames)[:, None]
-        return allowed
-
-    def advised(self, position: int, allowed: Records, batch: Batch) -> Records:
-        """What practice allows in a case."""
-        allowed = allowed if len(allowed) >= len(batch.frames) else repeated(allowed, len(batch.frames))
-        role, relief = self.requirements.role(self.numbers[position]), self.cases[position].relief
-        return self.requirements.practice.advised(allowed, batch.frames, role, relief)
-
-    def _hold(self, position: int, allowed: Records, batch: Batch) -> Records:
-        requirements, held = self.requirements, allowed
-        if requirements.practice.applies:
-            held = tighter(allowed, self.advised(position, allowed, batch))
-        if requirements.relief_range:
-            cylinders, atmosphere = batch.cylinders[0], self.cases[position].duty.atmospheric_pressure
-            most = highest_pressure(requirements.relief_range.most * (1 + _SETTING_SLACK), atmosphere)
-            most = np.where(np.isinf(most), math.nan, most)[cylinders["stage"]]
-            most[cylinders["relief_pressure"] > 0] = math.nan
-            held = held.copy()
-            held["discharge_pressure"] = np.fmin(held["discharge_pressure"], most)
-        return held
-
-    def held(self, position: int, rated: RatedCase) -> Records:
-        """What the limits and practice together allow in a case."""
-        if self._limits_vary:
-            return self._hold(position, rated.allowed, rated.batch)
-        held = self._held[position]
-        if self._floor_varies[position] or self._power_varies:
-            held = repeated(held, len(rated.batch.frames))
-        if self._power_varies:  # practice takes a fixed share of it
-            held["power"] *= rated.allowed["power"] / self._allowed[position]["power"]
-        if self._floor_varies[position]:
-            least = self.requirements.practice.least_speed(rated.batch.frames)
-            held["min_speed"] = np.fmax(rated.allowed["min_speed"], least[:, None])
-        return held
-
-    @staticmethod
-    def _applicable(allowed: Records) -> Indices:
-        """The cells of the (cylinder, limit) matrix that are constraints."""
-        applies = as_matrix(allowed[0]) > 0
-        applies[1:] &= _OF_A_CYLINDER
-        return np.flatnonzero(applies)
 
     def _plan_writes(self, position: int) -> list[Indices]:
         """For the frame and for the cylinders: which words of a point's records get which variable."""
@@ -303,13 +237,15 @@ class NonlinearProgram:
                 delivered = delivered * (1 - values[:, recycle])
             elif self.may_recycle(position):
                 delivered = np.minimum(delivered, self.wanted_flow(position) * (1 + self._window() * (1 - 1e-9)))
-            rated.append(RatedCase(case, batch, out, self._allowed_for(position, batch), delivered))
+            rated.append(RatedCase(case, batch, out, self.limits[position].allowed(batch), delivered))
         self.evaluations += len(values) * len(rated)
         return Scorer(self.machines[0], self.requirements.economics, rated)
 
     def rods_at_relief(self, scorer: Scorer) -> list[RodsAtRelief]:
         """For each case of a scorer's one point."""
-        return [RodsAtRelief(rated, self.held(position, rated)[0]) for position, rated in enumerate(scorer.rated)]
+        return [
+            RodsAtRelief(rated, self.limits[position].held(rated)[0]) for position, rated in enumerate(scorer.rated)
+        ]
 
     def rods_by_service(self, values: Floats, exact: bool) -> list[RodsAtRelief]:
         """The same for each service, in a program of one case. They last until it rates again."""
@@ -317,11 +253,13 @@ class NonlinearProgram:
 
     def limit_rows(self, scorer: Scorer) -> Floats:
         """The margins on the limits alone."""
-        each = zip(scorer.rated, self._limit_cells, strict=True)
+        each = zip(scorer.rated, (limits.limit_cells for limits in self.limits), strict=True)
         return np.concatenate([_rows_of(one, one.allowed, cells) for one, cells in each], axis=1)
 
     def _soft(self, scorer: Scorer) -> list[Floats]:
-        rows = [_rows_of(one, self.held(i, one), self._held_cells[i]) for i, one in enumerate(scorer.rated)]
+        rows = [
+            _rows_of(one, self.limits[i].held(one), self.limits[i].held_cells) for i, one in enumerate(scorer.rated)
+        ]
         most = self.requirements.practice.most("condensed") if self._wet else 0.0
         return rows + [_CONDENSED_SCALE * (most - 1 + scorer.rated[i].ratings.totals["gas_yield"]) for i in self._wet]
 
@@ -329,8 +267,10 @@ class NonlinearProgram:
         """From each case's reserves on its limits to those on the soft rows. Practice's margin counts towards them."""
         found = []
         for position, (one, own) in enumerate(zip(self.rate(values[None]).rated, reserves, strict=True)):
-            cells, real = self._held_cells[position], self._limit_cells[position]
-            given = margins(one.ratings.demands, one.allowed) - margins(one.ratings.demands, self.held(position, one))
+            cells, real = self.limits[position].held_cells, self.limits[position].limit_cells
+            given = margins(one.ratings.demands, one.allowed) - margins(
+                one.ratings.demands, self.limits[position].held(one)
+            )
             needed = np.zeros(given.size)
             needed[real] = np.maximum(own - given.ravel()[real], 0.0)
             found.append(needed[cells])
@@ -340,7 +280,7 @@ class NonlinearProgram:
         """For each case, one point's margins on the limits at nominal conditions and in each of the scenarios."""
         found = []
         for position, one in enumerate(self.rate(values[None]).rated):
-            number, cells = self.numbers[position], self._limit_cells[position]
+            number, cells = self.numbers[position], self.limits[position].limit_cells
             sample = self.requirements.scenarios[number]._replace(
                 frames=one.batch.frames, cylinders=one.batch.cylinders
             )
@@ -439,6 +379,6 @@ class NonlinearProgram:
 
     def back_off(self, rows: int) -> Floats:
         """How far inside each row to aim. Piston speed is exact, and may sit on its limit."""
-        found, cells = np.full(rows, BACK_OFF), np.concatenate(self._held_cells)
+        found, cells = np.full(rows, BACK_OFF), np.concatenate([limits.held_cells for limits in self.limits])
         found[np.flatnonzero(cells % len(FIELDS) == FIELDS.index("piston_speed"))] = 0.0
         return found

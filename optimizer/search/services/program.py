@@ -40,7 +40,7 @@ class JointProgram(NonlinearProgram):
         self._named = {(v.name, v.case, ()): i for i, v in enumerate(self.variables) if v.name in _SHARED}
         self.lower, self.upper = self.joined([p.lower for p in parts]), self.joined([p.upper for p in parts])
         self._logarithmic = self.joined([part._logarithmic for part in parts]).astype(bool)
-        self._limited = [case for case, allowed in enumerate(parts[0]._allowed) if allowed["power"][0, 0] > 0]
+        self._limited = [case for case, limits in enumerate(parts[0].limits) if limits.nominal["power"][0, 0] > 0]
         self._masses_vary = any(variable.name == "bore" for variable in self.variables)
         self.soft_rows = sum(part.soft_rows for part in parts) + len(self._limited)
 
@@ -74,7 +74,7 @@ class JointProgram(NonlinearProgram):
         return [1 - scorer.powers[case] / scorer.rated[case].allowed["power"][:, 0] for case in self._limited]
 
     def _held_power_rows(self, scorer: JointScorer) -> list[Floats]:
-        held = ((case, self.parts[0].held(case, scorer.rated[case])) for case in self._limited)
+        held = ((case, self.parts[0].limits[case].held(scorer.rated[case])) for case in self._limited)
         return [1 - scorer.powers[case] / own["power"][:, 0] for case, own in held]
 
     def rows(self, scorer: Scorer, values: Floats) -> Floats:
