@@ -105,8 +105,9 @@ class _Tables:
         column = gas.pop("column", None)
         if isinstance(column, dict | list):
             raise InputError(f"{key}.column", "should be text", "Give the title of one column, or the name of one row")
-        keys = read_analysis(data, file, [], None if column is None else str(column), stated_basis(gas))
-        if gas.get("plus_split"):
+        has_split = bool(gas.get("plus_split"))
+        keys = read_analysis(data, file, [], None if column is None else str(column), stated_basis(gas), has_split)
+        if has_split:
             keys.pop("plus_split", None)
         if gas.get("basis") is not None and not stated_basis(gas):  # left for the schema to refuse
             keys.pop("basis", None)

@@ -11,6 +11,7 @@ from optimizer.study.io.grids import grids_of, in_file, is_workbook
 from optimizer.study.io.lab.as_seen import as_seen
 from optimizer.study.io.lab.blocks import blocks_in
 from optimizer.study.io.lab.lines import Line, Sheet, is_figure, sheets_in, spaced_grid
+from optimizer.study.io.lab.plus_mass import weigh_plus_fractions
 from optimizer.study.io.lab.reading import MOST_LINES, Item, Reading, fill_amounts, read_sample, too_many_lines
 from optimizer.study.io.lab.samples import MOST_NAMED, Reader, Sample, candidates, choose, columns_of
 from optimizer.study.io.lab.stated import mentioned_bases, stated_figures
@@ -203,7 +204,7 @@ def _around(sample: Sample, columns: list[list[Sample]], samples: list[Sample]) 
     return around
 
 
-def _read(data: bytes, file: str, column: str | None, asked: Basis | None) -> Document:
+def _read(data: bytes, file: str, column: str | None, asked: Basis | None, has_split: bool) -> Document:
     blocks = [block for sheet in _sheets(data) for block in blocks_in(sheet)]
     if any(len(block.components) > MOST_LINES for block in blocks):
         raise too_many_lines()
@@ -219,6 +220,8 @@ def _read(data: bytes, file: str, column: str | None, asked: Basis | None) -> Do
         beside = [one for one in others if one.block is sample.block and one.rank == sample.rank]
         siblings = [one for found in columns for one in found if one.block is sample.block and one is not sample]
         reading = read_sample(sample, [] if beside else siblings, _around(sample, columns, samples), place(file))
+        if not has_split:
+            weigh_plus_fractions(reading, [one for one in others if one.rank == sample.rank])
         basis = _basis(reading, asked, bool(beside))
         fill_amounts(reading, basis == "mass")
         keys = _keys(reading, basis)
@@ -240,13 +243,19 @@ def _read(data: bytes, file: str, column: str | None, asked: Basis | None) -> Do
 
 
 def read_analysis(
-    data: bytes, file: str, notes: list[str], column: str | None = None, basis: Basis | None = None
+    data: bytes,
+    file: str,
+    notes: list[str],
+    column: str | None = None,
+    basis: Basis | None = None,
+    has_split: bool = False,
 ) -> Document:
     """The keys of a gas section that say the same as an analysis in a text file or XLSX.
 
     `column` and `basis` are the study's, if it gives them. `source` among the keys tells what was read.
+    If the study `has_split`, that takes the place of a plus fraction's molar mass.
     """
     with in_file(file), uncollected():
-        keys = _read(data, file, column, basis)
+        keys = _read(data, file, column, basis, has_split)
     notes += keys["source"].get("warnings", ())
     return keys

@@ -9,6 +9,7 @@ from optimizer.study.io.files import Document
 from optimizer.study.io.grids import Cell, Grid
 from optimizer.study.io.lab.blocks import blocks_in
 from optimizer.study.io.lab.lines import Line, Sheet
+from optimizer.study.io.lab.plus_mass import weigh_plus_fractions
 from optimizer.study.io.lab.reading import Item, Reading, read_sample
 from optimizer.study.io.lab.samples import columns_of
 from optimizer.study.io.lab.vocabulary import is_property, read_label
@@ -29,16 +30,19 @@ def _sheet(typed: Mapping[str, object]) -> Sheet:
     return Sheet(Grid("", []), lines)
 
 
-def _read(typed: Mapping[str, object], key: str) -> Reading | None:
+def _read(typed: Mapping[str, object], key: str, has_split: bool) -> Reading | None:
     """None if the list holds no amount of any component."""
     samples = [columns_of(block) for block in blocks_in(_sheet(typed))]
     if not (samples and samples[0]):
         return None
     try:
-        return read_sample(samples[0][0], [], [others[0].reader for others in samples[1:] if others], "")
+        reading = read_sample(samples[0][0], [], [others[0].reader for others in samples[1:] if others], "")
+        if not has_split:
+            weigh_plus_fractions(reading)
     except InputError as error:
         name = re.sub(r",? ?column ('.*'|B)$", "", error.key)
         raise InputError(f"{key}.{name}".rstrip("."), error.fault, error.fix.replace("row", "entry")) from None
+    return reading
 
 
 def _amount_with_unit(item: Item, amount: object, unit: ShareUnit, key: str) -> object:
@@ -60,7 +64,7 @@ def sort_out(gas: Document, style: Style, key: str, notes: list[str]) -> None:
     for name, amount in typed.items():
         if amount is None or substance(name):
             typed_share(amount, style, f"{key}.{name}")
-    if (reading := _read(typed, key)) is None:
+    if (reading := _read(typed, key, bool(gas.get("plus_split")))) is None:
         return
     items = {item.line.place: item for item in reading.items}
     kept: Document = {}
@@ -72,7 +76,7 @@ def sort_out(gas: Document, style: Style, key: str, notes: list[str]) -> None:
             kept[name] = amount
         elif item is None or item.share is None or item.substance is None:
             notes.append(f"{key}.{name} is left out: {item.remark if item else 'a total or a property'}.")
-        elif substance(name):
+        elif substance(name) and item.substance == item.line.label.substance:
             kept[name] = amount
         elif item.substance.name in typed or item.substance.name in kept:
             raise InputError(f"{key}.{name}", f"gives {item.substance.name} a second time", "Keep one of them")

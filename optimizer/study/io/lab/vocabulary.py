@@ -55,6 +55,9 @@ _SECOND_BEST = _any_of(
     r"min(?:imum|imo)?|max(?:imum|imo)?|limits?|spec(?:ification)?s?|grenzwert|liquid|aqueous|oil"
 )
 _PART_OF_GAS = _any_of(r"c[0-9]+ ?\+|plus|(?:hex|hept|dec)anes?|liq\w*|api|oil|water|condensate|aqueous|solid|residue")
+_NAMES_MOLAR_MASS = _any_of(_MOLAR_MASS)
+_PLUS_FRACTION = re.compile(r"(?<![a-z])(?:c ?[0-9]{1,2}|[a-z]{5,9}) ?-?(?:\+|plus|(?:and|&) heavier)")
+_WITH_OR_WITHOUT = _any_of(r"incl\w*|excl\w*|with|without|less|free")
 _NO_REMARK = _any_of("as|als|comme|como|api|yield|boiling|bp|bbl|split")
 
 
@@ -72,6 +75,25 @@ def _without_separator(label: str) -> str:
     return re.sub(r"(?i)(?<!c[0-9])=$", "", label.rstrip(": ")).rstrip()
 
 
+def names_molar_mass(text: str) -> bool:
+    """Whether a label or a title has words for one."""
+    return bool(_NAMES_MOLAR_MASS.search(words_of(text)))
+
+
+def plus_named_in(text: str) -> Substance | None:
+    """The plus fraction that some words mention."""
+    named = (substance(words) for words in _PLUS_FRACTION.findall(words_of(text)))
+    return next((one for one in named if one and one.kind == "plus"), None)
+
+
+def plus_weighed_by(label: str) -> Substance | None:
+    """The plus fraction in a label such as 'C7+ molecular weight', which stands before that figure."""
+    plus = plus_named_in(label)
+    has_figure = plus and re.search("[0-9]{2}", _PLUS_FRACTION.sub("", words_of(label)))
+    is_of_the_gas = _WITH_OR_WITHOUT.search(words_of(label))
+    return plus if plus and names_molar_mass(label) and not (has_figure or is_of_the_gas) else None
+
+
 @functools.lru_cache(maxsize=65536)
 def read_label(text: str) -> Label:
     """The substance that a label names, if any, and what else it says."""
@@ -79,6 +101,8 @@ def read_label(text: str) -> Label:
         return Label(None)
     if found := substance(_without_separator(text)):
         return Label(found)
+    if plus_weighed_by(text):
+        return Label(None)
     unit, rest = split_unit(_without_separator(text))
     if not (found := substance(_FILLER.sub(" ", rest).strip(" :,/.-()[]"))):
         name = re.sub(r"[(\[][\s.\-]*[)\]]", " ", _FILLER.sub(" ", _PHASE.sub(" ", rest)))
