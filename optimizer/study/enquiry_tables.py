@@ -97,6 +97,7 @@ ENQUIRIES = TableKind(
     _COLUMNS,
     qualifiers=words_in("required operating normal gas compressor line"),
     is_about_something_else=_is_identifier,
+    may_have_conditions_in_words=True,
     further_column=_component_column,
     further_examples=tuple(
         Column(COMPONENT + name, aliases=(name,), like_kinds=("share",), words=_WORDS) for name in COMMON_COMPONENTS

@@ -123,3 +123,30 @@ def test_the_search_for_a_second_header_is_bounded(tmp_path):
     with pytest.raises(InputError, match="Keep at most"):
         checked(tmp_path, "readings", text)
     assert time.process_time() - start < 15
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "likeliest"),
+    [
+        ("P in", "atmospheric", "suction_pressure"),
+        ("Pin", "atmospheric", "suction_pressure"),
+        ("Suction", "atmospheric", "suction_pressure"),
+        ("P out", "pipeline", "discharge_pressure"),
+        ("T1", "ambient", "suction_temperature"),
+        ("Header (psig)", "unknown", "suction_pressure"),
+        ("Q", "as much as possible", "flow"),
+    ],
+)
+@pytest.mark.parametrize("text", ["Site,Gravity,Hours\nA,0.7,8000", "Gravity,Hours,Elevation (m)\n0.7,8000,100"])
+def test_words_under_what_may_be_a_line_condition_are_asked_about(tmp_path, text, title, cell, likeliest):
+    with pytest.raises(UnclearColumnsError) as refusal:
+        checked(tmp_path, "enquiries", with_column(text, title, cell))
+    (question,) = refusal.value.questions
+    assert likeliest in question.meanings[:2]
+    assert rows_read(tmp_path, "enquiries", with_column(text, title, cell), columns={question.header: "ignore"})
+
+
+@pytest.mark.parametrize(("title", "cell"), [("Sales rep", "Kim"), ("P.O.", "open"), ("Delivery", "2027-03-01")])
+def test_words_under_another_title_are_left_out(tmp_path, title, cell):
+    text = "Site,Flow (MMSCFD)\nA,2"
+    assert rows_read(tmp_path, "enquiries", with_column(text, title, cell)) == rows_read(tmp_path, "enquiries", text)

@@ -116,6 +116,8 @@ class TableKind:
     """The commonest of those, to offer as meanings."""
     may_run_across: bool = False
     """Whether its titles may stand down the first column, as in a brochure."""
+    may_have_conditions_in_words: bool = False
+    """Whether its writers may put a word such as 'atmospheric' for a pressure, a temperature or a flow."""
 
     def column(self, name: str) -> Column | None:
         """The column that a user means by this name."""

@@ -33,6 +33,10 @@ _KINDS_BY_WORD = {
     ("force",): re.compile("load|force"),
 }
 """What a word, a symbol or an instrument's tag suggests that a column holds."""
+_OF_A_LINE = frozenset(["pressure", "temperature", *FLOWS])
+_ENDS = words_in("suction discharge inlet outlet out intake delivery upstream downstream wellhead ambient 1 2")
+_BESIDE_A_SYMBOL = _ENDS | words_in("s d min max design line gas")
+_SYMBOL_WITH_END = re.compile(r"\b([ptq])(in|out|inlet|outlet|suct?|dis|disch|amb|min|max)\b")
 
 
 class Unread(NamedTuple):
@@ -91,9 +95,29 @@ def unread_column(table: Table, rows: Sequence[Row], position: int) -> Unread:
     return Unread(position, table.header[position], label, unit, kinds, [cell.text for cell in cells], numbers)
 
 
+def _words_with_symbols(column: Unread) -> frozenset[str]:
+    """The words of a label, with those such as 'Pout' taken apart."""
+    apart = _SYMBOL_WITH_END.sub(r"\1 \2", folded(column.label))
+    return words_in(column.label if apart == folded(column.label) else apart)
+
+
 def _suggested_kinds(column: Unread) -> set[str]:
-    words = words_in(column.label)
+    words = _words_with_symbols(column)
     return {kind for kinds, word in _KINDS_BY_WORD.items() if any(map(word.fullmatch, words)) for kind in kinds}
+
+
+def _line_kinds_in_words(column: Unread) -> frozenset[str]:
+    """The line conditions that a column of words may describe, as 'atmospheric' does under 'P in'."""
+    words = _words_with_symbols(column)
+    if column.figures or all(map(is_date_or_time, column.texts[:_SAMPLE])):
+        return frozenset()
+    if column.kinds:
+        return column.kinds & _OF_A_LINE
+    if words <= _ENDS and any(map(str.isalpha, words)):
+        return frozenset(["pressure", "temperature"])
+    others = words - _BESIDE_A_SYMBOL
+    spelt_out = column._replace(label=" ".join(word for word in others if len(word) > 1 or len(others) == 1))
+    return _OF_A_LINE & _suggested_kinds(spelt_out)
 
 
 def _is_counter(column: Unread) -> bool:
@@ -143,4 +167,9 @@ def candidates_for(column: Unread, lacking: list[Column], kind: TableKind) -> li
         kinds = set(column.kinds) or _suggested_kinds(column)
         kinds -= {"force"} if "mass" in words else set()  # a weight in lb is no load
         lacking = [meaning for meaning in lacking if meaning.is_vital and kinds & set(meaning.kinds)]
-    return [meaning for meaning in lacking if fits(column, meaning) and (meaning.name != "name" or column.figures)]
+    in_words = _line_kinds_in_words(column) if kind.may_have_conditions_in_words else frozenset()
+    return [
+        meaning
+        for meaning in lacking
+        if in_words & set(meaning.kinds) or (fits(column, meaning) and (meaning.name != "name" or column.figures))
+    ]
