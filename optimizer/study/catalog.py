@@ -8,6 +8,7 @@ from typing import NamedTuple
 from objectives.machine.design import Machine, Tag
 from objectives.machine.records import Constants, Cylinder
 from optimizer.errors import InputError, nearest, quoted
+from optimizer.study.cylinder_limits import check_on_frame, check_rated_pressure
 from optimizer.study.machines import bare_frame, check_valves, cylinder_of, tag_of
 from optimizer.study.schema.catalog import CylinderRow, FrameRow
 from optimizer.study.schema.machine import CylinderSection, EndClearances, Pocket, ValveArea
@@ -83,13 +84,14 @@ def stock_frames(
         slowest = machine.speed_range[0] or row.max_speed.si / 2
         machines[row.name.lower()] = dataclasses.replace(machine, speed_range=(slowest, row.max_speed.si))
     fitted: dict[str, dict[str, tuple[Cylinder, Tag]]] = {name: {} for name in machines}
-    known = frames_by_name(row.name for row in frames)
+    known, frame_rows = frames_by_name(row.name for row in frames), {row.name.lower(): row for row in frames}
     are_alike = len({(machine.frame.stroke, machine.frame.rod_diameter) for machine in machines.values()}) == 1
     for number, entry in enumerate(cylinders):
         key, made = f"catalog.cylinders[{number}]", dict[tuple[float, float], tuple[Cylinder, Tag]]()
         if entry.frame is None and not are_alike:
             fault = "names no frame for this cylinder, and the frames differ in stroke or rod"
             raise InputError(f"{key}.frame", fault, "Add a column 'frame' with the frames that each cylinder fits")
+        check_rated_pressure(entry, atmosphere, key)
         for name in frames_of(entry, known):
             if name.lower() not in machines:
                 fix = nearest(name, [row.name for row in frames[:40]])
@@ -98,6 +100,7 @@ def stock_frames(
                 raise InputError(
                     f"{key}.name", f"{quoted(entry.name)} is listed twice for {name}", "Rename one of them"
                 )
+            check_on_frame(entry, frame_rows[name.lower()], key)
             machine = machines[name.lower()]
             if (sizes := (machine.frame.stroke, machine.frame.rod_diameter)) not in made:
                 made[sizes] = (

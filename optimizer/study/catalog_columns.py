@@ -167,9 +167,33 @@ _COLUMNS = {
         Column("suction_valve_area", ("area",), _titles("suction valve lift area")),
         Column("discharge_valve_area", ("area",), _titles("discharge valve lift area")),
         Column("pocket", ("share", "volume"), _titles("pocket|clearance pocket|pocket volume|pocket size|vvcp", "max")),
-        Column("tandem", (), _titles("tandem"), "text", resembles=_YES_OR_NO.__contains__),
+        Column(
+            "tandem", (), _titles("tandem"), "text", resembles=_YES_OR_NO.__contains__, tell_tale="[^0-9]*tandem[^0-9]*"
+        ),
         Column("piston_mass", ("mass",), _titles("piston and rod mass|kolbenmasse")),
         _PRICE,
+        Column(
+            "max_speed",
+            ("speed",),
+            _titles("speed|rated speed|allowable speed|speed limit|drehzahl|vitesse|velocidad", "max"),
+            hints="speed rpm drehzahl vitesse velocidad",
+            needs_a_hint=True,
+        ),
+        Column(
+            "rated_discharge_pressure",
+            ("pressure",),
+            _titles("rdp|r d p|discharge pressure|allowable discharge pressure", "max"),
+            is_gauge=True,
+            hints="rdp mop maop discharge rated working operating max allowable limit",
+            needs_a_hint=True,
+        ),
+        Column(
+            "stroke",
+            ("length",),
+            _titles("stroke length|piston stroke|hub|course|carrera"),
+            hints="stroke hub course carrera",
+            needs_a_hint=True,
+        ),
     ),
 }
 

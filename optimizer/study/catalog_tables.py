@@ -8,12 +8,13 @@ from pathlib import Path
 from optimizer.errors import InputError, MissingKeyError, quoted
 from optimizer.study.catalog import with_throws
 from optimizer.study.catalog_columns import CYLINDERS, FRAMES
+from optimizer.study.cylinder_limits import LIMITS
 from optimizer.study.fields import validate
 from optimizer.study.io.column_choice import ask_about
 from optimizer.study.io.files import Document
 from optimizer.study.io.grids import Cell, Row
 from optimizer.study.io.meanings import Meanings
-from optimizer.study.io.numbers import Style, unambiguous
+from optimizer.study.io.numbers import Style, folded, unambiguous
 from optimizer.study.io.records import Records, read_records
 from optimizer.study.io.titles import NAMED_BY_USER
 from optimizer.study.io.units import parse_quantity
@@ -24,6 +25,7 @@ _TABLES = {"frames": FRAMES, "cylinders": CYLINDERS}
 _ROWS: dict[str, type[FrameRow] | type[CylinderRow]] = {"frames": FrameRow, "cylinders": CylinderRow}
 _LEAST_PRICE = 500.0  # a list with none dearer is likely to be in thousands
 _COUNTS = re.compile(r"[0-9]{1,2}(?:(?: ?[/,;|&] ?|,? (?:or|and|oder|ou|o) )[0-9]{1,2})+|[0-9](?:-[0-9]{1,2}){2,}")
+_IS_TANDEM = {"tandem": "yes", "da": "no", "doubleacting": "no"}
 _ROUNDED = 0.99  # of a power: a figure above this differs only by a maker's rounding
 _LIKE_A_TOTAL = 1.5  # times the higher gas rating
 
@@ -148,6 +150,13 @@ def _name_by_size(records: Records) -> None:
             row["name"] = row["bore"] if bores[row["bore"]] == 1 else f"{row['bore']}, {row.get('mawp')}"
 
 
+def _tandems_by_type(records: Records) -> None:
+    """A column may say what kind each cylinder is, in place of yes or no."""
+    for row in records.rows:
+        if "tandem" in row:
+            row["tandem"] = _IS_TANDEM.get(re.sub("[ .-]", "", folded(row["tandem"])), row["tandem"])
+
+
 def placed(records: Records, index: int, name: str, error: InputError) -> InputError:
     """An error about a key of a catalogue's row, in terms of the file that the row came from."""
     if isinstance(error, MissingKeyError):
@@ -164,6 +173,7 @@ def read_catalog_table(kind: str, data: bytes, file: str, meanings: Meanings | N
         _hold_to_frame_power(records)
     else:
         records = read_records(data, file, CYLINDERS, meanings, neighbour=FRAMES)
+        _tandems_by_type(records)
     for name, match in list(records.columns.items()):
         if match.column.stands_for and name == match.column.name:
             _derive(records, name)
@@ -190,7 +200,7 @@ def catalog_keys(kind: str, records: Records) -> Document:
 
 def write_table(kind: str, rows: list[Document], path: Path) -> None:
     """Write rows as a CSV table with units in its header and empty optional columns."""
-    names = list(_ROWS[kind].model_fields)
+    names = [name for name in _ROWS[kind].model_fields if kind == "frames" or name not in LIMITS]
     blank_units = {"rod_total": "lbf", "connecting_rod": "in", "crosshead_mass": "lb", "piston_mass": "lb"}
     blank_units |= {"throw_offset": "in", "combined_rod_load": "lbf"}
     numeric = [column.name for column in _TABLES[kind].columns if column.kinds and column.name in rows[0]]

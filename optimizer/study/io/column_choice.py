@@ -13,8 +13,16 @@ from optimizer.study.io.cell_values import same_quantities
 from optimizer.study.io.grids import Row
 from optimizer.study.io.meanings import IGNORE, Meanings
 from optimizer.study.io.spreadsheets import Table
-from optimizer.study.io.titles import Column, Match, TableKind
-from optimizer.study.io.unread_columns import Unread, candidates_for, fits, label_and_unit, likeness, unread_column
+from optimizer.study.io.titles import NAMED_BY_USER, Column, Match, TableKind
+from optimizer.study.io.unread_columns import (
+    Unread,
+    candidates_for,
+    fits,
+    has_tell_tale,
+    label_and_unit,
+    likeness,
+    unread_column,
+)
 
 IGNORED_BY_USER = "is ignored, as the study's 'columns' says"
 _FILLED_IN = "without it the study's value or a default would be used"
@@ -175,6 +183,10 @@ class _Named(NamedTuple):
     """The positions of those that add nothing to it."""
 
 
+def _may_be_names(column: Unread, kind: TableKind) -> bool:
+    return not any(has_tell_tale(column, meaning) for meaning in kind.columns)
+
+
 def _named_columns(table: Table, rows: Sequence[Row], kind: TableKind, meanings: Meanings) -> _Named:
     """The surest title for each meaning. Two that are as sure, over different figures, are refused."""
     found = _Named({}, {}, set())
@@ -183,6 +195,9 @@ def _named_columns(table: Table, rows: Sequence[Row], kind: TableKind, meanings:
     for match in matches:
         if match.column.stands_for and set(match.column.stands_for) <= named and not match.column.is_a_limit_too:
             continue  # it has nothing to fill in, so it may be meant as something else
+        is_name_by_title = match.column.name == "name" and match.rank != NAMED_BY_USER
+        if is_name_by_title and not _may_be_names(unread_column(table, rows, match.position), kind):
+            continue
         first = found.columns.setdefault(match.column.name, match)
         if first is match:
             continue
@@ -215,11 +230,12 @@ def choose_columns(table: Table, rows: Sequence[Row], kind: TableKind, meanings:
         if position in read:
             continue
         column = unread_column(table, rows, position)
+        is_of_words = column.texts and not column.figures and position not in table.hidden_columns
         if meanings.ignores(title, place):
             skipped.append(Skipped(place, title, IGNORED_BY_USER))
         elif column.texts and position not in repeats and (candidates := candidates_for(column, lacking, kind)):
             doubts.append(_Doubt(column, candidates))
-        elif "name" not in columns and column.texts and not column.figures and position not in table.hidden_columns:
+        elif "name" not in columns and is_of_words and _may_be_names(column, kind):
             columns["name"] = Match(kind.columns[0], "", 0, position=position)
         elif title:
             skipped.append(Skipped(place, title, _why_left_out(table, position, passed_over.get(position))))

@@ -77,6 +77,10 @@ class Column(NamedTuple):
     """Of a column of text: whether a cell, in lower case, is like those that it holds."""
     is_vital: bool = False
     """Whether a table that lacks it is asked about each column in its kind of unit, whatever the title says."""
+    needs_a_hint: bool = False
+    """Whether a table that lacks it is asked only about titles with one of its `hints`, as nothing fills it in."""
+    tell_tale: str = ""
+    """Of a column of text: a pattern for a cell, in lower case, that is its own and so is nobody's name."""
 
 
 class Match(NamedTuple):

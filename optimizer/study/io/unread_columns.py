@@ -127,9 +127,18 @@ def _is_counter(column: Unread) -> bool:
     return is_titled_so and column.texts in counts
 
 
+def has_tell_tale(column: Unread, meaning: Column) -> bool:
+    """Whether a cell gives a meaning away, as 'tandem' does under 'Type'."""
+    return bool(meaning.tell_tale) and any(re.fullmatch(meaning.tell_tale, folded(text)) for text in column.texts)
+
+
 def fits(column: Unread, meaning: Column) -> bool:
     """Whether a column's cells and its unit allow a meaning."""
     is_hinted = bool(words_in(column.label) & words_in(meaning.hints)) and not is_date_or_time(column.texts[0])
+    if meaning.needs_a_hint and not words_in(column.title) & words_in(meaning.hints):
+        return False
+    if has_tell_tale(column, meaning):
+        return True
     if meaning.holds == "text":
         sample = column.texts[:_SAMPLE]
         alike = sum(bool(meaning.resembles(folded(text))) for text in sample) if meaning.resembles else 0
@@ -154,6 +163,7 @@ def likeness(column: Unread, meaning: Column) -> float:
     spelling = difflib.SequenceMatcher(None, label, titles[0]).ratio()
     score = max(shared, spelling if spelling > 0.8 and not re.search("[0-9]", label) else 0.0)
     score += 0.3 * bool(words & words_in(meaning.hints)) + 0.2 * bool(_suggested_kinds(column) & set(meaning.kinds))
+    score += has_tell_tale(column, meaning)
     is_of_its_size = meaning.sizes and not meaning.kinds and all(meaning.sizes[0] <= x < 2 for x in column.figures)
     return score + 0.1 * bool(column.kinds or meaning.resembles or meaning.required or is_of_its_size)
 

@@ -46,6 +46,12 @@ class CylinderRow(Section):
     tandem: bool | None = None
     """Whether it can be had as half of a tandem."""
     price: Money | None = None
+    max_speed: Speed | None = None
+    """Only checked: it may not be under its frame's."""
+    rated_discharge_pressure: Pressure | None = None
+    """Only checked: it may not be under the discharge pressure that `mawp` allows."""
+    stroke: Length | None = None
+    """Only checked: it must be its frame's."""
 
 
 class CatalogSection(Section):
