@@ -164,6 +164,14 @@ _COLUMNS = {
             _titles("clearance|schadraum|espace mort|espacio muerto", "fixed|base|average"),
             stands_for=("clearance_head", "clearance_crank"),
         ),
+        Column(
+            "clearance_head_crank",
+            ("share",),
+            _titles("clearance he ce|clearance head end crank end"),
+            stands_for=("clearance_head", "clearance_crank"),
+            hints="ends",
+            needs_a_hint=True,
+        ),
         Column("suction_valve_area", ("area",), _titles("suction valve lift area")),
         Column("discharge_valve_area", ("area",), _titles("discharge valve lift area")),
         Column("pocket", ("share", "volume"), _titles("pocket|clearance pocket|pocket volume|pocket size|vvcp", "max")),
@@ -240,6 +248,6 @@ FRAMES = _table(
 CYLINDERS = _table(
     "cylinders",
     [name for name, key in CylinderRow.model_fields.items() if key.is_required() and name != "name"],
-    ("bore", "mawp clearance clearance_head clearance_crank"),
+    ("bore", "mawp clearance clearance_head clearance_crank clearance_head_crank"),
     "nominal standard rated rating cylinder fixed",
 )

@@ -25,6 +25,7 @@ _TABLES = {"frames": FRAMES, "cylinders": CYLINDERS}
 _ROWS: dict[str, type[FrameRow] | type[CylinderRow]] = {"frames": FrameRow, "cylinders": CylinderRow}
 _LEAST_PRICE = 500.0  # a list with none dearer is likely to be in thousands
 _COUNTS = re.compile(r"[0-9]{1,2}(?:(?: ?[/,;|&] ?|,? (?:or|and|oder|ou|o) )[0-9]{1,2})+|[0-9](?:-[0-9]{1,2}){2,}")
+_END_OF_A_CYLINDER = re.compile(r"(?<![a-z])[hc]e(?![a-z])|head|crank")
 _IS_TANDEM = {"tandem": "yes", "da": "no", "doubleacting": "no"}
 _ROUNDED = 0.99  # of a power: a figure above this differs only by a maker's rounding
 _LIKE_A_TOTAL = 1.5  # times the higher gas rating
@@ -69,6 +70,16 @@ def _as_printed(records: Records, rows: list[Row]) -> list[Row]:
         records.columns.setdefault("min_speed", speeds._replace(end="low"))
         records.columns.setdefault("max_speed", speeds._replace(end="high"))
     return _a_row_for_each_count(records, rows)
+
+
+def _with_each_end(records: Records, rows: list[Row]) -> list[Row]:
+    """'15/18' under 'Clearance HE/CE' is two clearances, in the order of the title."""
+    if both := records.columns.pop("clearance_head_crank", None):
+        first_end = _END_OF_A_CYLINDER.search(folded(records.table.header[both.position]))
+        is_crank_first = first_end is not None and first_end[0].startswith("c")
+        records.columns.setdefault("clearance_head", both._replace(end="second" if is_crank_first else "first"))
+        records.columns.setdefault("clearance_crank", both._replace(end="first" if is_crank_first else "second"))
+    return rows
 
 
 def _newtons(text: str) -> float:
@@ -172,7 +183,7 @@ def read_catalog_table(kind: str, data: bytes, file: str, meanings: Meanings | N
         _take_lower_combined_rating(records)
         _hold_to_frame_power(records)
     else:
-        records = read_records(data, file, CYLINDERS, meanings, neighbour=FRAMES)
+        records = read_records(data, file, CYLINDERS, meanings, _with_each_end, neighbour=FRAMES)
         _tandems_by_type(records)
     for name, match in list(records.columns.items()):
         if match.column.stands_for and name == match.column.name:

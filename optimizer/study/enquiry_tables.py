@@ -13,7 +13,7 @@ from optimizer.study.io.numbers import leading_number
 from optimizer.study.io.records import Records, read_records
 from optimizer.study.io.substances import substance
 from optimizer.study.io.titles import Column, Match, TableKind, words_in
-from optimizer.study.io.units import FLOWS
+from optimizer.study.io.units import FLOWS, GRAMS_A_MOLE
 from optimizer.study.reading_tables import LINE_CONDITIONS, warn_of_gaps
 
 
@@ -22,7 +22,6 @@ def _names_a_gas(text: str) -> bool:
 
 
 _HOURS_A_YEAR = r"(?:h|hrs?|hours?)? ?(?:(?:/|per) ?(?:a|y|yr|year|annum))?"
-_GRAMS_A_MOLE = r"g/g?-?mole?|kg/kg?[ -]?mole?|lbm?/lb[ -]?mole?"
 _DUTY = (
     *LINE_CONDITIONS,
     Column("flow", tuple(FLOWS), ("capacity", "mass flow", "flow rate", "gas flow", "rate", "flowrate")),
@@ -51,7 +50,7 @@ _COLUMNS = (
         plain_units=r".*(?:air|luft) ?= ?1[.,0]*",
     ),
     Column(
-        "molar_mass", aliases=_MOLAR_MASSES, sizes=(2.0, 500.0), like_kinds=("molar mass",), plain_units=_GRAMS_A_MOLE
+        "molar_mass", aliases=_MOLAR_MASSES, sizes=(2.0, 500.0), like_kinds=("molar mass",), plain_units=GRAMS_A_MOLE
     ),
     Column("k", aliases=("cp/cv", "k cp/cv", "k value", "ratio of specific heats"), sizes=(1.0, 2.0), hints="heat"),
     Column("z", aliases=("compressibility", "compressibility factor", "z factor", "z suction"), sizes=(0.3, 2.0)),

@@ -5,6 +5,7 @@ import inspect
 import itertools
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Generic, Literal, TypeVar
@@ -28,7 +29,7 @@ from optimizer.errors import InputError, MissingKeyError, nearest, quoted
 from optimizer.study.io.files import join_key
 from optimizer.study.io.numbers import Style, has_decimal, leading_number
 from optimizer.study.io.shares import is_trace
-from optimizer.study.io.units import FLOWS, Quantity, parse_quantity
+from optimizer.study.io.units import FLOWS, GRAMS_A_MOLE, Quantity, parse_quantity
 
 T = TypeVar("T")
 Step = TypeVar("Step")
@@ -119,6 +120,10 @@ def _amount(value: object) -> object:
     return value if not isinstance(value, str) else 0.0 if is_trace(value) else value.rstrip("% ")
 
 
+def _without_grams_a_mole(value: object) -> object:
+    return re.sub(rf"(?i)(?<=[0-9]) ?(?:{GRAMS_A_MOLE})$", "", value.strip()) if isinstance(value, str) else value
+
+
 def _humidity(value: object) -> object:
     if isinstance(value, str) and not any(character.isdigit() for character in value):
         if _lower(value) not in ("saturated", "dry"):
@@ -146,6 +151,7 @@ Text = Annotated[str, Field(max_length=300), BeforeValidator(_text)]
 Scalar = Annotated[str | float, PlainValidator(_scalar, json_schema_input_type=str | float | bool)]
 """A value that is parsed once it is known what it is a value of."""
 Amount = Annotated[float, number(0, 1000), BeforeValidator(_amount)]
+MolarMass = Annotated[float, number(1, 400), BeforeValidator(_without_grams_a_mole)]
 Money = Annotated[float, number(0, 1e12)]
 Pressure = Annotated[Quantity, quantity("pressure", most=3e8)]
 PressureStep = Annotated[Quantity, quantity("pressure drop", "pressure", above=0)]

@@ -137,3 +137,13 @@ def test_a_data_sheets_z_scales_the_density_and_the_head():
 def test_a_plus_fractions_property_with_a_figure_in_its_name_is_left_out():
     gas = checked({"composition": {"methane": 99, "C7+": 1, "C7+ density at 60 F": 0.78}})["gas"]
     assert gas["composition"]["methane"] == pytest.approx(0.99)
+
+
+@pytest.mark.parametrize("typed", ["28.013 kg/kmol", "28.013 g/mol", "28.013 lb/lbmol", "28.013 lb/lb-mol"])
+def test_an_ideal_gass_molar_mass_may_have_its_unit(typed):
+    assert checked({"ideal": {"molar_mass": typed, "k": 1.4}})["gas"]["molar_mass_kg_mol"] == pytest.approx(0.028013)
+
+
+def test_an_ideal_gass_molar_mass_in_another_unit_is_refused():
+    with pytest.raises(InputError, match=r"gas\.ideal\.molar_mass"):
+        checked({"ideal": {"molar_mass": "2.6 kg/m3", "k": 1.4}})

@@ -150,3 +150,51 @@ def test_words_under_what_may_be_a_line_condition_are_asked_about(tmp_path, text
 def test_words_under_another_title_are_left_out(tmp_path, title, cell):
     text = "Site,Flow (MMSCFD)\nA,2"
     assert rows_read(tmp_path, "enquiries", with_column(text, title, cell)) == rows_read(tmp_path, "enquiries", text)
+
+
+@pytest.mark.parametrize(
+    ("title", "cell"),
+    [
+        ("Compression (lbf x 1000)", 60),
+        ("Compression, lbf \u00d7 1,000", 60),
+        ("Compression (x1000 lbf)", 60),
+        ("Compression (1000 lbf)", 60),
+        ("Compression (lbf x 10\u00b3)", 60),
+        ("Compression (lbf x 1000)", "60000 lbf"),
+        ("Compression (lbf)", "60000\u00b9"),
+        ("Compression (lbf)", "60,000\u00b2\u207e"),
+    ],
+)
+def test_a_unit_may_have_a_multiple_and_a_figure_a_footnote(tmp_path, title, cell):
+    header, small, large = map(list, TABLES["frames"])
+    header[7], small[7], large[7] = title, "42000 lbf", cell
+    expected = rows_read(tmp_path, "frames", as_text(TABLES["frames"]))
+    assert rows_read(tmp_path, "frames", as_text([header, small, large])) == expected
+
+
+@pytest.mark.parametrize("cell", ["10\u00b3", "6 x 10\u2074"])
+def test_a_power_of_ten_is_no_footnote(tmp_path, cell):
+    with pytest.raises(InputError, match="row 3, column 'Compression"):
+        checked(tmp_path, "frames", as_text(TABLES["frames"]).replace("60000", cell))
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "ends"),
+    [
+        ("Clearance HE/CE (%)", "15/18", (15, 18)),
+        ("Clearance HE/CE", "15 / 18 %", (15, 18)),
+        ("Clearance HE/CE", "15%/18%", (15, 18)),
+        ("Clearance CE/HE (%)", "15/18", (18, 15)),
+        ("Fixed clearance crank/head %", "15.5/16", (16, 15.5)),
+        ("Clearance HE/CE (%)", "15", (15, 15)),
+    ],
+)
+def test_one_column_may_give_the_clearance_of_each_end(tmp_path, title, cell, ends):
+    bare = "Frame,Bore (in),MAWP (psig)\nF6,12.5,635"
+    apart = with_column(with_column(bare, "HE clearance (%)", ends[0]), "CE clearance (%)", ends[1])
+    assert rows_read(tmp_path, "cylinders", with_column(bare, title, cell)) == rows_read(tmp_path, "cylinders", apart)
+
+
+def test_three_clearances_in_a_cell_are_refused(tmp_path):
+    with pytest.raises(InputError, match="row 2, column 'Clearance HE/CE"):
+        checked(tmp_path, "cylinders", "Frame,Bore (in),MAWP (psig),Clearance HE/CE (%)\nF6,12.5,635,15/18/20")

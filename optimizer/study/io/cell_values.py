@@ -8,6 +8,7 @@ from optimizer.errors import InputError, quoted
 from optimizer.study.io.grids import Cell, Row, refuse_formula
 from optimizer.study.io.meanings import IGNORE
 from optimizer.study.io.money import MoneyUnit, currency_last, money_unit, same_currency
+from optimizer.study.io.multiples import without_multiple
 from optimizer.study.io.numbers import (
     Style,
     folded,
@@ -32,6 +33,10 @@ _DATE_OR_TIME = re.compile(
 _IN_BRACKETS = re.compile(r"(.*[0-9].*?) ?[(\[]([-+]?[0-9.][^()\[\]]*)[)\]]")
 _AFTER_A_STROKE = re.compile(r"(.*[0-9].*?)(?: ?/ ?| )([-+]?[0-9][^/]*)")
 _RANGE = re.compile(r"([0-9][0-9., ]*?) ?(?:-|\.\.\.?|to|bis|a) ?([0-9][0-9., ]*?) ?([^0-9., ].*|)")
+_PAIR = re.compile(r"([0-9][0-9.,]*) ?([^0-9/]*?) ?/ ?([0-9][0-9.,]*) ?([^0-9/]*)")
+_FOOTNOTE_MARK = re.compile(  # after a bare 10, it is a power
+    r"(?<=[0-9)\]])(?<!^10)(?<![^0-9.,]10) ?\u207d?[\u00b9\u00b2\u00b3\u2074-\u2079][\u207e)]?$"
+)
 _AGREEMENT = 0.02  # between a quantity in two units, which makers round
 _MOST_INCHES = 60.0  # of a bore or a stroke
 _IN_A_UNIT = re.compile(r"\w in [(\[]")  # as in 'Hub in [mm]'
@@ -55,9 +60,22 @@ def _one_end(text: str, match: Match) -> str:
     return f"{ends[1] if match.end == 'low' else ends[2]} {ends[3]}".strip()
 
 
+def _one_of_a_pair(text: str, match: Match) -> str:
+    """One value of a pair such as '15/18 %', with its unit."""
+    if (pair := _PAIR.fullmatch(text)) is None:
+        return text
+    return (f"{pair[1]} {pair[2] or pair[4]}" if match.end == "first" else f"{pair[3]} {pair[4] or pair[2]}").strip()
+
+
+def _without_footnote_mark(text: str) -> str:
+    return _FOOTNOTE_MARK.sub("", text.rstrip("*\u2020\u2021 "))
+
+
 def _halves(text: str, match: Match) -> tuple[str, str]:
     """A cell's quantity, and the same in a second unit if it has that: '6.0 (152.4)', or '6.0/152.4' under 'in/mm'."""
-    text = text.rstrip("*\u2020\u2021 ")
+    text = _without_footnote_mark(text)
+    if match.end in ("first", "second"):
+        return _one_of_a_pair(text, match), ""
     if match.end:
         return _one_end(text, match), ""
     pair = _IN_BRACKETS.fullmatch(text) if match.column.kinds and text.endswith((")", "]")) else None
@@ -189,7 +207,7 @@ class CellReader:
         return found
 
     def _price(self, cell: Cell, unit: MoneyUnit) -> str:
-        number, rest = self._number(currency_last(cell.text), cell.exact, "")
+        number, rest = self._number(currency_last(_without_footnote_mark(cell.text)), cell.exact, "")
         typed = money_unit(rest) if rest else MoneyUnit("", 1.0)
         if typed is None:
             raise InputError("", f"{quoted(cell.text)} is not a clear price", "Write the whole amount")
@@ -230,9 +248,10 @@ class CellReader:
             raise InputError("", f"{quoted(cell.text)} has no unit", fix)
         if again:
             self._check_second(cell, match, number, unit, again)
+        unit, multiple = without_multiple(unit)
         if column.is_gauge and not find_unit(unit, "pressure") and (plain := find_unit(unit, "pressure drop")):
             unit = f"{plain.name}(g)"
-        text = f"{unambiguous(number, 15)} {unit}"
+        text = f"{unambiguous(number * multiple, 15)} {unit}"
         parse_quantity(text, *column.kinds)
         if meaning := convention(unit):
             self.warn(f"{quoted(unit)} is read as {meaning}.")

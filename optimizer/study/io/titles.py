@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from optimizer.study.io.money import money_unit
+from optimizer.study.io.multiples import without_multiple
 from optimizer.study.io.numbers import folded
 from optimizer.study.io.units import UNITS, Unit, find_unit
 
@@ -93,8 +94,8 @@ class Match(NamedTuple):
     """Where each cell gives its quantity twice, as under 'in. (mm)'."""
     position: int = 0
     """Its place in the header, from 0."""
-    end: Literal["", "low", "high"] = ""
-    """Which end is read, where each cell gives a range."""
+    end: Literal["", "low", "high", "first", "second"] = ""
+    """Which end is read, where each cell gives a range; or which value, where it gives a pair such as 15/18."""
 
 
 NAMED_BY_USER, LOOSE = -1, 1000
@@ -195,7 +196,9 @@ def units_in(title: str) -> tuple[UnitInTitle, ...]:
 
 def unit_of(column: Column, name: str) -> Unit | None:
     """The unit of a column's kind with this name. A pressure may still lack its 'gauge' or 'absolute'."""
-    return find_unit(name, *column.kinds, *(["pressure drop"] if "pressure" in column.kinds else []))
+    name, multiple = without_multiple(name)
+    found = find_unit(name, *column.kinds, *(["pressure drop"] if "pressure" in column.kinds else []))
+    return found._replace(scale=found.scale * multiple) if found else None
 
 
 def changes_plain_number(column: Column, unit: str) -> bool:

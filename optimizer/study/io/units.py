@@ -210,6 +210,7 @@ for _kind, _base, _table in (
         _define(_kind, _names, _scale, base=_base)
 
 FLOWS = ("standard flow", "actual flow", "free air flow", "mass flow", "molar flow")
+GRAMS_A_MOLE = r"g/g?-?mole?|kg/kg?[ -]?mole?|lbm?/lb[ -]?mole?"
 _EXAMPLES = {
     "pressure": "50 psig, 65 psia, 3.5 barg or 450 kPaa",
     "pressure drop": "5 psi or 0.3 bar",

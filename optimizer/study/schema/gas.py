@@ -8,6 +8,7 @@ from objectives.gas.mixture import GRAVITY_RANGE
 from optimizer.study.fields import (
     Amount,
     Humidity,
+    MolarMass,
     Section,
     Text,
     Word,
@@ -19,8 +20,8 @@ from optimizer.study.schema.sources import AnalysisSource
 
 
 class IdealSection(Section):
-    molar_mass: Annotated[float, number(1, 400)]
-    """g/mol."""
+    molar_mass: MolarMass
+    """g/mol, which may be written after it, as may kg/kmol or lb/lbmol."""
     k: Annotated[float, number(1.01, 1.7)]
     """The ratio of heat capacities."""
     z: Annotated[float, number(0.3, 2)] = 1.0
