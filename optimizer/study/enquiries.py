@@ -180,6 +180,14 @@ def _for_a_fleet(typed: StudyFile, shared: Document, frequency: float) -> Docume
     return found
 
 
+def _with_first_row(error: InputError, file: str, site: Site) -> InputError:
+    """The study's duty is faulty only beside the rows' values, so the row is named too."""
+    if not error.key.startswith("duty."):
+        return error
+    row = f"row {site.row} of {file}" if file else f"enquiries[{site.number - 1}]"
+    return InputError(error.key, f"{error.fault}, for {row}. No other enquiry can be used either", error.fix)
+
+
 def _first_sound(enquiries: Enquiries, sites: tuple[Site, ...], searched: bool) -> tuple[Site, Study]:
     first: RowError | None = None
     for site in sites:
@@ -189,7 +197,7 @@ def _first_sound(enquiries: Enquiries, sites: tuple[Site, ...], searched: bool) 
             first = first or error
     assert first is not None
     if first.in_the_study and not isinstance(first.in_the_study, MissingKeyError):
-        raise first.in_the_study
+        raise _with_first_row(first.in_the_study, enquiries.file, sites[0])
     raise InputError("enquiries", f"has no row that can be used. The first: {str(first).rstrip('.')}", "Mend them")
 
 

@@ -198,3 +198,9 @@ def test_one_column_may_give_the_clearance_of_each_end(tmp_path, title, cell, en
 def test_three_clearances_in_a_cell_are_refused(tmp_path):
     with pytest.raises(InputError, match="row 2, column 'Clearance HE/CE"):
         checked(tmp_path, "cylinders", "Frame,Bore (in),MAWP (psig),Clearance HE/CE (%)\nF6,12.5,635,15/18/20")
+
+
+def test_a_clash_of_every_enquiry_with_the_study_names_the_file_and_the_first_row(tmp_path):
+    with pytest.raises(InputError, match=r"row 2 of enquiries\.csv") as refusal:
+        checked(tmp_path, "enquiries", "Site,Flow (MMSCFD),Suction pressure (psig)\nA,2,5000\nB,2,6000")
+    assert refusal.value.key == "duty.discharge_pressure"
