@@ -13,10 +13,10 @@ from optimizer.study.fields import validate
 from optimizer.study.io.column_choice import ask_about
 from optimizer.study.io.files import Document
 from optimizer.study.io.grids import Cell, Row
-from optimizer.study.io.meanings import Meanings
+from optimizer.study.io.meanings import IGNORE, Meanings
 from optimizer.study.io.numbers import Style, folded, unambiguous
 from optimizer.study.io.records import Records, read_records
-from optimizer.study.io.titles import NAMED_BY_USER
+from optimizer.study.io.titles import NAMED_BY_USER, match_title
 from optimizer.study.io.units import parse_quantity
 from optimizer.study.schema.catalog import CylinderRow, FrameRow
 
@@ -175,11 +175,34 @@ def placed(records: Records, index: int, name: str, error: InputError) -> InputE
     return records.error(index, name, error.fault, error.fix)
 
 
+def _names_a_limit(header: str) -> bool:
+    """Whether an entry under `columns`, which may lack its unit, names a limit of a cylinder."""
+    matches = (match_title(title, CYLINDERS) for title in (header, f"{header} rpm"))
+    return any(match and match.column.name in LIMITS for match in matches)
+
+
+def _frame_records(data: bytes, file: str, meanings: Meanings) -> Records:
+    """`Stroke: ignore` is meant of the cylinders' column, if the frames cannot do without theirs."""
+    try:
+        return read_records(data, file, FRAMES, meanings, _as_printed, neighbour=CYLINDERS)
+    except InputError:
+        spared = [key for key, meaning in meanings.given.items() if meaning.lower() == IGNORE and _names_a_limit(key)]
+        if not spared:
+            raise
+    others = meanings.without(spared)
+    records = read_records(data, file, FRAMES, others, _as_printed, neighbour=CYLINDERS)
+    meanings.used |= others.used
+    for title in map(records.title, records.columns):
+        if meanings.ignores(title):
+            records.warn(f"the column '{title}' is read though 'columns' says {IGNORE}, as the frames need it.")
+    return records
+
+
 def read_catalog_table(kind: str, data: bytes, file: str, meanings: Meanings | None = None) -> Records:
     """The frames or the cylinders table in a file, with each row checked."""
     meanings = meanings or Meanings()
     if kind == "frames":
-        records = read_records(data, file, FRAMES, meanings, _as_printed, neighbour=CYLINDERS)
+        records = _frame_records(data, file, meanings)
         _take_lower_combined_rating(records)
         _hold_to_frame_power(records)
     else:

@@ -58,3 +58,9 @@ def test_tandem_is_no_name(tmp_path, title, other):
 
 def test_a_type_may_still_be_the_name(tmp_path):
     assert [row["name"] for row in rows_read(tmp_path, "cylinders", cylinders("Type", "K", "L"))] == ["K", "L"]
+
+
+def test_to_ignore_the_cylinders_stroke_leaves_the_frames_theirs(tmp_path):
+    output = checked(tmp_path, "cylinders", cylinders("Stroke (in)", 5, 5), columns={"Stroke": "ignore"})
+    assert output["catalog"]["frames"][1]["stroke_m"] == pytest.approx(6.25 * 0.0254)
+    assert any("frames.csv: the column 'Stroke (in)' is read" in line for line in output["warnings"])

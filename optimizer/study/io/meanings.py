@@ -52,6 +52,12 @@ class Meanings:
         self.has_been_asked = False
         """Whether any table has been read."""
 
+    def without(self, headers: Iterable[str]) -> "Meanings":
+        """The other entries. The line that they offer the user still has all of them."""
+        others, left_out = Meanings(self.given), set(headers)
+        others._headers = {key: header for key, header in self._headers.items() if header not in left_out}
+        return others
+
     def header_for(self, title: str, place: str = "") -> str | None:
         """The entry for a title, or for the place that it stands in."""
         names = [place, *_labels(title)] if self.given else []
