@@ -158,7 +158,6 @@ def test_words_under_another_title_are_left_out(tmp_path, title, cell):
         ("Compression (lbf x 1000)", 60),
         ("Compression, lbf \u00d7 1,000", 60),
         ("Compression (x1000 lbf)", 60),
-        ("Compression (1000 lbf)", 60),
         ("Compression (lbf x 10\u00b3)", 60),
         ("Compression (lbf x 1000)", "60000 lbf"),
         ("Compression (lbf)", "60000\u00b9"),

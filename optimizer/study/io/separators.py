@@ -20,6 +20,7 @@ _REAL_SIZES = {
     "share": (0.0, 5.0),
     "power": (20.0, 4e7),
     "mass": (0.01, 1e4),
+    "molar mass": (1e-3, 0.5),
     "standard flow": (1e-5, 200.0),
     "actual flow": (1e-5, 30.0),
     "free air flow": (1e-5, 30.0),
