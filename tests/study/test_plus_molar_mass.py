@@ -24,6 +24,7 @@ def composition(text, column=None):
         LIST + "C7+ MW: 130",
         LIST + "Total,100\nMolecular weight,18.4\nMol. wt. of heptanes plus (lb/lbmol),130",
         LIST + "Total,100\nMW C7+,g/mol,130\nMW C6+,121",
+        LIST + "Total,100\nProperties,Total,C6+,C7+\nRelative density,0.64,4.2,4.5\nMolecular weight,18.4,121,130",
         "C7+ MW = 130\n" + LIST,
         "Component,Mol %,MW\nMethane,90,16.04\nEthane,9,30.07\nC7+,1,130\nTotal,100,18.4",
         "Component,Molar mass (g/mol),Mol %\nMethane,,90\nEthane,,9\nC7+,130,1",

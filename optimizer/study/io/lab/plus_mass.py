@@ -19,6 +19,7 @@ _LEAST_A_CARBON = 12.0  # g/mol: no hydrocarbon has less for each of its carbon 
 _HEAVIEST = "n-decane"
 _UNDER_A_HEADING = 4  # rows
 _INLINE = re.compile(r"(.*?)[:= ]+([0-9]{2,3}(?:[.,][0-9]+)?)(?: ?[a-z]+/[a-z-]+)?")
+_OF_ANOTHER_SAMPLE = "may be that of another sample"
 _OR_A_SPLIT = "or say what to rate it as in plus_split"
 
 _Texts = list[tuple[int | None, str]]
@@ -71,7 +72,7 @@ def _in_a_line(place: str, texts: _Texts, sample: Sample, is_one_of_several: boo
         if inline:  # with a figure after it, it is the label of an amount
             figures = [] if figures else _figures_after([(None, inline[2])])
         own = [figure for figure in figures if figure[0] == sample.position]
-        doubt = "may be that of another sample" if is_one_of_several and not own else ""
+        doubt = _OF_ANOTHER_SAMPLE if is_one_of_several and not own else ""
         yield from (_Stated(place, plus.carbons, grams, doubt) for _, grams in own or figures)
 
 
@@ -89,7 +90,7 @@ def _in_own_lines(sample: Sample, rivals: Sequence[Sample]) -> list[_Stated]:
         if len(alike) == len(lists):
             found.append(alike[lists.index(id(sample.block.components[0]))])
         else:
-            found.append(alike[0]._replace(doubt="may be that of another sample"))
+            found.append(alike[0]._replace(doubt=_OF_ANOTHER_SAMPLE))
     return found
 
 
@@ -113,6 +114,19 @@ def _beside_the_amount(sample: Sample, line: Line, carbons: int) -> Iterator[_St
         under = [_grams(cell.text) for at, cell in enumerate(cells) if line.place == f"column {column_letter(at)}"]
         if under and under[0] and under[0] > _LEAST_A_CARBON * carbons and names_molar_mass(cells[0].text):
             yield _Stated(f"row {number}, {line.place}", carbons, under[0])
+
+
+def _in_a_column_of_properties(sample: Sample, rivals: Sequence[Sample]) -> Iterator[_Stated]:
+    """A row 'Molecular weight' under titles such as 'Total' and 'C6+'."""
+    doubt = _OF_ANOTHER_SAMPLE if any(one.block.sheet is sample.block.sheet for one in rivals) else ""
+    titled: dict[int, int] = {}
+    for line in sample.block.sheet.lines:
+        named = {at: substance(cell.text) for at, cell in line.cells.items()}
+        titled = {at: one.carbons for at, one in named.items() if one and one.kind == "plus"} or titled
+        if titled and names_molar_mass(line.text) and not plus_named_in(line.text):
+            for at, carbons in titled.items():
+                if at in line.cells and (grams := _grams(line.cells[at].text)) and grams > _LEAST_A_CARBON * carbons:
+                    yield _Stated(line.place, carbons, grams, doubt)
 
 
 def _under_a_heading(reading: Reading, carbons: int) -> Iterator[_Stated]:
@@ -166,8 +180,10 @@ def weigh_plus_fractions(reading: Reading, rivals: Sequence[Sample] = ()) -> Non
         for item in reading.counted
         if (one := item.substance) and one.kind == "plus" and reading.fraction(item)
     ]
-    in_lines = _in_own_lines(reading.sample, rivals) if fractions else []
-    most = max((plus.carbons for _, plus in fractions), default=0)
+    if not fractions:
+        return
+    in_lines = [*_in_own_lines(reading.sample, rivals), *_in_a_column_of_properties(reading.sample, rivals)]
+    most = max(plus.carbons for _, plus in fractions)
     for item, plus in fractions:
         stated = [one for one in in_lines if one.carbons == plus.carbons]
         stated += _beside_the_amount(reading.sample, item.line, plus.carbons)
