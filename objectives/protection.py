@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from objectives.constants import Floats, Size
+from objectives.constants import Floats
 from objectives.formula import Records, pack, unpack
 from objectives.gas.fluid import PropertyError
-from objectives.lanes import larger
 from objectives.limits import AT_RELIEF, COMBINED_AT_RELIEF
 from objectives.machine.design import Machine
 from objectives.machine.exact import train_of
@@ -140,9 +139,15 @@ def settled_gas(machine: Machine, case: RodsAtRelief) -> SettledGas | None:
         return None
 
 
-def clear_of(settle_out: Size, atmosphere: Size | float) -> Size:
-    """The least setting in Pa that stays shut at a settle-out pressure in Pa."""
-    return settle_out + SETTLE_OUT_MARGIN * larger(settle_out - atmosphere, 0.0)
+def raised_settings(
+    settings: Floats, given: Floats, mawps: Floats, settle_out: Floats | float, atmosphere: Floats | float
+) -> Floats:
+    """The settings, raised clear of the settle-out pressure as far as the MAWPs allow. All pressures are in Pa.
+
+    A setting stays as it is where the study gives it, which is where `given` is above zero.
+    """
+    clear = settle_out + SETTLE_OUT_MARGIN * np.maximum(settle_out - atmosphere, 0.0)
+    return np.where(given > 0, settings, np.maximum(settings, np.minimum(clear, mawps)))
 
 
 def protect(cases: Sequence[RodsAtRelief], settled: Sequence[SettledGas | None]) -> Protection:
@@ -153,8 +158,7 @@ def protect(cases: Sequence[RodsAtRelief], settled: Sequence[SettledGas | None])
     """
     first, settings = cases[0], common_settings(cases)
     pressure = max((gas.pressure if gas else math.inf for gas in settled), default=math.inf)
-    wanted = np.minimum(clear_of(pressure, first.atmosphere), first.mawps)
-    raised = np.where(first.given > 0, settings, np.maximum(settings, wanted))
+    raised = raised_settings(settings, first.given, first.mawps, pressure, first.atmosphere)
     stays_shut = bool((np.minimum(raised, first.mawps) > pressure).all())
     can_do_without = stays_shut and ((raised == settings).all() or all(case.holds(raised) for case in cases))
     asked_for = first.rated.case.relief.blow_down

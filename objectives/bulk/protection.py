@@ -13,7 +13,7 @@ from objectives.limits import AT_RELIEF, COMBINED_AT_RELIEF
 from objectives.machine.batch import Batch, Ratings
 from objectives.machine.records import Status
 from objectives.machine.relief import usual_setting
-from objectives.protection import clear_of
+from objectives.protection import raised_settings
 
 _ROUNDING = 1e-9
 
@@ -108,8 +108,8 @@ def protect_points(cases: Sequence[RodsAtPoints], settle_out: Floats, blow_down:
     if blow_down:
         return PointProtection(unknown, unknown)
     pressure, mawps = settle_out[:, None], first.atmosphere + first.by_stage(np.minimum, "mawp")
-    raised = np.maximum(settings, np.minimum(clear_of(pressure, first.atmosphere), mawps))
-    raised = np.where(first.by_stage(np.maximum, "relief_pressure") > 0, settings, raised)
+    given = first.by_stage(np.maximum, "relief_pressure")
+    raised = raised_settings(settings, given, mawps, pressure, first.atmosphere)
     can_clear = _every(np.minimum(raised, mawps) > pressure) & ~_every(raised <= settings)
     for case in cases:
         can_clear &= case.ratings.totals["status"] == Status.SOLVED

@@ -16,7 +16,7 @@ from optimizer.errors import InputError
 from optimizer.explore.grid import Axis
 from optimizer.explore.load_steps import LoadStep, load_steps
 from optimizer.explore.other_cases import OtherCase
-from optimizer.explore.point_rating import BY_STAGE, MAPPED, Arrays, CaseRater, RatedPoints, rate_points
+from optimizer.explore.point_rating import BY_STAGE, MAPPED, Arrays, CaseRater, MapCase, rate_points
 from optimizer.explore.subgrid import Points, SubGrid, fast_axes
 from optimizer.results.figures import Figure
 from optimizer.results.limits import MAP_KINDS
@@ -180,7 +180,7 @@ def _subgrids(plan: MapPlan, slow: tuple[tuple[int, int], ...]) -> list[_CaseGri
     return found
 
 
-def _at_best_step(plan: MapPlan, rater: CaseRater, points: Points, others: Sequence[RatedPoints]) -> Arrays:
+def _at_best_step(plan: MapPlan, rater: CaseRater, points: Points, others: Sequence[MapCase]) -> Arrays:
     """The step that meets the flow with the least power; else the most flow within the other limits; else the nearest.
 
     A step at which a stage blows through meets the flow only where no other does.
@@ -188,7 +188,7 @@ def _at_best_step(plan: MapPlan, rater: CaseRater, points: Points, others: Seque
     best: Arrays = {}
     not_the_flow = [field != "flow" for field in plan.fields]
     for number, step in enumerate(plan.steps):
-        found = rate_points(plan.fields, RatedPoints(rater, points, step.apply(points.batch)), others)
+        found = rate_points(plan.fields, MapCase(rater, points, step.apply(points.batch)), others)
         is_rated, margins = found["status"] == Status.SOLVED, found.get("margin", np.zeros((len(points.valid), 0)))
         least = np.fmin.reduce(margins[:, not_the_flow], axis=1, initial=np.inf)
         enough, compresses = found["feasible"] & ("flow" in plan.fields), ~(found["blow_through"] > 0).any(axis=1)
@@ -208,11 +208,11 @@ def _rate_pass(plan: MapPlan, grids: Sequence[_CaseGrid], raters: Sequence[CaseR
     others, as_typed = [], []
     for grid, rater, points in zip(grids[1:], raters[1:], rest, strict=True):
         step = grid.case.step
-        others.append(RatedPoints(rater, points, step.apply(points.batch) if step else points.batch))
+        others.append(MapCase(rater, points, step.apply(points.batch) if step else points.batch))
         as_typed += [] if step else others[-1:]
     if plan.steps:
         return _at_best_step(plan, raters[0], duty, others)
-    return rate_points(plan.fields, RatedPoints(raters[0], duty, duty.batch), others, as_typed)
+    return rate_points(plan.fields, MapCase(raters[0], duty, duty.batch), others, as_typed)
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,7 +38,7 @@ class CaseRater:
         self.settle_outs = SettleOuts(subgrid.case.path.gas, subgrid.study.machines[0].volumes)
 
 
-class RatedPoints:
+class MapCase:
     """One case at some points, with the machine as it is set in `batch`."""
 
     def __init__(self, rater: CaseRater, points: Points, batch: Batch) -> None:
@@ -73,7 +73,7 @@ class RatedPoints:
         return sources.Points(rated, self.subgrid.study.machines[0].units, self.points.inlet_liquid)
 
 
-def _protected(cases: Sequence[RatedPoints]) -> PointProtection:
+def _protected(cases: Sequence[MapCase]) -> PointProtection:
     """Set the relief valves of every point."""
     blow_down = cases[0].subgrid.case.relief.blow_down
     settle_out = np.full(len(cases[0].points.valid), math.nan)
@@ -82,7 +82,7 @@ def _protected(cases: Sequence[RatedPoints]) -> PointProtection:
     return protect_points([case.rods for case in cases], settle_out, blow_down)
 
 
-def _motor_margins(duty: RatedPoints) -> Floats:
+def _motor_margins(duty: MapCase) -> Floats:
     """How far each point's speed is from the nearest of a motor that has only one."""
     motor, frames = duty.subgrid.study.driver, duty.checked.batch.frames
     speeds, inverse = np.unique(frames["speed"], return_inverse=True)
@@ -96,7 +96,7 @@ def _motor_margins(duty: RatedPoints) -> Floats:
 
 
 def _judge(
-    fields: Sequence[str], duty: RatedPoints, others: Sequence[RatedPoints], as_typed: Sequence[RatedPoints]
+    fields: Sequence[str], duty: MapCase, others: Sequence[MapCase], as_typed: Sequence[MapCase]
 ) -> tuple[Floats, Flags]:
     """The margins (point, stage, limit), and the points whose verdict the tables' error could turn."""
     protection, source = _protected([duty, *others]), duty.source
@@ -128,9 +128,9 @@ def _judge(
 
 def rate_points(
     fields: Sequence[str],
-    duty: RatedPoints,
-    others: Sequence[RatedPoints] = (),
-    as_typed: Sequence[RatedPoints] = (),
+    duty: MapCase,
+    others: Sequence[MapCase] = (),
+    as_typed: Sequence[MapCase] = (),
     aside: Sequence[str] = (),
 ) -> Arrays:
     """The map's variables, with a margin for each of the `fields`.

@@ -12,7 +12,7 @@ from optimizer.errors import InputError
 from optimizer.explore.grid import Axis
 from optimizer.explore.operating_map import Block, MapPlan
 from optimizer.explore.other_cases import conditions_of
-from optimizer.explore.point_rating import Arrays, CaseRater, RatedPoints, rate_points
+from optimizer.explore.point_rating import Arrays, CaseRater, MapCase, rate_points
 from optimizer.explore.subgrid import SubGrid
 from optimizer.results.figures import Figure
 from optimizer.results.trade import REACHED
@@ -90,12 +90,12 @@ def _settings(machine: Machine) -> Arrays:
     return {name: np.array([value]) for name, value in found.items()}
 
 
-def _rated_case(study: Study, number: int, reached: Document, machine: Machine) -> RatedPoints:
+def _rated_case(study: Study, number: int, reached: Document, machine: Machine) -> MapCase:
     """One case of a study, at the pressure that it has reached."""
     values = conditions_of(study, number - 1) if number else {}
     values |= {("duty", key): pressure for key, pressure in reached.items()}
     subgrid = SubGrid(Study(with_values(study.document | {"cases": []}, values)), [])
-    return RatedPoints(CaseRater(subgrid, on_tables=False), subgrid.points([]), subgrid.case.batch(machine))
+    return MapCase(CaseRater(subgrid, on_tables=False), subgrid.points([]), subgrid.case.batch(machine))
 
 
 def _at_its_reach(plan: MapPlan, indices: Sequence[int]) -> Arrays:

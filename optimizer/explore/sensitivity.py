@@ -21,8 +21,9 @@ from objectives.machine.batch import Batch, Ratings
 from objectives.machine.exact import ExactRater
 from optimizer.errors import InputError
 from optimizer.explore.service_samples import joint_spreads, whole_ratings
-from optimizer.explore.wanted_flow import flow_scales, share_at_inlet
+from optimizer.explore.wanted_flow import flow_scales
 from optimizer.results.limits import LEAST_SHORTFALL
+from optimizer.results.sources import share_at_inlet
 from optimizer.results.trade import OUTPUTS
 from optimizer.study.io.files import Document
 from optimizer.study.study import Study

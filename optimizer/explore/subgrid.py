@@ -30,8 +30,8 @@ from objectives.machine.batch import Batch
 from objectives.machine.stage import first_flange, last_flange
 from optimizer.errors import InputError
 from optimizer.explore.grid import Axis
-from optimizer.explore.wanted_flow import flow_scales, share_at_inlet
-from optimizer.results.sources import liquid_per_gas
+from optimizer.explore.wanted_flow import flow_scales
+from optimizer.results.sources import liquid_per_gas, share_at_inlet
 from optimizer.study.gases import Stream
 from optimizer.study.paths import Path
 from optimizer.study.study import Study

@@ -11,13 +11,8 @@ from objectives.gas.exact import models_of
 from objectives.gas.fluid import PropertyError, gas_state
 from objectives.gas.mixture import Gas
 from objectives.machine.batch import Batch
+from optimizer.results.sources import share_at_inlet
 from optimizer.study.display import Display, mass_per_flow_unit
-
-
-def share_at_inlet(gas: Gas, batch: Batch, component: str) -> Floats:
-    """A component's mole fraction in the gas that enters the first stage."""
-    shares: Floats = batch.inlet_compositions @ (np.array(gas.components) == component)
-    return shares
 
 
 def _line_densities(gas: Gas, batch: Batch) -> Floats:

@@ -12,6 +12,7 @@ from objectives.gas.components import WATER
 from objectives.gas.exact import models_of
 from objectives.gas.mixture import Gas
 from objectives.limits import margins
+from objectives.machine.batch import Batch
 from objectives.machine.performance import Performance, PowerSplit, StageDetail
 from objectives.machine.records import ACTIVE, Cylinder, CylinderResult, Demands, Frame, StageResult
 from objectives.scores import RatedCase
@@ -26,6 +27,12 @@ def liquid_per_gas(gas: Gas, feed: Floats, vapour_share: float, vapour: Floats) 
 def _inlet_liquid(gas: Gas, feed: tuple[float, ...], pressure: float, temperature: float) -> float:
     found = models_of(gas)[1].flash(np.array(feed), pressure, temperature)
     return liquid_per_gas(gas, np.array(feed), found.vapour_share, found.vapour)
+
+
+def share_at_inlet(gas: Gas, batch: Batch, component: str) -> Floats:
+    """A component's mole fraction in the gas that enters the first stage."""
+    shares: Floats = batch.inlet_compositions @ (np.array(gas.components) == component)
+    return shares
 
 
 class Points:
@@ -59,9 +66,8 @@ class Points:
     @property
     def water_content(self) -> Floats:
         """The mole fraction of water in the gas that enters the first stage."""
-        is_water = np.array(self.case.path.gas.components) == WATER
-        water: Floats = self.rated.batch.inlet_compositions @ is_water + 0 * self.totals["mass_flow"]
-        return water
+        water = share_at_inlet(self.case.path.gas, self.rated.batch, WATER)
+        return np.where(np.isnan(self.totals["mass_flow"]), np.nan, water)
 
     @property
     def active_clearances(self) -> Floats:

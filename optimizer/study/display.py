@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from objectives.constants import FOOT, GAS_CONSTANT, HORSEPOWER, INCH, POUND, POUND_FORCE, Floats, Size
+from objectives.gas.components import COMPONENTS, WATER
 from optimizer.study.io.units import FLOWS, HOUR, MINUTE, Quantity, Unit, unit
 
 _TYPED = {  # kind: field unit, metric unit
@@ -41,7 +42,7 @@ _SHOWN_ONLY = {
     "elevation": (Unit("ft", "elevation", FOOT), Unit("m", "elevation", 1.0)),
     "absolute temperature": (unit("degR", "temperature"), unit("K", "temperature")),
 }
-_WATER_MOLAR_MASS = 0.01801528  # kg/mol
+_WATER_MOLAR_MASS = COMPONENTS[WATER].molar_mass
 _TOO_FINE = ("mbar", "Pa", "hPa", "in", "mm", "cm", "torr", "oz")  # units of a suction that will not do for a discharge
 _DECIMALS = {
     "degF": 0,
