@@ -24,6 +24,7 @@ from objectives.gas.fluid import (
 )
 from objectives.gas.liquids import Flash, Liquids
 from objectives.gas.mixture import Gas
+from objectives.gas.scrubbing import scrubber_flash
 from objectives.gas.source import Caloric, Compression, Point
 
 NO_COMPRESSION = Compression(math.nan, math.nan, math.nan, math.nan)
@@ -199,7 +200,7 @@ class ExactGas:
             return 1.0
         near = self.flashes.pop(stage, None)
         try:
-            flash = self.liquids.flash(compositions[stage].copy(), pressure, temperature, near)
+            flash = scrubber_flash(self.liquids, compositions[stage].copy(), pressure, temperature, near)
         except PropertyError as error:
             self.failure = str(error)
             return math.nan

@@ -131,6 +131,12 @@ class Liquids:
         dry: Floats = amounts[self._dry_indices]
         return dry / float(dry.sum())
 
+    def without_water(self, composition: Floats) -> Floats:
+        """Return the mole fractions of all components once the water is taken out."""
+        dry = np.zeros(len(composition))
+        dry[self._dry_indices] = self._water_free(composition)
+        return dry
+
     def _liquid_water(self, pressure: float, temperature: float) -> State | None:
         return root_from(self._pure_water, pressure, max(temperature, _COLDEST_WATER), 55500.0)
 
@@ -165,11 +171,11 @@ class Liquids:
         if near and ideal_limit < 0.5 and near.water_limit < 0.5:
             limit = near.water_limit
             density = near.densities[0]
-        trial = np.zeros(len(composition))
+        dry = self.without_water(composition)
         for _ in range(50):
             if limit >= 1:
                 return 1.0
-            trial[self._dry_indices] = self._water_free(composition) * (1 - limit)
+            trial = dry * (1 - limit)
             trial[self.water] = limit
             fluid = self._wet_equation(trial)
             state = _phase_state(fluid, pressure, temperature, False, density)
@@ -182,8 +188,7 @@ class Liquids:
 
     def humidified(self, composition: Floats, pressure: float, temperature: float, humidity: float) -> Floats:
         """Return `composition` with its water set to the share `humidity` of saturation."""
-        dry = np.zeros(len(composition))
-        dry[self._dry_indices] = self._water_free(composition)
+        dry = self.without_water(composition)
         limit = self.water_limit(self.flash(dry, pressure, temperature).vapour, pressure, temperature)
         if humidity * limit >= 1:
             raise FlashError("water boils at this pressure and temperature, so the gas cannot be saturated")
@@ -282,6 +287,10 @@ class Liquids:
         volumes = dry / self._dry_gas.constant("critical_density")
         return float(volumes @ self._critical_temperatures / volumes.sum())
 
+    def critical_temperature(self, composition: Floats) -> float:
+        """Estimate the critical temperature in K of a gas, water aside."""
+        return self._mixture_critical_temperature(self._water_free(composition))
+
     def _is_liquid_like(self, dry: Floats, pressure: float, temperature: float, warmest: float = 1.0) -> bool:
         """Return whether a single phase is above its critical density, and below the reduced temperature `warmest`."""
         if temperature >= warmest * self._mixture_critical_temperature(dry):
@@ -361,6 +370,18 @@ class Liquids:
                 return flash
         raise FlashError(f"water and condensate at {pressure:.6g} Pa and {temperature:.5g} K did not converge")
 
+    def flash_water(self, feed: Floats, pressure: float, temperature: float, near: Flash | None = None) -> Flash:
+        """Flash a stream from which nothing but water can condense. The arguments are as for `flash`."""
+        checkpoint()
+        if self.water < 0 or feed[self.water] == 0:
+            return Flash.all_gas(feed)
+        limit = min(self._water_fugacity(pressure, temperature) / pressure, 1.0)
+        if feed[self.water] >= _SURELY_DRY * limit:
+            limit = self.water_limit(feed, pressure, temperature, near)
+        affinity, vapour = np.zeros((2, len(feed)))
+        vapour_share, water_share = split(feed, affinity, self.water, limit, vapour)
+        return Flash(vapour_share, water_share, vapour, affinity, limit)
+
     @functools.cached_property
     def _on_gerg(self) -> "Liquids":
         return Liquids(self.gas, CoolPropGerg)
@@ -413,8 +434,7 @@ class Liquids:
         max_cooling = min(max_cooling, temperature / 3)
         if self.is_clearly_dry(vapour, pressure, temperature - max_cooling):
             return math.inf
-        dry = np.zeros(len(vapour))
-        dry[self._dry_indices] = self._water_free(vapour)
+        dry = self.without_water(vapour)
         dry_fraction = float(vapour[self._dry_indices].sum())
 
         @functools.cache

@@ -15,6 +15,7 @@ from objectives.gas.cubic import DILUTE
 from objectives.gas.exact import ExactGas, follow, models_of, state_at
 from objectives.gas.fluid import PropertyError, State, gas_state, stable_state, state_at_enthalpy
 from objectives.gas.liquids import Flash
+from objectives.gas.scrubbing import scrubber_flash
 from objectives.gas.source import Point
 from objectives.machine.cylinder import molar_flow, slip_flow
 from objectives.machine.design import Case, Machine
@@ -127,7 +128,7 @@ def _equilibrium(
     """Flash a stream, and return its enthalpy with the latent heat, and its knock-out in kg per mole."""
     if gas.liquids.is_clearly_dry(feed, pressure, temperature):
         return _Equilibrium(gas_state(gas.equation(feed), pressure, temperature).enthalpy, 1.0, Knockout())
-    flash = gas.liquids.flash(feed, pressure, temperature, near)
+    flash = scrubber_flash(gas.liquids, feed, pressure, temperature, near)
     enthalpy = 0.0
     if flash.vapour_share > 0:
         enthalpy = flash.vapour_share * gas_state(gas.equation(flash.vapour), pressure, temperature).enthalpy
@@ -243,7 +244,7 @@ def _stage_detail(
         jacket_heat=sum(train.cylinders[i].count * jacket_heat(gas, train, i, index) for i in entries),
         isothermal_power=stage.molar_flow * isothermal_work,
         condenses_in_cylinder=not gas.liquids.is_clearly_dry(*discharge_gas)
-        and gas.liquids.flash(*discharge_gas).vapour_share < 1,
+        and scrubber_flash(gas.liquids, *discharge_gas).vapour_share < 1,
         flange_temperature=flange.temperature,
         is_dense_phase=gas.liquids.is_dense_phase(composition, stage.suction_pressure, stage.suction_temperature),
         flashes_in_valves=may_flash and any(_flashes_in_valves(gas, composition, train.results[i]) for i in entries),
