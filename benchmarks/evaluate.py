@@ -13,13 +13,18 @@ import numpy as np
 import xarray as xr
 
 import recipopt
-from benchmarks.kernel import DUTY, LEAN, WET
 from objectives.constants import INCH
 from objectives.gas.lookup.builder import tables_for
 from objectives.kernel.coverage import table_plan
 from objectives.kernel.rater import TableRater
 from tests.support import MACHINE, search_study
 
+LEAN = {"composition": {"C1": 86, "C2": 7, "C3": 3, "nC4": 1, "N2": 1.5, "CO2": 1.5}}
+WET = {
+    "composition": {"C1": 66, "C2": 13, "C3": 11, "iC4": 2, "nC4": 4, "nC5": 2, "C6": 1, "CO2": 1},
+    "water": "saturated",
+}
+DUTY = {"suction_pressure": "50 psig", "suction_temperature": "90 degF", "discharge_pressure": "1100 psig"}
 DESIGNS, CHUNK = 200_000, 50_000
 
 

@@ -1,19 +1,14 @@
-"""Running the command in a process of its own, with its wall time and memory."""
+"""What the benchmarks share: the example studies, their tables, and tasks that answer without computing."""
 
-import contextlib
-import json
 import os
 import pickle
-import subprocess
 import sys
-import tempfile
 import time
 import uuid
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 
 from optimizer.runs.storage.cloud_store import compressed
 from optimizer.study.load import load
@@ -21,13 +16,6 @@ from optimizer.study.load import load
 STUDIES = Path(__file__).parent.parent / "studies"
 RECIPOPT = [sys.executable, "-m", "optimizer"]
 _DRAWN = []  # on a worker: its one real block, and the processor seconds that it took
-
-
-class Run(NamedTuple):
-    seconds: float
-    largest: float  # MB: the peak resident memory of any one process
-    total: float  # MB: of all processes together; on Linux, shared pages count once
-    output: str
 
 
 class Rehearsal(NamedTuple):
@@ -74,35 +62,6 @@ def example(name, **changes):
     """An example study as a mapping, with whole sections replaced. None removes one."""
     document = load(STUDIES / f"{name}.yaml").document | changes
     return {key: value for key, value in document.items() if value is not None}
-
-
-def written(folder, document):
-    path = Path(folder) / "study.json"
-    path.write_text(json.dumps(document), encoding="utf-8")
-    return path
-
-
-def family(process):
-    return [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
-
-
-def timed(*arguments, env=None):
-    """Run the command in an empty folder, from its start to its exit."""
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as out:
-        began, largest, total = time.perf_counter(), 0, 0
-        command, environment = [*RECIPOPT, *map(str, arguments)], os.environ | (env or {})
-        process = subprocess.Popen(command, cwd=folder, env=environment, stdout=out, stderr=subprocess.DEVNULL)
-        while process.poll() is None:
-            with contextlib.suppress(psutil.Error):
-                sizes = [member.memory_full_info() for member in family(process)]
-                largest = max(largest, *(size.rss for size in sizes))
-                total = max(total, sum(getattr(size, "pss", size.rss) for size in sizes))
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(0.5)
-        seconds = time.perf_counter() - began
-        assert process.returncode == 0, f"{arguments} ended with {process.returncode}"
-        out.seek(0)
-        return Run(seconds, largest / 1e6, total / 1e6, out.read().decode())
 
 
 def row(*cells):

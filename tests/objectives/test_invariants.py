@@ -172,7 +172,7 @@ def test_the_ideal_gas_never_takes_less_than_isothermal_work():
 
 
 def test_varied_duties_mostly_end_in_a_balanced_rating_and_else_in_a_refusal():
-    """A slice of benchmarks/robustness.py. Only the heavy gases and CO2 may turn liquid."""
+    """Only the heavy gases and CO2 may turn liquid."""
     refused = {}
     for study in map(varied_study, range(33)):
         try:
