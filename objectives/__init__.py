@@ -1,6 +1,6 @@
 """What a compressor design does and how good it is. Everything here is in SI units, with absolute pressures.
 
-`operating_case` and `rate` are the way in; docs/scoring.md has an example.
+`operating_case` and `rate` are the way in; docs/python.md has an example.
 """
 
 import importlib

@@ -1,7 +1,19 @@
 """Indicative capital and life-cycle cost, which serves to rank designs. No figure is a maker's price.
 
-The formulas take SI, and give the study's currency. docs/costs.md says which follow a published correlation, and which
-are our own estimates.
+The formulas take SI, and give the study's currency. docs/package.md lists them.
+
+No market price of a new package was found. These published correlations are as coded in
+github.com/pbtamarona/OpenPyTEA, and the prices for each hp are in dollars of 2024:
+
+- Compressor: 260,000 + 2,700 kW ^ 0.75 in 2010 (Towler), or 757 a hp at 1,500 hp. The tests hold our frame, cylinders,
+  stages and skid within 30 % of that from 350 to 7,000 hp. Our smaller machines are cheaper.
+- Motor: -1,100 + 2,100 kW ^ 0.6 in 2010 (Towler), or 136 a hp. Ours is the same at 1,200 rpm.
+- Engine: 1,588 hp ^ 0.75 in 2013 (Seider; Turton), or 260 to 360 a hp. Ours is 290.
+- Air cooler: 2,835 ft2 ^ 0.4 in 2013 (Seider). Ours is the same.
+
+An engine's upkeep is 81 to 125 a hp and year in NREL's REopt, and ours is 82. We recall 100 to 250 a hp for a drive,
+without a source, and ours is 136. All else is our own estimate: how the compressor's price is shared among its parts,
+and that a motor's price follows its torque.
 """
 
 import dataclasses
@@ -41,7 +53,7 @@ class Horizon(NamedTuple):
 
 
 HORIZONS = {"field_gas": Horizon(10, 0.2), "air": Horizon(10, 0.12), "process": Horizon(15, 0.12)}
-"""The default for each preset of practice."""
+"""The default for each preset of practice. One rental firm asks 20 % on its capital. The others are our choice."""
 
 
 def _slowness(machine: Machine, stroke: Floats) -> Floats:

@@ -26,6 +26,8 @@ IDLE_FUEL = 0.11
 """The share of its full-load fuel that an engine would burn with no load. The rest is proportional to the load.
 
 That leaves 96 % of its efficiency at three quarters of its load, and 90 % at half: the means of six real engines.
+Those are Caterpillar's G3516, G3608 and G3612, from the data sheets at scribd.com/document/721569812, 479966926,
+430929053, 245258307, 672970794 and 559699415. The generic engines' elevations below are from the same sheets.
 """
 FULL_POWER_TO = 1500 * FOOT
 """The elevation up to which an engine keeps its full power, where nothing is known of it. Our choice."""

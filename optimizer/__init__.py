@@ -1,7 +1,7 @@
 """recipopt selects and optimises multistage reciprocating gas compressors.
 
 `load`, `check`, `estimate`, `rate`, `evaluate`, `optimize`, `explore`, `sweep` and `calibrate` are among the verbs;
-docs/python.md has them all.
+docs/reference.md has them all.
 """
 
 from typing import TYPE_CHECKING, Any

@@ -25,7 +25,7 @@ catalog: generic                      # 'recipopt init catalog' writes it out, a
 
 objectives: [life_cycle_cost]
 
-economics:                            # indicative; docs/costs.md lists every coefficient
+economics:                            # indicative; docs/package.md lists every coefficient
   energy_price: 0.07                  # per kWh
   years: 7
   discount_rate: 8 %

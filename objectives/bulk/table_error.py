@@ -3,6 +3,8 @@
 The states at which the stages read the tables are sorted into small cells. The first state that falls into a cell is
 its witness: the tables are measured against the equation of state there. A point's estimate is the sum of its cells'
 errors, times the factor by which its machine amplifies such an error.
+
+The tables are weakest near the highest pressure at which liquid forms, where a stage's figures have been 43 % out.
 """
 
 import math

@@ -1,6 +1,6 @@
 """Cautions that follow from what is compressed. Each is given once, with the figures of its worst case.
 
-docs/cautions.md has the sources, and says which thresholds are our own.
+docs/practice.md has the sources, and says which thresholds are our own.
 """
 
 import math

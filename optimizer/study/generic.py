@@ -1,4 +1,29 @@
-"""The generic catalogue: frames and cylinders built from published fits. They are no maker's products."""
+"""The generic catalogue: frames and cylinders built from published fits. They are no maker's products.
+
+Rods carry 12,000 psi. The nearest real frames to each class are these, with the power of one throw:
+
+| Class | The nearest real frame |
+|---|---|
+| H1 | Corken 91 to 491: 2.5 to 3 in, 825 rpm, 3,600 to 4,000 lbf, 7.5 to 15 hp in all |
+| H1B | Corken 691: 4 in, 825 rpm, 7,000 lbf, 45 hp in all |
+| H2 | NGSG CiP PHT: 3 in, 1,800 rpm, 1.125 in rod, 11,000 lbf, 125 hp |
+| H3 | Run sheet: 3.5 in, 1,800 rpm, 1.5 in rod, 23,000 lbf, 310 hp |
+| H4 | None: it lies between its neighbours |
+| H5 | Run sheet: 5 in, 1,500 rpm, 2 in rod, 50,000 lbf, 920 hp |
+| H6 | Run sheet: 6.5 in, 1,000 rpm, 2.5 in rod, 60,000 lbf, 1,035 hp |
+| H7 | Run sheet: 6.75 in, 1,000 rpm, 2.875 in rod, 80,000 lbf, 1,300 hp |
+| H8 | Ariel KBV and KBB: 750 to 900 rpm, 1,680 hp |
+| P1 | None was found |
+| P2 | Baker Hughes HD: 700 rpm, 72,400 lbf, 1,740 hp |
+| P3 | Burckhardt BA: 123,600 lbf, 1,590 hp |
+| P4 | Dresser-Rand HHE-VL: 12 to 16 in, 2,250 hp, bores to 48.5 in |
+| P5 | Baker Hughes HF: 514 rpm, 256,300 lbf, 4,640 hp. A hydrogen machine: 13 in, 360 rpm, 5.31 in rod |
+| P6 | Neuman & Esser's largest: 382,200 lbf |
+
+Corken's figures are from its own appendix (scribd.com/document/411510360), the run sheets are those of docs/model.md,
+and the hydrogen machine is an example of OpenPulse. The others are second hand, from public notes that cite the makers'
+leaflets, with the largest frame's power divided by its throws. H5 and P2 fall furthest short of the real frames' power.
+"""
 
 import itertools
 import math

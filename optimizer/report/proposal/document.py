@@ -1,4 +1,9 @@
-"""The proposal as one HTML file, with no script and nothing to fetch, whose first page fits A4 and Letter."""
+"""The proposal as one HTML file, with no script and nothing to fetch, whose first page fits A4 and Letter.
+
+That page is the 188 by 256 mm that both have inside their margins. With little room, it shrinks by up to a twelfth.
+With less, the flow diagram moves to the second page, and the page shrinks as far as it must. The page numbers need a
+browser that prints CSS margin boxes.
+"""
 
 import math
 from dataclasses import dataclass

@@ -80,7 +80,7 @@ class DriverSection(Section):
 
 
 class EconomicsSection(Section):
-    """Indicative prices. docs/costs.md gives the formulas."""
+    """Indicative prices. docs/package.md gives the formulas."""
 
     currency: Annotated[Text, Field(max_length=10)] = "USD"
     frame_price: Money | None = None
