@@ -1,6 +1,6 @@
 """Lower bounds on the objectives of every machine that starts with given stages, on one family of frames.
 
-`sweeps` defines the terms: cell, edge, band, place, channel, cost so far and cost to go.
+`edge_records` and `sweeps` define the terms: cell, edge, band, place, channel, cost so far and cost to go.
 """
 
 import copy
@@ -27,12 +27,13 @@ from optimizer.search.catalog.bound_tables import (
     case_flows,
     hour_shares_of,
 )
+from optimizer.search.catalog.edge_records import SLACK, CostRates, Stage
 from optimizer.search.catalog.edges import Bands, places_of
 from optimizer.search.catalog.families import Family, Option
 from optimizer.search.catalog.fitting import Unfinished
 from optimizer.search.catalog.own_bounds import ObjectiveBounds, allowed_range, rules_out
 from optimizer.search.catalog.pressure_grid import PressureGrid
-from optimizer.search.catalog.sweeps import BACKWARD, BOUND, FORWARD, CostRates, Stage
+from optimizer.search.catalog.sweeps import BACKWARD, BOUND, FORWARD
 from optimizer.search.outcome import Outcome
 from optimizer.search.problem import ServiceProblem
 from optimizer.study.schema.common import MAX_THROWS
@@ -322,7 +323,7 @@ class Bounds:
         """The speed in rev/s that the limit on piston speed allows."""
         machine = dataclasses.replace(self.family.frames[0], cylinders=(self.options[0][0].cylinder,))
         piston_speed = self._requirements.limits.allowed(case.batch(machine), case.molar_mass)["piston_speed"][0, 0]
-        return float(np.nan_to_num(piston_speed, nan=math.inf)) * (1 + sweeps.SLACK) / (2 * machine.frame.stroke)
+        return float(np.nan_to_num(piston_speed, nan=math.inf)) * (1 + SLACK) / (2 * machine.frame.stroke)
 
     def advance(self, state: list[Floats], stage: int, used: int, option: int) -> list[Floats]:
         """The state after an option is chosen for a stage.

@@ -18,15 +18,17 @@ from objectives.machine.cylinder import slip_per_ratio
 from objectives.machine.geometry import circle_area, clearances, end_areas, reciprocating_mass, rod_rating, valve_areas
 from objectives.machine.records import ACTIVE, Duty, Frame
 from objectives.practice import tighter
+from optimizer.search.catalog.edge_records import EDGE, LOADING, SHARED, SLACK, Edges
 from optimizer.search.catalog.families import Option
 from optimizer.search.catalog.own_bounds import held_to_constraints
 from optimizer.search.catalog.pressure_grid import PressureGrid, StageInletStates
-from optimizer.search.catalog.sweeps import EDGE, LOADING, SHARED, SLACK, Edges
 from optimizer.search.nlp.variables import EXACT_BAND
 from optimizer.search.requirements import Requirements
 from optimizer.study.space import Domain
 
 _BAND_WIDTH, _RECYCLE_BAND_WIDTH = 0.025, 0.06  # in the logarithm of the mass per revolution
+_SURE_SHARE = 0.95  # of the change between two corners, which allows for curvature
+_USUAL_MOST_DROP = 0.2  # of the suction pressure, in the valves
 _MAX_RECYCLED = 20.0  # times the flow
 # A cell's condensation is only an estimate, so it may exceed what practice allows by this factor and this share.
 _CONDENSATION_FACTOR, _CONDENSATION_ALLOWANCE = 1.25, 0.003
@@ -77,7 +79,8 @@ def bands_of(requirements: Requirements, case_index: int, speeds: Domain, units:
         flows = _band_limits(min_flow, max_flow)
         limits = np.unique(np.concatenate([flows / speed for speed in speeds.choices]))
     low, high = limits[:-1], limits[1:]
-    speed = np.array([speeds.around(min_flow / mass * (1 - 1e-9))[1] for mass in high])
+    # A speed that meets the flow only at a band's upper end belongs to the next band.
+    speed = np.array([speeds.around(min_flow / mass * (1 + 1e-7))[1] for mass in high])
     flow = np.maximum(speed * low, min_flow)
     recycle_factor = np.maximum(flow / max_flow, 1.0)
     is_possible = requirements.may_recycle | (flow < max_flow * (1 - 1e-9))
@@ -96,6 +99,28 @@ class CellPairs(NamedTuple):
     starts: Indices  # the suction cells
     edges: Records
     losses: Records
+
+
+def _add_slopes(edges: Records, grid: PressureGrid, inlet: StageInletStates, starts: Indices, ends: Indices) -> None:
+    """Fill in what a whole fall and a whole rise change, from the two corners beside the easiest."""
+    (start_low, start_high), (end_low, end_high) = grid.start_nodes, grid.end_nodes
+    easiest = start_high[starts], end_low[ends]
+    fallen, risen = (start_low[starts], end_low[ends]), (start_high[starts], end_high[ends])
+    density = inlet.cold.density / inlet.flow_shares[0, : len(inlet.cold.density), None]
+    changes = {
+        "suction_by_fall": (inlet.pressures[easiest[0]] - inlet.pressures[fallen[0]]) * (1 - _USUAL_MOST_DROP),
+        "discharge_by_rise": grid.nodes[risen[1]] - grid.nodes[easiest[1]],
+        "density_by_fall": 1 - density[fallen] / density[easiest],
+    }
+    for name, at_nodes in {
+        "temperature": inlet.losses["temperature"],
+        "density_ratio": inlet.cold.density_ratio,
+    }.items():
+        changes[f"{name}_by_fall"] = at_nodes[fallen] - at_nodes[easiest]
+        changes[f"{name}_by_rise"] = at_nodes[risen] - at_nodes[easiest]
+    for name, change in changes.items():
+        edges[name] = _SURE_SHARE * np.fmax(change, 0.0) * edges["compresses"]
+    edges["cell_ratio"] = inlet.pressures[easiest[0]] / inlet.pressures[fallen[0]]
 
 
 @functools.lru_cache(maxsize=128)
@@ -134,6 +159,7 @@ def _cell_pairs(
     idling_density = np.nan_to_num(inlet.idling.density[hardest])
     edges["min_density"] = np.nan_to_num(inlet.warm.density[hardest]) * (1 - SLACK) / max_flow_share
     edges["min_idling_density"] = idling_density * (1 - SLACK) / max_flow_share
+    _add_slopes(edges, grid, inlet, starts, ends)
     losses = inlet.losses[easiest]
     losses["idling_density"] = idling_density
 

@@ -21,7 +21,7 @@ from objectives.machine.design import Case
 from objectives.machine.exact import flange_temperature
 from objectives.machine.records import TEXTBOOK, Cylinder, Duty, Frame
 from objectives.machine.stage import first_flange, last_flange
-from optimizer.search.catalog.sweeps import LOSS
+from optimizer.search.catalog.edge_records import LOSS
 from optimizer.search.nlp.variables import LOOSE_PIN
 from optimizer.search.requirements import Requirements
 
