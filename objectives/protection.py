@@ -5,15 +5,16 @@ rods must carry the load at that setting in every case.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from objectives.constants import Flags, Floats
-from objectives.formula import Records, pack, unpack
+from objectives.formula import Records, as_matrix, pack, unpack
 from objectives.gas.fluid import PropertyError
-from objectives.limits import AT_RELIEF, COMBINED_AT_RELIEF
+from objectives.limits import AT_RELIEF, COMBINED_AT_RELIEF, FIELDS
+from objectives.machine.batch import Batch, Ratings
 from objectives.machine.design import Machine
 from objectives.machine.exact import train_of
 from objectives.machine.geometry import has_own_rod
@@ -26,9 +27,29 @@ from objectives.rated import RatedCase
 SETTLE_OUT_MARGIN = 0.05
 """How far a setting stays above the settle-out pressure, as a share of gauge pressure. Our choice."""
 _SECANT_STEPS, _FIRST_STEP, _CLOSE_ENOUGH = 6, 1.2, 1e-5
+_LOADS_AT_RELIEF = [*map(FIELDS.index, AT_RELIEF)]
 _ROUNDING = 1e-9
 FULL_LOAD = 1 + _ROUNDING
 """The share of its rating up to which a rod holds, with an allowance for rounding."""
+
+
+Remeasure = Callable[[Batch, Ratings, bool], None]
+"""Recomputes the loads at relief in one point's ratings, for the settings in its batch, and around the crank or not."""
+
+
+def remeasure_in_python(batch: Batch, ratings: Ratings, around_crank: bool) -> None:
+    """A `Remeasure` that needs no kernel. It skips the throws whose settings have not moved."""
+    train = train_of(batch)._replace(
+        stages=unpack(StageResult, ratings.stages[0]),
+        results=unpack(CylinderResult, ratings.results[0]),
+        demands=unpack(Demands, ratings.demands[0]),
+    )
+    for entry, cylinder in enumerate(train.cylinders):
+        on_its_rod = entry, partner_of(train.cylinders, entry)
+        has_moved = any(train.demands[i].relief_setting != train.cylinders[i].relief_pressure for i in on_its_rod)
+        if has_moved and has_own_rod(cylinder):
+            measure_throw_at_relief(train, entry, around_crank)
+    ratings.demands[0] = pack(Demands, train.demands)
 
 
 class RodsAtRelief:
@@ -37,17 +58,17 @@ class RodsAtRelief:
     `ratings` say what each cylinder's rod may carry, by the fields of `Demands` for the loads at relief.
     """
 
-    def __init__(self, rated: RatedCase, ratings: Records | Mapping[str, Floats]) -> None:
+    def __init__(
+        self, rated: RatedCase, ratings: Records | Mapping[str, Floats], remeasure: Remeasure = remeasure_in_python
+    ) -> None:
         self.rated, self.atmosphere = rated, rated.case.duty.atmospheric_pressure
         self._ratings = np.column_stack([ratings[field] for field in AT_RELIEF])
+        self._remeasure = remeasure
         self._around_crank = bool(np.isfinite(rated.ratings.demands[COMBINED_AT_RELIEF[0]]).any())
-        self.train = train_of(rated.batch)._replace(
-            stages=unpack(StageResult, rated.ratings.stages[0]),
-            results=unpack(CylinderResult, rated.ratings.results[0]),
-            demands=unpack(Demands, rated.ratings.demands[0]),
-        )
-        self._stage_of = np.array([cylinder.stage for cylinder in self.train.cylinders])
-        self.given = self.by_stage(np.array([cylinder.relief_pressure for cylinder in self.train.cylinders]))
+        self._batch = rated.batch.point(0)
+        self._at_relief = Ratings(*(records[:1].copy() for records in rated.ratings))
+        self._stage_of = self._batch.cylinders["stage"][0]
+        self.given = self.by_stage(self._batch.cylinders["relief_pressure"][0])
         """The settings that the study gives; zero for the others."""
         self.mawps = self.atmosphere + self.by_stage(rated.batch.cylinders["mawp"][0], np.fmin)
         """The MAWP of each stage's weakest cylinder, as an absolute pressure."""
@@ -59,22 +80,17 @@ class RodsAtRelief:
 
     def by_stage(self, by_cylinder: Floats, pick: np.ufunc = np.fmax) -> Floats:
         """Return the highest value among each stage's cylinders, or with `np.fmin` the lowest."""
-        by_stage = np.full(len(self.train.stages), math.nan)
+        by_stage = np.full(self._at_relief.stages.shape[1], math.nan)
         pick.at(by_stage, self._stage_of, by_cylinder)
         return by_stage
 
     def _load_shares(self, settings: Floats) -> Floats:
         """Return each load at these settings as a share of its rating, as (cylinder, load)."""
-        train = self.train
-        for cylinder in train.cylinders:
-            cylinder.relief_pressure = float(settings[cylinder.stage])
-        for entry, cylinder in enumerate(train.cylinders):
-            on_its_rod = entry, partner_of(train.cylinders, entry)
-            has_moved = any(train.demands[i].relief_setting != train.cylinders[i].relief_pressure for i in on_its_rod)
-            if has_moved and has_own_rod(cylinder):
-                measure_throw_at_relief(train, entry, self._around_crank)
-        loads = np.array([[getattr(demands, field) for field in AT_RELIEF] for demands in train.demands])
-        shares: Floats = loads / self._ratings
+        cylinders, demands = self._batch.cylinders[0], self._at_relief.demands[0]
+        cylinders["relief_pressure"] = settings[self._stage_of]
+        if (demands["relief_setting"] != cylinders["relief_pressure"]).any():
+            self._remeasure(self._batch, self._at_relief, self._around_crank)
+        shares: Floats = as_matrix(demands)[:, _LOADS_AT_RELIEF] / self._ratings
         return shares
 
     def loads(self, settings: Floats) -> Floats:
@@ -88,7 +104,7 @@ class RodsAtRelief:
     def set_to(self, settings: Floats) -> None:
         """Write the loads at these settings into the rating."""
         self._load_shares(settings)
-        self.rated.ratings.demands[0] = pack(Demands, self.train.demands)
+        self.rated.ratings.demands[0] = self._at_relief.demands[0]
 
     def highest_setting(self, stage: int) -> float:
         """The discharge pressure of one stage at which its first load reaches its rating; infinite if none does.
@@ -136,7 +152,7 @@ class Protection(NamedTuple):
 
 def settled_gas(machine: Machine, case: RodsAtRelief) -> SettledGas | None:
     """Find the settle-out state from a kernel rating, taking every stage to hold the inlet gas. None if it fails."""
-    stages = case.train.stages
+    stages = unpack(StageResult, case.rated.ratings.stages[0])
     gases = np.tile(case.rated.case.inlet, (len(stages), 1))
     try:
         return settle_out(case.rated.case, machine, stages, gases, stages[-1].mixed_temperature)

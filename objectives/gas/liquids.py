@@ -10,7 +10,6 @@ not mix, above the freezing point; gas dissolved in the water is left out. A den
 
 import functools
 import math
-from collections.abc import Callable
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -39,8 +38,6 @@ _TOLERANCE = 1e-10  # on ln K
 _LOOSE_STEP_TOLERANCE = 3e-3  # for the density roots, while the affinities still change by more than this
 _COLDEST_WATER = 245.0  # K; below this, the fugacity of supercooled water is extrapolated
 _SURELY_DRY = 0.25  # share of saturation by Raoult's law, which real gases exceed
-_SATURATED = 1 - 1e-6
-_JUST_SCRUBBED = 2.0  # K above its dew point, as a saturated gas is once it has been throttled
 _ALL_LIQUID = 2.0  # an affinity that leaves no gas
 # Our margins for a dew point on GERG-2008 in place of the reference equations.
 _GERG_TEMPERATURE_MARGIN = 2.0  # K
@@ -298,14 +295,14 @@ class Liquids:
         fluid = self._dry_equation(dry)
         return stable_state(fluid, pressure, temperature).density > fluid.critical_density
 
-    def _is_above_cricondenbar(self, dry: Floats, pressure: float, temperature: float) -> bool:
+    def is_above_cricondenbar(self, composition: Floats, pressure: float, temperature: float) -> bool:
         """Return whether a liquid-like phase turns into a gas without boiling when it is warmed at this pressure."""
+        dry = self._water_free(composition)
         if pressure <= dry @ self._dry_gas.constant("critical_pressure"):  # Kay's rule gives a lower bound
             return False
         if dry.max() > 1 - 1e-9:
             return True
-        feed = np.zeros(len(self.gas.components))
-        feed[self._dry_indices] = dry
+        feed = self.without_water(composition)
 
         def has_two_phases(warmer: float) -> bool:
             try:
@@ -333,7 +330,7 @@ class Liquids:
                 return flash
             if flash is not None or self._is_liquid_like(dry, pressure, temperature):
                 is_warm = temperature >= COLDEST_DENSE * self._mixture_critical_temperature(dry)
-                if not (is_warm and self._is_above_cricondenbar(dry, pressure, temperature)):
+                if not (is_warm and self.is_above_cricondenbar(feed, pressure, temperature)):
                     if flash is not None:
                         return flash
                     affinity[self._dry_indices] = _ALL_LIQUID
@@ -428,60 +425,3 @@ class Liquids:
             for share, fluid, state in liquids
             if state is not None
         )
-
-    def dew_point_margin(self, vapour: Floats, pressure: float, temperature: float, max_cooling: float = 60.0) -> float:
-        """Return how far this gas can be cooled, in K, before either liquid forms; infinity if beyond `max_cooling`."""
-        max_cooling = min(max_cooling, temperature / 3)
-        if self.is_clearly_dry(vapour, pressure, temperature - max_cooling):
-            return math.inf
-        dry = self.without_water(vapour)
-        dry_fraction = float(vapour[self._dry_indices].sum())
-
-        @functools.cache
-        def hydrocarbon_saturation(cooling: float) -> float:
-            colder = temperature - cooling
-            flash = self.flash(dry, pressure, colder)
-            if flash.vapour_share == 0 and self._is_above_cricondenbar(dry[self._dry_indices], pressure, colder):
-                return 0.0  # it has grown as stiff as a liquid, but has passed no dew point
-            return float(dry @ flash.affinity) * dry_fraction
-
-        @functools.cache
-        def water_saturation(cooling: float) -> float:
-            return float(vapour[self.water]) / self.water_limit(vapour, pressure, temperature - cooling)
-
-        is_wet = self.water >= 0 and vapour[self.water] > 0
-        if is_wet and water_saturation(0.0) >= _SATURATED:  # the usual case, and quick to test
-            return 0.0
-        slight_cooling = min(_JUST_SCRUBBED, max_cooling)
-        if is_wet and water_saturation(slight_cooling) >= 1:
-            max_cooling = slight_cooling
-        margin = _cooling_to_saturation(hydrocarbon_saturation, max_cooling)
-        if is_wet:
-            margin = min(margin, _cooling_to_saturation(water_saturation, min(margin, max_cooling)))
-        return margin
-
-
-def _cooling_to_saturation(saturation: Callable[[float], float], max_cooling: float) -> float:
-    """Return the least cooling at which `saturation` reaches 1, within 0.01 K; infinity if beyond `max_cooling`."""
-    if 0 < saturation(max_cooling) < 1:  # still a gas; zero could be a dense phase on the far side of the envelope
-        return math.inf
-    low, at_low = 0.0, saturation(0.0)
-    if at_low >= _SATURATED:
-        return 0.0
-    high = min(20.0, max_cooling)
-    while (at_high := saturation(high)) < 1:
-        if high >= max_cooling:
-            return math.inf
-        low, at_low = high, at_high
-        high = min(high + 20.0, max_cooling)
-    for _ in range(40):
-        share = math.log(at_low) / math.log(at_low / at_high) if at_low > 0 else 0.5
-        middle = low + (high - low) * min(max(share, 0.02), 0.98)
-        at_middle = saturation(middle)
-        if abs(at_middle - 1) < 2e-4 or high - low < 0.01:
-            break
-        if at_middle < 1:
-            low, at_low = middle, at_middle
-        else:
-            high, at_high = middle, at_middle
-    return middle

@@ -131,6 +131,7 @@ class _ExampleArguments(NamedTuple):
         return cls(tables, Batch.of(Duty(1.0, 1.0, 1.0), Constants(), [], [1.0], Frame(1.0, 1.0, 0.0), cylinders))
 
 
+@functools.cache
 def no_tables() -> Tables:
     """Return empty tables, for work that reads no gas properties."""
     return _ExampleArguments.make().tables

@@ -12,6 +12,7 @@ import numpy as np
 
 from objectives.constants import Floats
 from objectives.gas.cubic import DILUTE
+from objectives.gas.dew_point import dew_point_margin
 from objectives.gas.exact import ExactGas, follow, models_of, state_at
 from objectives.gas.fluid import PropertyError, State, gas_state, stable_state, state_at_enthalpy
 from objectives.gas.liquids import Flash
@@ -108,7 +109,7 @@ class Performance:
         for stage, detail in zip(self.train.stages, self.stages, strict=True):
             state = detail.composition, stage.suction_pressure, stage.suction_temperature
             try:
-                margins.append(0.0 if any(detail.knockout) else liquids.dew_point_margin(*state))
+                margins.append(0.0 if any(detail.knockout) else dew_point_margin(liquids, *state))
             except PropertyError:
                 margins.append(math.nan)
         return tuple(margins)

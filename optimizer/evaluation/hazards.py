@@ -11,6 +11,7 @@ import numpy as np
 
 from objectives.constants import ZERO_CELSIUS
 from objectives.gas.components import WATER
+from objectives.gas.dew_point import dew_point_margin
 from objectives.gas.exact import models_of
 from objectives.gas.fluid import PropertyError
 from objectives.machine.design import Case, Machine
@@ -156,7 +157,7 @@ def _above_dew(case: Case, fractions: Mapping[str, float], pressure: float, temp
     if liquids.water >= 0:
         amounts[liquids.water] = 0.0
     try:
-        return liquids.dew_point_margin(amounts / amounts.sum(), pressure, temperature, _NEAR_DEW)
+        return dew_point_margin(liquids, amounts / amounts.sum(), pressure, temperature, _NEAR_DEW)
     except PropertyError:
         return math.inf
 

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from objectives import handbook
+from objectives.gas.dew_point import dew_point_margin
 from objectives.gas.equations import describe
 from objectives.gas.exact import models_of
 from objectives.gas.fluid import PropertyError, gas_state
@@ -35,9 +36,9 @@ def gas_properties(case: Case) -> GasProperties:
     equation, liquids = models_of(gas)
     state = gas_state(equation(composition), duty.suction_pressure, duty.suction_temperature)
     try:
-        dew_point_margin = liquids.dew_point_margin(composition, duty.suction_pressure, duty.suction_temperature)
+        margin = dew_point_margin(liquids, composition, duty.suction_pressure, duty.suction_temperature)
     except PropertyError:
-        dew_point_margin = math.nan
+        margin = math.nan
     critical = (math.nan, math.nan) if gas.ideal else handbook.pseudo_critical(gas, composition)
     return GasProperties(
         equation_of_state=describe(gas).name,
@@ -51,7 +52,7 @@ def gas_properties(case: Case) -> GasProperties:
         density=state.density * case.molar_mass,
         volume_exponent=state.volume_exponent,
         temperature_exponent=state.temperature_exponent,
-        dew_point_margin=dew_point_margin,
+        dew_point_margin=margin,
     )
 
 

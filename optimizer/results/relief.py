@@ -116,7 +116,7 @@ def _add_shutdown(valve: RatedRelief, cases: Sequence[RodsAtRelief], stage: int)
     """Give a stage one trip for all cases if it can have one, and else a trip for each."""
     trips = []
     for case in cases:
-        suction = case.train.stages[stage].suction_pressure
+        suction = float(case.rated.ratings.stages["suction_pressure"][0, stage])
         trips.append(
             Trip(
                 case=case.rated.case.name,

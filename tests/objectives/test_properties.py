@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from objectives.gas.components import COMPONENTS
 from objectives.gas.coolprop import with_fluids
+from objectives.gas.dew_point import dew_point_margin
 from objectives.gas.exact import models_of
 from objectives.gas.fluid import gas_state, isentrope, polytrope
 from objectives.gas.liquids import FlashError, Liquids
@@ -160,7 +161,7 @@ def test_gas_or_liquid(fractions, pressure, temperature, gas):
 
 def test_dew_point_margin_of_propane():
     """Propane boils at 300 K under 9.9768 bar (Lemmon and others, 2009)."""
-    assert Liquids(Gas(("propane",))).dew_point_margin(np.ones(1), 9.9768e5, 325) == pytest.approx(25, abs=0.03)
+    assert dew_point_margin(Liquids(Gas(("propane",))), np.ones(1), 9.9768e5, 325) == pytest.approx(25, abs=0.03)
 
 
 def test_a_flash_that_does_not_converge_is_retried_and_then_reported(monkeypatch):

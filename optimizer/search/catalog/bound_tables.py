@@ -15,12 +15,12 @@ from objectives.machine.geometry import circle_area
 from objectives.machine.records import Cylinder
 from objectives.points import Goal
 from objectives.scores import FLOW, QUANTITIES, case_weights
+from optimizer.search.catalog.edge_records import Edges
 from optimizer.search.catalog.edges import Bands, CellPairs, EdgeBuilder, bands_of
 from optimizer.search.catalog.families import Family, Option, families_of
 from optimizer.search.catalog.least_equipment import least_costs, slow_motor_costs
 from optimizer.search.catalog.own_bounds import ObjectiveBounds, rules_out, within_constraints
 from optimizer.search.catalog.pressure_grid import PressureGrid
-from optimizer.search.catalog.edge_records import Edges
 from optimizer.search.problem import ServiceProblem
 from optimizer.search.requirements import Requirements
 from optimizer.study.machines import DRY_LEAKAGE

@@ -30,11 +30,10 @@ from optimizer.search.catalog.bound_tables import (
 from optimizer.search.catalog.edge_records import SLACK, CostRates, Stage
 from optimizer.search.catalog.edges import Bands, places_of
 from optimizer.search.catalog.families import Family, Option
-from optimizer.search.catalog.fitting import Unfinished
+from optimizer.search.catalog.fitting import Step
 from optimizer.search.catalog.own_bounds import ObjectiveBounds, allowed_range, rules_out
 from optimizer.search.catalog.pressure_grid import PressureGrid
 from optimizer.search.catalog.sweeps import BACKWARD, BOUND, FORWARD
-from optimizer.search.outcome import Outcome
 from optimizer.search.problem import ServiceProblem
 from optimizer.study.schema.common import MAX_THROWS
 
@@ -69,13 +68,12 @@ class BoundCache(BoundTables):
 
     Attributes:
         bounds: Returns the `Bounds` for a family's index, a number of units, a stage count and the objectives.
-        fitted: For each machine whose settings have been found: its outcome, what was left undone, and the number of
-            ratings that it took.
+        fitted: For each machine and range of speeds, the steps of its fit so far, each with the ratings up to it.
     """
 
     def __init__(self, problem: ServiceProblem) -> None:
         super().__init__(problem)
-        self.fitted: dict[object, tuple[Outcome, Unfinished, int]] = {}
+        self.fitted: dict[object, list[tuple[Step, int]]] = {}
         cache_size = max(_CACHED_BOUNDS // len(self.grids), 1)
         self.bounds = functools.lru_cache(cache_size)(functools.partial(Bounds, self))
         with _LOCK:
@@ -102,6 +100,7 @@ class Bounds:
         options: The options of each stage. It is `[[]]` if no machine is possible.
         places: For each stage, the places that each of its options takes.
         start: The state before the first stage.
+        of_objectives: Turns bounds on the built-in objectives into bounds on those that were asked for.
     """
 
     def __init__(
@@ -112,14 +111,14 @@ class Bounds:
         self._units = units
         self._stage_count = stages
         self._objectives = objectives
-        self._of_objectives = ObjectiveBounds(cache.problem, objectives)
+        self.of_objectives = ObjectiveBounds(cache.problem, objectives)
         self.family: Family = cache.families[family_index]
         self._places_per_throw = self.family.per_throw(space)
         self.throws = self._places_per_throw * self.family.throws(space)
         self.options = [self.family.options(space, stage) for stage in range(stages)]
         self.places = [self._places_of(options) for options in self.options]
         self.start: list[Floats] = []
-        needs = self._of_objectives.needs
+        needs = self.of_objectives.needs
         self._channels = max([sweeps.PRICE, *(_CHANNEL_OF_OBJECTIVE.get(name, 0) for name in needs)]) + 1
         self._sweep = sweeps.load()
         self._hour_shares = hour_shares_of(self._requirements)
@@ -341,6 +340,13 @@ class Bounds:
             following.append(out[0])
         return following
 
+    def _channels_of(self, state: list[Floats], stage: int, used: int) -> Floats:
+        """Bound each channel for the machines that go on with each option of a stage, as (channel, case, option)."""
+        by_case = np.full((len(state), 1, 1, len(self.options[stage]), self._channels), math.inf)
+        for out, so_far, stages, cost_to_go in zip(by_case, state, self._stages, self._cost_to_go, strict=True):
+            self._sweep(BOUND, stages[stage], so_far, cost_to_go[stage], self.throws - used, 0, out)
+        return by_case[:, 0, 0].transpose(2, 0, 1)
+
     def of_options(self, state: list[Floats], stage: int, used: int) -> Floats:
         """Bound the objectives of the machines that go on with each option of a stage.
 
@@ -356,10 +362,7 @@ class Bounds:
         options = self.options[stage]
         if not options:
             return np.zeros((0, len(self._objectives)))
-        by_case = np.full((len(state), 1, 1, len(options), self._channels), math.inf)
-        for out, so_far, stages, cost_to_go in zip(by_case, state, self._stages, self._cost_to_go, strict=True):
-            self._sweep(BOUND, stages[stage], so_far, cost_to_go[stage], self.throws - used, 0, out)
-        channels = by_case[:, 0, 0].transpose(2, 0, 1)  # (channel, case, option)
+        channels = self._channels_of(state, stage, used)
         later_stages = len(self.options) - stage - 1
         least_places = np.minimum(self.places[stage] + used + later_stages, self.throws)
         frame_prices = (self._least_frame_prices if later_stages else self._frame_prices)[least_places]
@@ -369,13 +372,22 @@ class Bounds:
             bounds[possible] = self._objective_bounds(channels[:, :, possible], frame_prices[possible])
         return bounds
 
+    def _specific_powers(self, work: Floats) -> Floats:
+        """Turn bounds on the indicated work (case, option) into bounds on the brake work, in J/kg."""
+        brake_factors = np.array([brake_over_indicated(case) for case in self._requirements.cases])
+        brake_work: Floats = np.maximum(work, 0.0) * (brake_factors * (1 - BOUND_SLACK))[:, None]
+        return brake_work
+
+    def specific_powers(self, state: list[Floats], used: int) -> Floats:
+        """Bound the power per capacity (case, option) for each option of the last stage, in J/kg."""
+        return self._specific_powers(self._channels_of(state, self._stage_count - 1, used)[sweeps.WORK])
+
     def _objective_bounds(self, channels: Floats, frame_prices: Floats) -> Floats:
         """Turn bounds on the channels (channel, case, option) into bounds on the objectives (option, objective)."""
         units = self._units
         cases = self._requirements.cases
         economics = self._requirements.economics
-        brake_factors = np.array([brake_over_indicated(case) for case in cases])
-        specific_powers = np.maximum(channels[sweeps.WORK], 0.0) * (brake_factors * (1 - BOUND_SLACK))[:, None]
+        specific_powers = self._specific_powers(channels[sweeps.WORK])
         powers = specific_powers * case_flows(self._requirements)[:, None] / units
         stage_prices = channels[sweeps.PRICE].max(axis=0)
         no_cylinders = np.zeros_like(frame_prices)
@@ -395,4 +407,4 @@ class Bounds:
             bounds["rod_load"] = channels[sweeps.ROD_USE].max(axis=0)
         if FLOW in self._objectives:
             bounds[FLOW] = specific_powers[0] / self._power_at_top_speed()
-        return self._of_objectives(bounds)
+        return self.of_objectives(bounds)

@@ -1,5 +1,6 @@
 """Branch and bound over one family's machines for one service, with one level for each stage."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -13,11 +14,13 @@ from objectives.machine.design import Machine
 from objectives.scores import worse_by
 from optimizer.search.catalog.bounds import Bounds, bound_cache_of
 from optimizer.search.catalog.families import Family, Option
-from optimizer.search.catalog.fitting import ClearMiss, StockEvaluator, Unfinished
+from optimizer.search.catalog.fitting import ClearMiss, LeastScores, Step, StockEvaluator, unrated
 from optimizer.search.catalog.own_bounds import with_known_hardware
+from optimizer.search.catalog.partial_scores import PartialScores
 from optimizer.search.front import TRADE, Front, covers
 from optimizer.search.outcome import Facts, Outcome, Result
 from optimizer.search.problem import Problem, ServiceProblem
+from optimizer.study.space import Domain
 
 _HEURISTIC_BUDGET = 2  # machines for each objective
 _LEAST_PROMISED_GAIN = 0.01  # the least gain that a bound must promise
@@ -51,7 +54,7 @@ class BranchAndBound:
         self.evaluator = StockEvaluator(Problem((problem,)))
         self.tried: dict[tuple[int, ...], Outcome] = {}
         self._deferred: dict[tuple[int, ...], Floats] = {}
-        """Bounds on the machines whose slow steps have been deferred."""
+        """Bounds on the machines whose fits were left unfinished, since they could not win."""
         self._misses: dict[tuple[int, ...], ClearMiss] = {}
         self._failures: dict[tuple[int, ...], float] = {}
         self.best, self.trade = Front(problem.objectives, 10**6), Front(TRADE, 10**6)
@@ -63,7 +66,11 @@ class BranchAndBound:
         options: list[Option] = [choices[index] for choices, index in zip(self._bounds.options, path, strict=True)]
         return self.family.build(options, self._units, self.problem.requirements.economics)
 
-    def _try(self, path: tuple[int, ...], keep: Keep) -> None:
+    def _try(self, path: tuple[int, ...], keep: Keep, least_powers: Callable[[], Floats]) -> None:
+        """Fit a machine for as long as `keep` accepts its bounds.
+
+        `least_powers` gives a bound on the power per capacity (case, option) for each option of its last stage.
+        """
         if path in self.tried and not (path in self._deferred and keep(self._deferred[path]).any()):
             return
         machine = self._machine(path)
@@ -72,17 +79,36 @@ class BranchAndBound:
             return  # with a throw to spare, it saves no frame size
         if self.family.tail_rods and not any(cylinder.tail_rod for cylinder in machine.cylinders):
             return  # it has been tried in the family without them
-        if path not in self.tried:
-            self.tried[path], unfinished = self._fit(path, machine, in_full=False)
-            if unfinished.scores:
-                self._deferred[path] = np.array([[scores[name] for name in self.names] for scores in unfinished.scores])
-            elif unfinished.misses and not self.tried[path].acceptable:
-                self._misses[path] = min(unfinished.misses)
-        if path in self._deferred and keep(self._deferred[path]).any():
-            self.tried[path] = self._fit(path, machine, in_full=True)[0]
-            del self._deferred[path]
+
+        def bounds_at(step: PartialScores | LeastScores) -> Floats:
+            if isinstance(step, LeastScores):
+                return np.array([[step.scores[name] for name in self.names]])
+            built_in = step.bounds(self.problem.requirements, self._units, least_powers()[:, path[-1]])
+            return self._bounds.of_objectives(built_in)
+
+        def goes_on(step: Step) -> bool:
+            if isinstance(step, ClearMiss | Outcome):
+                return False
+            bounds = bounds_at(step)
+            is_cheap = isinstance(step, LeastScores) and step.is_nearly_done
+            return bool(keep(bounds)[0]) or (is_cheap and self._would_be_kept(bounds))
+
+        choices = self.evaluator.speed_choices([machine], self.family.speeds)
+        ends = [self._follow(path, machine, speeds, goes_on) for speeds in choices]
+        outcome = self.evaluator.best_of(end if isinstance(end, Outcome) else unrated([machine]) for end in ends)
+        self.tried[path] = outcome
+        self._deferred.pop(path, None)
+        if deferred := [bounds_at(end) for end in ends if isinstance(end, PartialScores | LeastScores)]:
+            self._deferred[path] = np.vstack(deferred)
+        elif (misses := [end for end in ends if isinstance(end, ClearMiss)]) and not outcome.acceptable:
+            self._misses[path] = min(misses)
         self._learn(path)
-        self._keep_if_acceptable(self.tried[path])
+        self._keep_if_acceptable(outcome)
+
+    def _would_be_kept(self, scores: Floats) -> bool:
+        """Whether a design with these scores would be on one of this tree's fronts."""
+        count = len(self.problem.objectives)
+        return not (covers(self.best.values, scores[:, :count]) & covers(self.trade.values, scores[:, count:]))[0]
 
     def _keep_if_acceptable(self, outcome: Outcome) -> None:
         if outcome.acceptable:
@@ -93,30 +119,34 @@ class BranchAndBound:
         """Rate the nearest misses in full, or all. Those that fail before the last case would still have no design."""
         for path in sorted(self._misses, key=self._misses.__getitem__)[:count]:
             if not self._misses.pop(path).points_left:
-                self.tried[path] = self._fit(path, self._machine(path), in_full=True)[0]
+                before = self.evaluator.evaluations
+                self.tried[path] = self.evaluator.fit([self._machine(path)], self.family.speeds)
+                self.evaluations += self.evaluator.evaluations - before
                 self._keep_if_acceptable(self.tried[path])
 
-    def _fit(self, path: tuple[int, ...], machine: Machine, in_full: bool) -> tuple[Outcome, Unfinished]:
-        """Find a machine's settings, or take them from the cache.
+    def _follow(self, path: tuple[int, ...], machine: Machine, speeds: Domain, goes_on: Callable[[Step], bool]) -> Step:
+        """Return the first step of a machine's fit after which it does not go on.
 
-        A cached fit counts its ratings again, so that the totals do not depend on which worker ran a task.
+        A step from the cache counts its ratings again, so that the totals do not depend on which worker ran a task.
         """
-        key, fits = (self._index, self._units, path, in_full), bound_cache_of(self.problem).fitted
-        if (fit := fits.get(key)) is None:
-            assert self.family.speeds is not None
-            before, unfinished = self.evaluator.evaluations, Unfinished()
-            outcome = self.evaluator.fit([machine], self.family.speeds, unfinished=None if in_full else unfinished)
-            fit = outcome, unfinished, self.evaluator.evaluations - before
+        key, fits = (self._index, self._units, path, speeds), bound_cache_of(self.problem).fitted
+        end = next(((step, count) for step, count in fits.get(key, ()) if not goes_on(step)), None)
+        if end is None:
+            before, trail = self.evaluator.evaluations, []
+            for step in self.evaluator.steps([machine], speeds):
+                trail.append((step, self.evaluator.evaluations - before))
+                if not goes_on(step):
+                    break
+            end = trail[-1]
             if len(fits) * len(self.problem.requirements.cases) < _KEPT_FITS:
-                fits[key] = fit
-        outcome, unfinished, evaluations = fit
-        self.evaluations += evaluations
-        return outcome, unfinished
+                fits[key] = trail
+        self.evaluations += end[1]
+        return end[0]
 
     def _learn(self, path: tuple[int, ...]) -> None:
         """Count the machines in which each option's own throws were overloaded or did not reverse."""
         miss = self._misses.get(path)
-        for stage, index in enumerate(path if miss or self.tried[path].machines else ()):
+        for stage, index in enumerate(path if miss or self.tried[path].machines or path in self._deferred else ()):
             has_failed = miss is not None and stage in miss.overloaded
             for key in ((stage, index), (stage, index, path[stage - 1] if stage else -1)):
                 self._failures[key] = self._failures.get(key, 0) + 1 if has_failed else -math.inf
@@ -158,6 +188,7 @@ class BranchAndBound:
             option_bounds = bounds.of_options(state, stage, used)
             if is_last:
                 option_bounds = self._with_known_hardware(path, option_bounds)
+            least_powers = functools.cache(functools.partial(bounds.specific_powers, state, used))
             order = np.flatnonzero(np.isfinite(option_bounds[:, 0]))
             order = order[np.argsort(option_bounds[order, column], kind="stable")]
             for index in order[keep(option_bounds[order])].tolist():
@@ -174,7 +205,7 @@ class BranchAndBound:
                 if is_last:
                     if len(self.tried) >= limit and (*path, index) not in self.tried:
                         return False
-                    self._try((*path, index), keep)
+                    self._try((*path, index), keep, least_powers)
                     continue
                 count = int(bounds.places[stage][index])
                 if not recurse(recurse, bounds.advance(state, stage, used, index), (*path, index), used + count):

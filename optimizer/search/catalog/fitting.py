@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,9 +19,10 @@ from optimizer.results.scoring.functions import Function
 from optimizer.results.scoring.scored import Scored
 from optimizer.results.scoring.variables import HARDWARE
 from optimizer.search.assessment import assess
+from optimizer.search.catalog.partial_scores import PartialScores
 from optimizer.search.layouts import Layout
 from optimizer.search.nlp.capacity_control import CapacityControl, Setting, machines_of, range_speeds
-from optimizer.search.nlp.relief_control import CaseRods, all_hold, rods_on_the_tables, share_relief
+from optimizer.search.nlp.relief_control import share_relief
 from optimizer.search.nlp.scalarization import BRAKE_POWER, Scalarization
 from optimizer.search.nlp.sqp import CLEAR_VIOLATION
 from optimizer.search.outcome import Outcome, without_design
@@ -51,18 +52,21 @@ class ClearMiss(NamedTuple):
         return cls(points_left, max(point.soft, point.hard), frozenset(stages.tolist()))
 
 
-@dataclass
-class Unfinished:
-    """What a quick fit has left undone, for each range of speeds that it tried. Its outcome then has no design.
+class LeastScores(NamedTuple):
+    """A machine's scores once each of its cases is set. What is left of its fit can only raise them."""
 
-    Attributes:
-        scores: The scores so far, where only two slow steps are left, which can only raise them. These are setting the
-            cases again to share the relief valves, and setting the machine over the whole of a suction range.
-        misses: Where the machine clearly fails.
-    """
+    scores: dict[str, float]
+    is_nearly_done: bool  # whether nothing is left to set
 
-    scores: list[dict[str, float]] = dataclasses.field(default_factory=list)
-    misses: list[ClearMiss] = dataclasses.field(default_factory=list)
+
+Step = PartialScores | LeastScores | ClearMiss | Outcome
+"""How far the fit of a machine has come. It ends with one of the last two."""
+
+
+def unrated(machines: Sequence[Machine]) -> Outcome:
+    """The outcome of a machine whose fit has given no design."""
+    layout = Layout.of([[machine] for machine in machines])
+    return without_design(layout.stages, str(layout), Status.SOLVED)
 
 
 def hardware(outcome: Outcome) -> list[Machine]:
@@ -81,13 +85,14 @@ def _is_best_at_least_power(scoring: Scoring, objective: str) -> bool:
 class _Fit:
     """Finds one machine's best settings for the first objective, within one range of speeds."""
 
-    def __init__(self, problem: Problem, machines: Sequence[Machine], speeds: Domain, exact: bool) -> None:
-        self._problem, self._machines, self._speeds, self._exact = problem, machines, speeds, exact
-        self._tolerances = problem.tolerances(machines)
-        first = problem.objectives[0]
-        self._objective = Scalarization((BRAKE_POWER if _is_best_at_least_power(problem.scoring, first) else first,))
+    def __init__(self, evaluator: "StockEvaluator", machines: Sequence[Machine], speeds: Domain, exact: bool) -> None:
+        self._evaluator, self._problem = evaluator, evaluator.problem
+        self._machines, self._speeds, self._exact = machines, speeds, exact
+        self._tolerances = self._problem.tolerances(machines)
+        first = self._problem.objectives[0]
+        is_power = _is_best_at_least_power(self._problem.scoring, first)
+        self._objective = Scalarization((BRAKE_POWER if is_power else first,))
         self._design_speed = math.nan
-        self.evaluations = 0
 
     def _set_point(self, services: Sequence[Requirements], number: int, may_give_up: bool = False) -> Setting:
         control = CapacityControl(services, number, self._problem.space.deactivate, may_give_up=may_give_up)
@@ -98,12 +103,8 @@ class _Fit:
             control.objective, control.tolerances = self._objective, self._tolerances
             speeds = services[0].speeds_at(number, self._speeds, self._machines[0]) or self._speeds
         setting = control.best(self._machines, speeds)
-        self.evaluations += control.evaluations
+        self._evaluator.evaluations += control.evaluations
         return setting
-
-    def _without_design(self) -> Outcome:
-        layout = Layout.of([[machine] for machine in self._machines])
-        return without_design(layout.stages, str(layout), Status.SOLVED)
 
     def _has_an_idle_stage(self, outcome: Outcome) -> bool:
         """Whether a stage hardly compresses. With no setting to move, no constraint of the solver rules that out."""
@@ -114,97 +115,110 @@ class _Fit:
                     return True
         return False
 
-    def _scores_of_duties(self, machines: Sequence[Machine], cases: Sequence[CaseRods]) -> dict[str, float]:
+    def _scores_of(self, duties: Sequence[Setting], is_nearly_done: bool) -> LeastScores:
+        """Score the machine with its cases set as they are. Sharing the relief valves, or a range, can only add."""
         first = self._problem.requirements[0]
-        by_service = zip(machines, zip(*cases[: first.duty_count], strict=True), strict=True)
-        scorers = [
-            ServiceScorer(machine, first.economics, [case.rated for case in rods]) for machine, rods in by_service
-        ]
-        return Scored(first.scoring, scorer_of(scorers, first.shared_friction)).scores()
+        by_service = zip(duties[0].machines, zip(*(setting.rated() for setting in duties), strict=True), strict=True)
+        scorers = [ServiceScorer(machine, first.economics, rated) for machine, rated in by_service]
+        return LeastScores(Scored(first.scoring, scorer_of(scorers, first.shared_friction)).scores(), is_nearly_done)
 
-    def outcome(self, services: Sequence[Requirements], unfinished: Unfinished | None, is_final: bool) -> Outcome:
-        """The machine at all the points of `services`. On the tables, it is given up at the first case that it fails.
+    def _progress(self, settings: Sequence[Setting]) -> Iterator[PartialScores | LeastScores]:
+        """Yield what these feasible settings of the first points show of the machine's scores, if anything new."""
+        first, *others = self._problem.requirements
+        if len(settings) == first.duty_count:
+            yield self._scores_of(settings, is_nearly_done=len(first.with_range.points) == 1)
+        elif len(settings) < first.duty_count and not others and first.design_case.hours:
+            rated = [setting.rated()[0] for setting in settings]
+            yield PartialScores.of(first, settings[0].machines[0], rated, (self._speeds.low, self._speeds.high))
 
-        Args:
-            services: The requirements of each service.
-            unfinished: As for `StockEvaluator.fit`.
-            is_final: Whether these are all the points that it has to be checked at.
-        """
-        settings, duties = list[Setting](), services[0].duty_count
-        for number in range(len(services[0].points)):
-            if settings and number <= duties and not (settings[-1].point.feasible or self._exact):
-                if number < duties:
-                    return self._without_design()
-                return assess(self._problem.requirements, machines_of(settings), self._tolerances)
-            if number == duties:
-                self._design_speed = settings[0].machines[0].frame.speed
-            settings.append(self._set_point(services, number, may_give_up=unfinished is not None))
-            point = settings[-1].point
-            if unfinished is not None and CLEAR_VIOLATION < max(point.soft, point.hard) < math.inf:
-                unfinished.misses.append(ClearMiss.of(settings[-1], max(duties - 1 - number, 0)))
-                return self._without_design()
-        settings = [setting.corrected_to_exact() if self._exact else setting for setting in settings]
+    def _shared(self, services: Sequence[Requirements], settings: Sequence[Setting]) -> list[Setting]:
+        """Correct the settings to the exact path if that is asked for, and have the points share the relief valves."""
 
         def set_again(number: int, relief: Sequence[ReliefRange]) -> Setting:
             return self._set_point(within_relief(services, relief), number)
 
-        if all(setting.point.feasible for setting in settings):
-            if unfinished is None:
-                settings = share_relief(settings, set_again, self._exact)
-            elif len(settings) > 1 and (cases := rods_on_the_tables(settings)) and not (is_final and all_hold(cases)):
-                unfinished.scores.append(self._scores_of_duties(settings[0].machines, cases))
-                return self._without_design()
+        settings = [setting.corrected_to_exact() if self._exact else setting for setting in settings]
+        are_feasible = all(setting.point.feasible for setting in settings)
+        return share_relief(settings, set_again, self._exact) if are_feasible else settings
+
+    def _assessed(self, services: Sequence[Requirements], settings: Sequence[Setting]) -> Outcome:
         programs = [setting.program for setting in settings]
         outcome = assess(services, machines_of(settings), self._tolerances, self._exact, programs)
-        return self._without_design() if outcome.acceptable and self._has_an_idle_stage(outcome) else outcome
+        return unrated(self._machines) if outcome.acceptable and self._has_an_idle_stage(outcome) else outcome
+
+    def _at_points(self, services: Sequence[Requirements], quickly: bool) -> Iterator[Step]:
+        """Set the machine at all the points of `services`. On the tables, it is given up at the first case it fails."""
+        settings, duties = list[Setting](), services[0].duty_count
+        for number in range(len(services[0].points)):
+            if settings and number <= duties and not (settings[-1].point.feasible or self._exact):
+                requirements = self._problem.requirements
+                yield unrated(self._machines) if number < duties else self._assessed(requirements, settings)
+                return
+            if number == duties:
+                self._design_speed = settings[0].machines[0].frame.speed
+            settings.append(self._set_point(services, number, may_give_up=quickly))
+            point = settings[-1].point
+            if quickly and CLEAR_VIOLATION < max(point.soft, point.hard) < math.inf:
+                yield ClearMiss.of(settings[-1], max(duties - 1 - number, 0))
+                return
+            if quickly and point.feasible:
+                yield from self._progress(settings)
+        yield self._assessed(services, self._shared(services, settings))
+
+    def steps(self, quickly: bool) -> Iterator[Step]:
+        """Set the machine at a few pressures of any suction range and, if it holds at those, at all of them.
+
+        The last step is the outcome. `quickly` adds the scores so far, and may end in a clear miss instead.
+        """
+        few = [service.with_range for service in self._problem.requirements]
+        whole = [service.with_whole_range for service in self._problem.requirements]
+        if len(few[0].points) < len(whole[0].points) and not self._exact:
+            for step in self._at_points(few, quickly):
+                if isinstance(step, Outcome) and step.acceptable:
+                    break
+                yield step
+            else:
+                return
+            quickly = False
+        yield from self._at_points(few if len(few[0].points) == len(whole[0].points) else whole, quickly)
 
 
 class StockEvaluator:
-    """Finds the settings of stock machines at every operating point, for the first objective."""
+    """Finds the settings of stock machines at every operating point, for the first objective.
+
+    Its methods take each service's cylinders on the frame, fully loaded.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self.problem = problem
         self.evaluations = 0
         """The ratings made so far."""
 
-    def _within(
-        self, machines: Sequence[Machine], speeds: Domain, exact: bool, unfinished: Unfinished | None
-    ) -> Outcome:
-        """Set a machine at a few pressures of any suction range and, if it holds at those, at all of them."""
-        few = [service.with_range for service in self._problem.requirements]
-        whole = [service.with_whole_range for service in self._problem.requirements]
-        fit = _Fit(self._problem, machines, speeds, exact)
-        if len(few[0].points) == len(whole[0].points):
-            outcome = fit.outcome(few, unfinished, is_final=True)
-        elif exact or (outcome := fit.outcome(few, unfinished, is_final=False)).acceptable:
-            outcome = fit.outcome(whole, None, is_final=True)
-        self.evaluations += fit.evaluations
-        return outcome
+    def speed_choices(self, machines: Sequence[Machine], speeds: Domain | None = None) -> list[Domain]:
+        """The ranges of speed to try one by one: each speed of a motor that has only one, or else all together.
 
-    def fit(
-        self,
-        machines: Sequence[Machine],
-        speeds: Domain | None = None,
-        exact: bool = False,
-        unfinished: Unfinished | None = None,
-    ) -> Outcome:
-        """A machine at its best settings.
-
-        Args:
-            machines: Each service's cylinders on the frame, fully loaded.
-            speeds: Those that it may run at. By default, all that the study and the frame allow.
-            exact: Whether to correct the settings on the equation of state.
-            unfinished: If this is given, the fit is a quick one, and notes there what it leaves undone.
+        `speeds` are those that it may run at. By default, they are all that the study and the frame allow.
         """
-        problem, first = self._problem, self._problem.requirements[0]
-        speeds = speeds or problem.space.speed.within(*machines[0].speed_range)
+        first = self.problem.requirements[0]
+        speeds = speeds or self.problem.space.speed.within(*machines[0].speed_range)
         assert speeds is not None
-        choices = [speeds]
-        if problem.space.one_speed and len(first.points) > 1:
-            listed = (first.speeds_at(0, speeds, machines[0]) or speeds).values()
-            choices = [Domain.listing([speed]) for speed in listed]
-        outcomes = [self._within(machines, choice, exact, unfinished) for choice in choices]
-        return min(outcomes, key=lambda outcome: (outcome.miss, outcome.scores.get(problem.objectives[0], math.inf)))
+        if not (self.problem.space.one_speed and len(first.points) > 1):
+            return [speeds]
+        return [Domain.listing([speed]) for speed in (first.speeds_at(0, speeds, machines[0]) or speeds).values()]
+
+    def steps(self, machines: Sequence[Machine], speeds: Domain) -> Iterator[Step]:
+        """Fit a machine on the tables within one of its `speed_choices`, only as far as the steps are asked for."""
+        return _Fit(self, machines, speeds, exact=False).steps(quickly=True)
+
+    def best_of(self, outcomes: Iterable[Outcome]) -> Outcome:
+        """The best of one machine's outcomes at its `speed_choices`."""
+        objective = self.problem.objectives[0]
+        return min(outcomes, key=lambda outcome: (outcome.miss, outcome.scores.get(objective, math.inf)))
+
+    def fit(self, machines: Sequence[Machine], speeds: Domain | None = None, exact: bool = False) -> Outcome:
+        """A machine at its best settings. `exact` corrects them on the equation of state."""
+        fits = (_Fit(self, machines, choice, exact) for choice in self.speed_choices(machines, speeds))
+        return self.best_of(step for fit in fits for step in fit.steps(quickly=False) if isinstance(step, Outcome))
 
 
 @dataclass(frozen=True)

@@ -23,10 +23,20 @@ from objectives.machine.records import Constants
 from objectives.scores import QUANTITIES
 from objectives.services import WORST_OF, shared_costs, without_shared_parts
 from optimizer.search.catalog.bounds import BoundCache
-from optimizer.search.catalog.fitting import FitExactly, StockEvaluator, Unfinished, hardware, loosened
+from optimizer.search.catalog.fitting import (
+    ClearMiss,
+    FitExactly,
+    LeastScores,
+    Step,
+    StockEvaluator,
+    hardware,
+    loosened,
+    unrated,
+)
 from optimizer.search.catalog.service_queues import Candidate, CandidateQueue, ServiceTrees
 from optimizer.search.outcome import Facts, Outcome, Result
 from optimizer.search.problem import Problem, ServiceProblem
+from optimizer.study.space import Domain
 
 _SINGLE_FITS_PER_JOINT_FIT = 2  # so that a search that is cut short has designs to show
 _WITH_INERTIA = ("combined_compression", "combined_tension", "reversal_angle", "reversal_share")
@@ -197,11 +207,16 @@ class Pairing:
 
     def _fit(self, machines: Sequence[Machine], cutoff: float) -> Outcome:
         """Find a machine's settings. It is rated in full only if it could beat `cutoff`, or be the nearest miss."""
-        unfinished = Unfinished()
-        outcome = self._evaluator.fit(machines, unfinished=unfinished)
-        could_win = any(scores[self._objective] < cutoff for scores in unfinished.scores)
-        could_be_nearest = math.isinf(cutoff) and any(not miss.points_left for miss in unfinished.misses)
-        return self._evaluator.fit(machines) if could_win or could_be_nearest else outcome
+        ends = [self._last_step(machines, speeds, cutoff) for speeds in self._evaluator.speed_choices(machines)]
+        if math.isinf(cutoff) and any(isinstance(end, ClearMiss) and not end.points_left for end in ends):
+            return self._evaluator.fit(machines)
+        return self._evaluator.best_of(end if isinstance(end, Outcome) else unrated(machines) for end in ends)
+
+    def _last_step(self, machines: Sequence[Machine], speeds: Domain, cutoff: float) -> Step:
+        for step in self._evaluator.steps(machines, speeds):
+            if isinstance(step, LeastScores) and not (step.is_nearly_done or step.scores[self._objective] < cutoff):
+                break
+        return step
 
     def search(self, cutoff: float, budget: int, any_will_do: bool = False) -> bool:
         """Try every machine that could beat `cutoff`. Returns whether that took no more than `budget` machines."""

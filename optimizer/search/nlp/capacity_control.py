@@ -11,7 +11,9 @@ import numpy as np
 
 from objectives.constants import Floats
 from objectives.machine.design import Machine
+from objectives.machine.geometry import end_areas
 from objectives.machine.records import ACTIVE, DEACTIVATED
+from objectives.rated import RatedCase
 from objectives.scores import FLOW
 from objectives.services import balanced_together, on_one_frame
 from optimizer.search.nlp.program import Program, ServiceProgram
@@ -39,14 +41,29 @@ def _unevenness(machine: Machine, pattern: tuple[int, ...]) -> float:
     return float(np.abs(np.diff(idle / counts)).sum())
 
 
-def unloaded_patterns(machine: Machine) -> Iterator[Machine]:
-    """Yield the machine with each pattern of idle head ends that unloads its first stage, the most even first."""
+def _first_area(machine: Machine, pattern: tuple[int, ...]) -> float:
+    """The piston area in m2 that is at work in the first stage, with so many head ends of each entry idle."""
+    area = 0.0
+    for idle, cylinder in zip(pattern, machine.cylinders, strict=True):
+        if cylinder.stage == 0:
+            head, crank = end_areas(machine.frame, cylinder)
+            area += cylinder.count * (head * (cylinder.head_end == ACTIVE) + crank * (cylinder.crank_end == ACTIVE))
+            area -= idle * head
+    return area
+
+
+def unloaded_patterns(machine: Machine, least_area: float = 0.0) -> Iterator[Machine]:
+    """Yield the machine with each pattern of idle head ends that unloads its first stage, the most even first.
+
+    A pattern is left out if the first stage would have less than `least_area` of piston at work, in m2.
+    """
     choices = [
         range(cylinder.count + 1 if cylinder.head_end == cylinder.crank_end == ACTIVE else 1)
         for cylinder in machine.cylinders
     ]
     firsts = [cylinder.stage == 0 for cylinder in machine.cylinders]
     patterns = (pattern for pattern in itertools.product(*choices) if any(itertools.compress(pattern, firsts)))
+    patterns = (pattern for pattern in patterns if not _first_area(machine, pattern) < least_area)
     for pattern in sorted(itertools.islice(patterns, 500), key=lambda pattern: _unevenness(machine, pattern)):
         entries = [
             (dataclasses.replace(cylinder, count=count, head_end=end), tag)
@@ -87,6 +104,10 @@ def match_flows(program: Program, values: Floats) -> Floats:
     values[:, program.columns_named("recycle")] = 0.0
     positions = range(len(program.parts[0].cases))
     if not any(part.meets_flow(position) for part in program.parts for position in positions):
+        return values
+    if not any(
+        variable.name in ("speed", "recycle") and not variable.domain.is_fixed for variable in program.variables
+    ):
         return values
     scorers = program.rate(values).services
     for position in positions:
@@ -133,6 +154,10 @@ class Setting(NamedTuple):
         """Each service's machine with these settings."""
         return [by_case[0] for by_case in self.program.by_service(self.program.snap(self.point.x))]
 
+    def rated(self) -> list[RatedCase]:
+        """Each service's rating on the tables. It lasts until the program rates one point again."""
+        return [scorer.rated[0] for scorer in self.program.rate(self.program.snap(self.point.x)[None]).services]
+
     def recycles(self, service: int) -> bool:
         """Whether a service still delivers too much."""
         index = self.program.parts[service].index("recycle", 0)
@@ -141,6 +166,16 @@ class Setting(NamedTuple):
     def corrected_to_exact(self) -> "Setting":
         """Return these settings corrected on the exact path, or unchanged if they are infeasible."""
         return self._replace(point=self.solver.correct_to_exact(self.point)) if self.point.feasible else self
+
+
+def _least_first_area(loaded: Setting, service: int, speeds: Domain) -> float:
+    """The piston area in m2 that would just sweep a service's flow at the top speed. It is NaN without a rating."""
+    part = loaded.program.parts[service]
+    if not part.meets_flow(0):
+        return 0.0
+    ratings = loaded.rated()[service].ratings
+    density = ratings.results["density"][0, 0] * ratings.stages["molar_mass"][0, 0]
+    return part.wanted_flow(0) / float(density * speeds.high * part.machines[0].frame.stroke)
 
 
 def machines_of(settings: Sequence[Setting]) -> tuple[tuple[Machine, ...], ...]:
@@ -225,7 +260,8 @@ class CapacityControl:
             if best.point.feasible and not best.recycles(service):
                 continue
             chosen = [part.machines[0] for part in best.program.parts]
-            patterns = itertools.islice(unloaded_patterns(machine), _MOST_PATTERNS)
+            least_area = _least_first_area(best, service, speeds)
+            patterns = itertools.islice(unloaded_patterns(machine, least_area), _MOST_PATTERNS)
             starts = [self._start([*chosen[:service], pattern, *chosen[service + 1 :]], speeds) for pattern in patterns]
             starts.sort(key=lambda start: merit(start.point))
             best = min([best, *map(self._solve, starts[:_MOST_SOLVED])], key=lambda setting: setting.point.rank)

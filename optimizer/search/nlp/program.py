@@ -17,7 +17,7 @@ import numpy as np
 from objectives.constants import Floats, Indices
 from objectives.formula import Records, as_matrix, repeated, unpack
 from objectives.kernel.guided import GuidedRater
-from objectives.kernel.rater import TableRater
+from objectives.kernel.rater import TableRater, remeasure_at_relief
 from objectives.limits import FIELDS, margins
 from objectives.machine.batch import Batch, Ratings
 from objectives.machine.design import Machine
@@ -319,7 +319,8 @@ class ServiceProgram(Program):
     def rods_at_relief(self, scorer: ServiceScorer) -> list[RodsAtRelief]:
         """Return the rods at relief in each case, for a scorer with one point."""
         return [
-            RodsAtRelief(rated, self.limits[position].held(rated)[0]) for position, rated in enumerate(scorer.rated)
+            RodsAtRelief(rated, self.limits[position].held(rated)[0], remeasure_at_relief)
+            for position, rated in enumerate(scorer.rated)
         ]
 
     def limit_margins(self, scorer: Scorer) -> Floats:

@@ -53,21 +53,9 @@ def _highest(case: CaseRods) -> Floats:
     return settings
 
 
-def rods_on_the_tables(settings: Sequence[Setting]) -> list[CaseRods] | None:
-    """Return each case's rods as the tables rate them, or None if a case has no rating."""
-    cases = [rods for setting in settings if (rods := rods_of(setting, exact=False))]
-    return cases if len(cases) == len(settings) else None
-
-
 def _highest_needed(cases: Sequence[CaseRods]) -> Floats:
     settings: Floats = np.max([*map(_needed, cases)], axis=0)
     return settings
-
-
-def all_hold(cases: Sequence[CaseRods]) -> bool:
-    """Whether the rods of every case hold at the settings that the cases call for together."""
-    common = _highest_needed(cases)
-    return all(_holds(case, common) for case in cases)
 
 
 class _Sharing:
