@@ -10,7 +10,7 @@ from optimizer.search.front import Incumbents
 from optimizer.search.outcome import Outcome, Result
 from optimizer.search.problem import Problem
 
-SEARCH_VERSION = 7
+SEARCH_VERSION = 8
 """Raise it with any change to which task comes at which place. A run's log pairs results with tasks by their order."""
 
 

@@ -29,6 +29,7 @@ TRADE_SLACK = 0.02
 _FINISHED_MISSES = 2  # the nearest are rated in full, if a tree has no design
 _KEPT_FITS = 4000  # machines times cases
 _BRANCHES = (60, 3)  # that one walk may open: so many, and so many more for each machine of its budget
+_GAP_SAMPLE, _TRUSTED_GAP = 6, 0.75  # machines, and the part of their least gap that all others are taken to have
 _FAILURES = (4, 2)  # of an option, and of an option after one other, from which it counts as hopeless
 
 Keep = Callable[[Floats], NDArray[np.bool_]]
@@ -40,12 +41,23 @@ def bounded_objectives(problem: ServiceProblem) -> tuple[str, ...]:
 
 
 class BranchAndBound:
-    """The machines of one family, number of units and stage count; with `throws`, only those on such a frame."""
+    """The machines of one family, number of units and stage count; with `throws`, only those on such a frame.
+
+    A search that is not `rigorous` notes by how much the machines that it tries are worse than their bounds on the
+    first objective. It then raises all bounds by a part of the least such gap, and so tries far fewer machines.
+    """
 
     def __init__(
-        self, problem: ServiceProblem, family: int, units: int, stages: int, throws: int | None = None
+        self,
+        problem: ServiceProblem,
+        family: int,
+        units: int,
+        stages: int,
+        throws: int | None = None,
+        rigorous: bool = True,
     ) -> None:
-        self.problem, self._index, self._units = problem, family, units
+        self.problem, self._index, self._units, self._rigorous = problem, family, units, rigorous
+        self._gaps: list[float] = []
         self.evaluations = 0
         self.names = bounded_objectives(problem)
         bounds = bound_cache_of(problem).bounds(family, units, stages, self.names)
@@ -104,6 +116,20 @@ class BranchAndBound:
             self._misses[path] = min(misses)
         self._learn(path)
         self._keep_if_acceptable(outcome)
+
+    def _note_gap(self, path: tuple[int, ...], bound: float) -> None:
+        """Note by what share a machine that has been tried is worse than its bound, if it has a score."""
+        scores = self._deferred[path][:, 0].tolist() if path in self._deferred else []
+        if (outcome := self.tried.get(path)) and outcome.acceptable:
+            scores.append(outcome.scores[self.names[0]])
+        if scores and bound > 0 and not self._rigorous:
+            self._gaps.append(max(min(scores) / bound - 1, 0.0))
+
+    def _raised(self, bounds: Floats) -> Floats:
+        """The bounds (machine, objective), with the gap that the first objective has shown so far."""
+        if len(self._gaps) < _GAP_SAMPLE:
+            return bounds
+        return np.column_stack([worse_by(bounds[:, 0], _TRUSTED_GAP * min(self._gaps)), bounds[:, 1:]])
 
     def _would_be_kept(self, scores: Floats) -> bool:
         """Whether a design with these scores would be on one of this tree's fronts."""
@@ -194,7 +220,7 @@ class BranchAndBound:
             for index in order[keep(option_bounds[order])].tolist():
                 if not (
                     bounds.options[stage][index].may_follow(before, is_last)
-                    and keep(option_bounds[index : index + 1])[0]
+                    and keep(self._raised(option_bounds[index : index + 1]))[0]
                 ):
                     continue
                 if len(self.tried) > patient_until and any(
@@ -206,6 +232,7 @@ class BranchAndBound:
                     if len(self.tried) >= limit and (*path, index) not in self.tried:
                         return False
                     self._try((*path, index), keep, least_powers)
+                    self._note_gap((*path, index), option_bounds[index, 0])
                     continue
                 count = int(bounds.places[stage][index])
                 if not recurse(recurse, bounds.advance(state, stage, used, index), (*path, index), used + count):
@@ -308,11 +335,12 @@ class Prove:
     throws: int | None = None
     ceiling: float = math.inf
     """The cutoff on the first objective for those extra machines."""
+    rigorous: bool = True
 
     def run(self, whole: Problem) -> Result:
         """Return the best designs. `facts["complete"]` says whether all that could beat the incumbents were tried."""
         (problem,) = whole.services
-        tree = BranchAndBound(problem, self.family, self.units, self.stages, self.throws)
+        tree = BranchAndBound(problem, self.family, self.units, self.stages, self.throws, self.rigorous)
         complete = not self.budget or tree.search(0, tree.could_beat(self.incumbent_values), self.budget)
 
         def search_under_ceiling(column: int, keep: Keep, budget: float) -> None:

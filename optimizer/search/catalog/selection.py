@@ -33,6 +33,7 @@ _WHOLE_BUDGET, _WITHOUT_PROOF = 3, 20  # after so many tasks' budgets in all, a 
 _WITH_CONSTRAINTS = 4  # times the default budget
 _SAME_ENOUGH = 0.003
 _MOST_FOR_A_GOAL = 2  # families and stage counts that are searched for each entry of the short list
+_MOST_FOR_THE_RUNNER_UP = 6  # frames and stage counts
 _REPORTED_GAP = {"specific_power": 0.10, "life_cycle_cost": 0.10, FLOW: 0.10}
 """How much worse than the best a design may be, and still be worth showing. On other objectives, 50 %."""
 _OTHER_FLOWS = (0.3, 3.0, 0.05, 20.0, 3e-3, 300.0, 1e-4, 1e4)
@@ -53,7 +54,7 @@ class Selection:
         warm_start: WarmStart | None = None,
         incumbent: Outcome | None = None,
     ) -> None:
-        """`incumbent` is a design that is known to be acceptable."""
+        """`incumbent` is a design that is known to be acceptable. A search that only tries to beat one is no proof."""
         (self._service,) = problem.services
         self.problem, self._incumbent, self._tie = problem, incumbent, problem.practice.near_tie
         self.incumbents = Incumbents(problem.objectives, near_tie=self._tie)
@@ -91,9 +92,8 @@ class Selection:
         """Whether the search has ended, and its bounds hold for every machine."""
         grids, stages = bound_cache_of(self._service).grids, max(self._service.space.stage_counts)
         has_bounds = all(self.problem.scoring.has_bound(name) for name in self.problem.objectives)
-        return (
-            self._waves.has_ended and self._complete and has_bounds and all(grid.is_rigorous(stages) for grid in grids)
-        )
+        is_whole = self._waves.has_ended and self._complete and not self._incumbent
+        return is_whole and has_bounds and all(grid.is_rigorous(stages) for grid in grids)
 
     @property
     def _least_untried(self) -> float:
@@ -174,7 +174,9 @@ class Selection:
                 if self.provisional.best:
                     break
             if self.provisional.best:
-                yield self._side_tasks(counts) if self._side_goals else []
+                if self._side_goals:
+                    yield self._side_tasks(counts)
+                    yield from self._runner_up_tasks(counts)
                 yield from self._prove()
                 return
         if not self._side_goals:
@@ -234,7 +236,9 @@ class Selection:
                 known = self._proved.get(key)
                 is_done = known is not None and (count > 1 or known >= cutoff.min(initial=math.inf))
                 if math.isfinite(root[0, 0]) and not (is_done or covers(cutoff, root)[0]) and len(wave) < _WAVE:
-                    wave[key] = Prove(family, units, stages, cutoff, task_budget, throws=throws)
+                    wave[key] = Prove(
+                        family, units, stages, cutoff, task_budget, throws=throws, rigorous=not self._incumbent
+                    )
             if not wave:
                 return
             for (key, task), result in zip(wave.items(), (yield [*wave.values()]), strict=True):
@@ -268,30 +272,40 @@ class Selection:
             for key in leading(0, (key for key in near if key[2] == stages))
             if not covers(best_of_stage_count(stages), near[key][:, :1], _SAME_ENOUGH)[0]
         ]
-        second_best = runner_up(winner, self.designs.values(), self.problem.objectives[0])
-        second = np.array([second_best.values(self.problem.objectives)] if second_best else np.zeros((0, count)))
-        others = (key for key in near if not self.families[key[0]].has(winner.frame))
-        for_second = [key for key in leading(0, others) if not covers(second, near[key][:, :count], _SAME_ENOUGH)[0]]
         hopeful = [key for key in near if trade_could_improve(self.trade.values, near[key][:, count:])[0]]
         columns = () if FLOW in self.problem.objectives else (0, count, count + 1)
         for_trade = [key for column in columns for key in leading(column, hopeful)]
-
-        def to_beat(key: tuple[int, int, int]) -> Floats | None:
-            if key in for_second:
-                return second
-            return best_of_stage_count(key[2]) if key in for_stages else None
 
         return [
             Prove(
                 *key,
                 front,
                 0,
-                to_beat(key),
+                best_of_stage_count(key[2]) if key in for_stages else None,
                 self.trade.values if key in for_trade else None,
                 ceiling=ceiling,
             )
-            for key in dict.fromkeys((*for_stages, *for_second, *for_trade))
+            for key in dict.fromkeys((*for_stages, *for_trade))
         ]
+
+    def _runner_up_tasks(self, counts: Sequence[int]) -> Waves:
+        """Try a few machines on the other frames and stage counts that could beat the runner-up, the best first."""
+        winner, name, done = self.provisional.best, self.problem.objectives[0], set[_FrameKey]()
+        assert winner is not None
+        ceiling = worse_by(self.provisional.front.values[0, 0], self._reported_gap)
+
+        def is_another_kind(family: int, units: int, stages: int, throws: int) -> bool:
+            is_alike = self.families[family].has(winner.frame) and (stages, units * throws) == winner.size
+            return units in counts and self.families[family].tail_rods <= winner.has_tail_rods and not is_alike
+
+        others = sorted((bounds[0], key) for key, bounds in self._bounds_by_frame.items() if is_another_kind(*key))
+        while len(done) < _MOST_FOR_THE_RUNNER_UP and len(self.problem.objectives) == 1:
+            second = runner_up(winner, self.designs.values(), name)
+            cutoff = min(worse_by(second.scores[name], -_SAME_ENOUGH), ceiling) if second else ceiling
+            if not (keys := [key for bound, key in others if bound < cutoff and key not in done][:_WAVE]):
+                return
+            done.update(keys)
+            yield [Prove(*key[:3], np.array([[cutoff]]), _FIRST_ROUND, throws=key[3], rigorous=False) for key in keys]
 
     def obstacle(self, family: int, units: int) -> str:
         """Why a family may have no machine: `excluded`, `speed`, `too small`, `too weak`, `too large` or `limits`."""

@@ -112,7 +112,7 @@ class TreeCandidates:
                 continue  # at a lower pressure, the families with tail rods may be gone
             if cache.rough_bound(family, units, stages, problem.objectives)[0] >= cutoff:
                 continue
-            tree = BranchAndBound(service, family, units, stages)
+            tree = BranchAndBound(service, family, units, stages, rigorous=False)
             budget = _QUICK_BUDGET if any_will_do else _TREE_BUDGET
             tree.search(0, tree.could_beat(np.array([[cutoff]])), budget)
             if tree.best.members and tree.best.values[0, 0] < cutoff:
