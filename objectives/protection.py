@@ -4,6 +4,7 @@ A rating knows only its own case. Here the cases come together: the highest disc
 rods must carry the load at that setting in every case.
 """
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -127,6 +128,11 @@ class RodsAtRelief:
             if abs(settings[stage] / before - 1) < _CLOSE_ENOUGH:
                 break
         return float(settings[stage])
+
+    @functools.cached_property
+    def highest_settings(self) -> Floats:
+        """The `highest_setting` of each stage."""
+        return np.array([*map(self.highest_setting, range(len(self.needed)))])
 
 
 def common_settings(cases: Sequence[RodsAtRelief]) -> Floats:

@@ -197,13 +197,18 @@ class BoundTables:
         prices, fans = ([least(index, field) for index in range(len(self.grids))] for field in (0, 2))
         return max(prices), float(hour_shares_of(self.problem.requirements) @ fans)
 
+    def throw_power(self, family: Family) -> float:
+        """The most of a unit's brake power, in W, that one throw of this family can account for."""
+        requirements = self.problem.requirements
+        shares = (easing.share for easing in requirements.limits.easings if easing.field == "throw_power")
+        frame_loss = max(case.constants.frame_loss for case in requirements.cases)
+        return family.frames[0].frame.throw_power * math.prod(1 + share for share in shares) * (1 + frame_loss)
+
     def _least_throws(self, family: Family, stages: int, power: float) -> float:
         """The throws that a unit needs for its cylinders and for this brake power. It may be a fraction."""
         space = self.problem.space
         cylinders = sum(min(stage.counts) for stage in space.stages[:stages])
-        easing_factor = max([1.0, *(1 + easing.share for easing in self.problem.requirements.limits.easings)])
-        for_power = power / (family.frames[0].frame.throw_power * easing_factor)
-        return max(math.ceil(cylinders / family.per_throw(space)), for_power)
+        return max(math.ceil(cylinders / family.per_throw(space)), power / self.throw_power(family))
 
     def _most_flows(self, family: Family, speeds: Sequence[Domain]) -> Floats:
         """For each case, the flow in kg/s that a unit would sweep with the largest bore on every throw."""

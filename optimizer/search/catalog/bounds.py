@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from objectives.checkpoints import checkpoint
-from objectives.constants import Floats, Indices
+from objectives.constants import Flags, Floats, Indices
 from objectives.costs import NO_EQUIPMENT, Unit
 from objectives.machine.design import Case
 from objectives.machine.geometry import friction_per_throw
@@ -155,6 +155,7 @@ class Bounds:
             bands = cache.bands(family_index, self._units, case_index)
             frictions = self._frictions(grid.case, bands)
             max_work = self._max_work(grid.case, bands)
+            is_possible = self._possible_bands(cache, case_index, bands, max_work)
             work_floors = self._work_floors(grid.case, bands)
             cost_rates = self._cost_rates(case_index, sizes_equipment=case_index == largest_case)
             motor_costs = no_costs = np.zeros((2, len(bands.low)))
@@ -183,7 +184,7 @@ class Bounds:
                 for stage, edges in enumerate(by_stage)
             ]
             self._stages.append(stages)
-            if not (len(bands.low) and self._add_cost_to_go(grid, stages, bands)):
+            if not (is_possible.any() and self._add_cost_to_go(grid, stages, bands, is_possible)):
                 return False
         return True
 
@@ -266,6 +267,13 @@ class Bounds:
         brake_work: Floats = np.where(can_run, powers[1:] / least_flows, 0.0).max(axis=1)
         return brake_work / brake_over_indicated(case) / (1 - BOUND_SLACK)
 
+    def _possible_bands(self, cache: BoundTables, case_index: int, bands: Bands, max_work: Floats) -> Flags:
+        """Whether the limits on piston speed and on power leave any machine in each band."""
+        case, brake_work = cache.grids[case_index].case, cache.least_work(case_index, self._stage_count)
+        has_power = brake_work * bands.flow <= self.family.throws(cache.problem.space) * cache.throw_power(self.family)
+        has_driver = brake_work / brake_over_indicated(case) <= max_work
+        return (bands.speed <= self._max_speed(case)) & has_power & has_driver
+
     def _work_floors(self, case: Case, bands: Bands) -> Floats:
         """The least work to count in each band. It is zero unless the objective is the most flow.
 
@@ -281,13 +289,13 @@ class Bounds:
         rated_speed = self.family.frames[0].speed_range[1]
         return self._requirements.limits.most_power(self.family.speeds.high, rated_speed)
 
-    def _add_cost_to_go(self, grid: PressureGrid, stages: list[Stage], bands: Bands) -> bool:
+    def _add_cost_to_go(self, grid: PressureGrid, stages: list[Stage], bands: Bands, is_possible: Flags) -> bool:
         """Work back from the discharge to find a case's cost to go after each stage, and set their `live_bands`.
 
         Returns whether any of it is finite.
         """
         at_discharge = np.full((self.throws + 1, len(bands.low), grid.cells + 1, self._channels), math.inf)
-        at_discharge[:, bands.speed <= self._max_speed(grid.case), -1] = 0.0
+        at_discharge[:, is_possible, -1] = 0.0
         at_suction = at_discharge[0]  # the suction and the discharge have the same index
         reachable = self._reachable(grid, stages, at_suction)
         cost_to_go = [at_discharge]

@@ -259,10 +259,12 @@ class BranchAndBound:
         rated = [outcome for outcome in self.tried.values() if outcome.machines]
         return list(members.values()) or sorted(rated, key=lambda outcome: outcome.miss)[:1]
 
-    def heuristic_pass(self) -> None:
-        """Try the few machines that promise the most on each objective."""
-        for column, name in enumerate(self.problem.objectives):
-            self.search(column, self.could_lead(column, name), _HEURISTIC_BUDGET)
+    def heuristic_pass(self, cutoff: float = math.inf) -> None:
+        """Try the few machines that promise the most on each objective. With only one, they must promise `cutoff`."""
+        objectives = self.problem.objectives
+        for column, name in enumerate(objectives):
+            keep = self.could_lead(column, name, cutoff if len(objectives) == 1 else math.inf)
+            self.search(column, keep, _HEURISTIC_BUDGET)
 
     def could_lead(self, column: int, name: str, cutoff: float = math.inf) -> Keep:
         """Return a filter for the bounds that are below both `cutoff` and this tree's best, in one column."""
@@ -304,7 +306,7 @@ class HeuristicPass:
                 root = np.min([tree.root for tree in trees], axis=0)
                 best = min(trees, key=lambda tree: tree.root[0])
                 if math.isfinite(root[0]) and not covers(incumbent_values, root[None, :count], _LEAST_PROMISED_GAIN)[0]:
-                    best.heuristic_pass()
+                    best.heuristic_pass(worse_by(incumbent_values[:, 0], self.reported_gap).min(initial=math.inf))
                     incumbent_values = np.vstack([incumbent_values, best.best.values])
                     facts["tried"] += len(best.tried)
                     outcomes += best.kept()

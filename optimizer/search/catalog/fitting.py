@@ -22,7 +22,7 @@ from optimizer.search.assessment import assess
 from optimizer.search.catalog.partial_scores import PartialScores
 from optimizer.search.layouts import Layout
 from optimizer.search.nlp.capacity_control import CapacityControl, Setting, machines_of, range_speeds
-from optimizer.search.nlp.relief_control import share_relief
+from optimizer.search.nlp.relief_control import all_hold, share_relief
 from optimizer.search.nlp.scalarization import BRAKE_POWER, Scalarization
 from optimizer.search.nlp.sqp import CLEAR_VIOLATION
 from optimizer.search.outcome import Outcome, without_design
@@ -146,8 +146,11 @@ class _Fit:
         outcome = assess(services, machines_of(settings), self._tolerances, self._exact, programs)
         return unrated(self._machines) if outcome.acceptable and self._has_an_idle_stage(outcome) else outcome
 
-    def _at_points(self, services: Sequence[Requirements], quickly: bool) -> Iterator[Step]:
-        """Set the machine at all the points of `services`. On the tables, it is given up at the first case it fails."""
+    def _at_points(self, services: Sequence[Requirements], quickly: bool, is_final: bool) -> Iterator[Step]:
+        """Set the machine at all the points of `services`. On the tables, it is given up at the first case it fails.
+
+        Unless these points are `is_final`, a machine that holds at all of them gives no last step.
+        """
         settings, duties = list[Setting](), services[0].duty_count
         for number in range(len(services[0].points)):
             if settings and number <= duties and not (settings[-1].point.feasible or self._exact):
@@ -163,7 +166,9 @@ class _Fit:
                 return
             if quickly and point.feasible:
                 yield from self._progress(settings)
-        yield self._assessed(services, self._shared(services, settings))
+        settings = self._shared(services, settings)
+        if is_final or not all_hold(settings):
+            yield self._assessed(services, settings)
 
     def steps(self, quickly: bool) -> Iterator[Step]:
         """Set the machine at a few pressures of any suction range and, if it holds at those, at all of them.
@@ -172,15 +177,14 @@ class _Fit:
         """
         few = [service.with_range for service in self._problem.requirements]
         whole = [service.with_whole_range for service in self._problem.requirements]
-        if len(few[0].points) < len(whole[0].points) and not self._exact:
-            for step in self._at_points(few, quickly):
-                if isinstance(step, Outcome) and step.acceptable:
-                    break
-                yield step
-            else:
+        if len(few[0].points) == len(whole[0].points):
+            yield from self._at_points(few, quickly, is_final=True)
+            return
+        for step in () if self._exact else self._at_points(few, quickly, is_final=False):
+            yield step
+            if isinstance(step, ClearMiss | Outcome):
                 return
-            quickly = False
-        yield from self._at_points(few if len(few[0].points) == len(whole[0].points) else whole, quickly)
+        yield from self._at_points(whole, quickly=False, is_final=True)
 
 
 class StockEvaluator:

@@ -48,8 +48,8 @@ def _holds(case: CaseRods, settings: Floats) -> bool:
 
 def _highest(case: CaseRods) -> Floats:
     """The highest settings that a case's rods carry, and never less than it calls for itself."""
-    highest = [service.highest_setting(stage) for service in case for stage in range(len(service.needed))]
-    settings: Floats = np.maximum(np.array(highest) * (1 - _SETTING_BACK_OFF), _needed(case))
+    highest = np.concatenate([service.highest_settings for service in case])
+    settings: Floats = np.maximum(highest * (1 - _SETTING_BACK_OFF), _needed(case))
     return settings
 
 
@@ -108,6 +108,14 @@ class _Sharing:
             self._floor = np.maximum(floor, np.where(is_too_high, lowest, 0.0))
             return bool((is_too_high & (_needed(rods) > most)).any())
         return True
+
+
+def all_hold(settings: Sequence[Setting]) -> bool:
+    """Whether every case is feasible on the tables, with its rods at the settings that the cases call for together."""
+    if not all(setting.point.feasible for setting in settings):
+        return False
+    sharing = _Sharing(settings, exact=False, fixed=())
+    return len(sharing.adjustable) == len(settings) and sharing.holds
 
 
 def share_relief(
