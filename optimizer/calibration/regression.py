@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from objectives.constants import Flags, Floats
 
@@ -97,6 +96,8 @@ class _LinearProblem(NamedTuple):
         def loss(squares: Floats) -> Floats:
             prior_loss = np.array([squares[observations:], np.ones(unknowns), np.zeros(unknowns)])
             return np.hstack([robust_loss(squares[:observations]), prior_loss])
+
+        from scipy.optimize import least_squares  # late: it takes half a second, which no other command needs
 
         # scipy's first trust region is as wide as the start is far from zero, so the origin is moved away.
         solution = least_squares(

@@ -158,9 +158,10 @@ def optimize(
     workers: Workers = None,
     cluster: Cluster = None,
     full: Full = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Leave out the reasons and the short list for now.")] = False,
 ) -> None:
     """Search for the best machines for the study's duty."""
-    budget = {"trials": trials, "time": time, "patience": patience}
+    budget = {"trials": trials, "time": time, "patience": patience, "quick": quick}
     _run("optimize", study, as_json, full, out=out, seed=seed, workers=workers, cluster=cluster, **budget)
 
 

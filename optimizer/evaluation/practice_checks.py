@@ -137,7 +137,7 @@ def practice_cost(study: Study, winner: Design, optimum: Design | None, is_tie: 
     objective, display, preset = study.objectives[0], study.display, study.practice.preset
     cost = PracticeCost(preset=preset, cost=0.0, rules=[], bent=[rule.name for rule in winner.unmet_rules], text="")
     if optimum is None:
-        text = f"Practice ({preset_name(preset)}) costs nothing: no design within the limits does better."
+        text = f"Practice ({preset_name(preset)}) costs nothing: no better design was found within the limits."
         return dataclasses.replace(cost, text=text) if known else dataclasses.replace(cost, cost=None)
     winner_margins = {rule.name: rule.margin for rule in winner.practice or ()}
     broken = [rule for rule in optimum.unmet_rules if rule.margin < min(winner_margins.get(rule.name, 0.0), 0.0)]

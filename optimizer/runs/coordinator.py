@@ -150,8 +150,13 @@ class Coordinator:
 
     def recommend(self, winner: Outcome) -> None:
         """Show the winner at once, since its reasons may take as long again as the search."""
-        leading = _design_summary(winner, self._display)
-        self._tracker.watcher.say(f"The recommendation, while its reasons are worked out: {leading}.")
+        display, cylinders = self._display, [cylinder for part in winner.in_design_case for cylinder in part.cylinders]
+        bores = ", ".join(f"{cylinder.count} x {display.text('length', cylinder.bore)}" for cylinder in cylinders)
+        power = display.text("power", winner.figures.whole[0].machine["brake_power"])
+        self._tracker.watcher.say(
+            f"The recommendation: {_design_summary(winner, display)}, with bores of {bores}. It takes {power}. "
+            "Its reasons follow; a stop now leaves them out, and still writes the proposal."
+        )
 
     def run(self, executor: Executor, patience: int | None) -> None:
         """Go on until the search ends, is stopped, or has gone `patience` trials without improving."""

@@ -171,7 +171,7 @@ class EndedSearch:
         tracker.lift_time_limit()
         self.executor.cancelled = tracker.watcher.stopped
         if not interrupted:
-            tracker.watcher.say("The search has ended. Working out the reasons.")
+            tracker.watcher.say("The search has ended. Rating its best designs on the equation of state.")
         result, winner = tracker.call_with_stop_deadline(
             _RESULT_GRACE,
             self._conclude,
@@ -201,10 +201,10 @@ class EndedSearch:
             write_yaml(document, draft, f"{what}. See its sheet with: recipopt rate {name}")
         return {"best": str(folder / name)} if winner.feasible else {"best": None, "nearest_miss": str(folder / name)}
 
-    def result_in(self, folder: RunFolder, ids: Ids | None = None) -> SearchResult:
+    def result_in(self, folder: RunFolder, ids: Ids | None = None, reasons: bool = True) -> SearchResult:
         """Return the result, and write the winner and the Optuna study into the run's folder."""
         try:
-            result, winner = self.result(advice=f'To go on: recipopt resume "{folder.path}" --time 10min', ids=ids)
+            result, winner = self.result(reasons, f'To go on: recipopt resume "{folder.path}" --time 10min', ids)
         except StoppedError:
             leading = self.tracker.progress.leading
             best = f" The best design so far has {leading}." if leading else ""
@@ -213,6 +213,9 @@ class EndedSearch:
                 f"""'recipopt resume "{folder.path}" --time 1s' writes it."""
             ) from None
         self.coordinator.close()
+        if not reasons:
+            left_out = "The reasons and the short list were" if result.winner else "The remedies were"
+            result.warnings.append(f'{left_out} left out. To add them: recipopt resume "{folder.path}"')
         result.add_files(
             results=str(folder / DATASET), **self._write_winner(winner, folder), optuna=str(folder / JOURNAL)
         )
@@ -247,7 +250,7 @@ def ended_search(
 def run_search(study: Study, folder: RunFolder, tracker: Tracker, executor: Executor, options: Options) -> SearchResult:
     """Run or continue the search in `folder`, and write its results."""
     search = ended_search(study, options, folder, tracker, executor)
-    result = search.result_in(folder)
+    result = search.result_in(folder, reasons=not options.quick)
     if (kept := search.coordinator.search.kept) is not None:  # the log has them only as the tables rated them
         write_outcomes(folder / DESIGNS, kept)
     attributes = provenance(study, "optimize", search.start.problem.seed)
@@ -269,7 +272,7 @@ def search_without_folder(study: Study, options: Options, reasons: bool = True) 
     tracker = Tracker(None, options.watcher, "trials", options.seconds)
     with executor_of(options, tracker) as executor:
         search = ended_search(study, options, None, tracker, executor)
-        result, _ = search.result(reasons)
+        result, _ = search.result(reasons and not options.quick)
     search.coordinator.close()
     result.state = "stopped" if tracker.interrupted else "done"
     result.warnings += [*ignored_keys("optimize", study), *ignored_options(Use("optimize", study.typed), options)]

@@ -46,6 +46,7 @@ class Options:
     sampler: "BaseSampler | None" = None
     storage: "str | BaseStorage | None" = None
     designs: int | None = None
+    quick: bool = False
 
     def __post_init__(self) -> None:
         for name, least, most in (

@@ -257,5 +257,6 @@ OPTIONS: dict[str, tuple[Rule, ...]] = {
     "cluster": _WORKERS,
     "designs": (Rule(lambda use, _: use.command == "explore", "only 'explore' draws designs"),),
     "cards": (Rule(lambda use, _: use.command == "rate", "only 'rate' gives the cards"),),
+    "quick": (RULES[Needs.ONE_DUTY],),
 }
 """The rules for each field of `Options`."""

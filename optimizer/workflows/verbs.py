@@ -153,6 +153,7 @@ def optimize(
     cluster: "Folder | Client | None" = None,
     watcher: Watcher | None = None,
     keep: bool = True,
+    quick: bool = False,
     sampler: "BaseSampler | None" = None,
     storage: "str | BaseStorage | None" = None,
     objectives: Sequence[Objective | str] | None = None,
@@ -172,6 +173,7 @@ def optimize(
         cluster: The path of a cluster file, or a Dask `Client` of your own.
         watcher: Receives the progress, and can stop the run.
         keep: If false, no folder is written. The search then has no report, and cannot be resumed.
+        quick: Leave out the reasons and the short list, which take further searches. `resume` adds them.
         sampler: Any Optuna sampler, which then chooses the layouts of a free design in place of ours.
         storage: Any Optuna storage or its URL, which gets a new study and is filled as the search goes.
         objectives: Names and `Objective`s, in place of the study's.
@@ -180,7 +182,7 @@ def optimize(
     """
     study = load(study, objectives=objectives, constraints=constraints, costs=costs)
     options = Options(
-        out, seed, trials, time, patience, workers, cluster, watcher or Watcher(), False, sampler, storage
+        out, seed, trials, time, patience, workers, cluster, watcher or Watcher(), False, sampler, storage, quick=quick
     )
     if keep:
         return result_dataset(jobs.start("optimize", study, options))

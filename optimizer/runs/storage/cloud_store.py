@@ -4,16 +4,16 @@ import os
 import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numcodecs
 import numpy as np
 import xarray as xr
-import zarr
 from numpy.typing import NDArray
 
 from optimizer.exploration.cloud.builds import Columns
 from optimizer.runs.storage.held_files import retry_while_held
+from optimizer.runs.storage.zarr_groups import consolidate, open_group
 
 _COMPRESSOR = numcodecs.Blosc("lz4", 1, numcodecs.Blosc.SHUFFLE)
 _INNER_DIMENSIONS = ("service", "case", "stage")
@@ -54,9 +54,9 @@ def decompressed(chunk: Chunk, like: NDArray[Any]) -> NDArray[Any]:
 class ColumnStore:
     """Arrays in a Zarr store that have a row for each design."""
 
-    def __init__(self, path: Path, mode: str = "r+") -> None:
+    def __init__(self, path: Path, mode: Literal["r", "r+"] = "r+") -> None:
         self._path = path
-        group = zarr.open_group(path, mode=mode, zarr_format=2, use_consolidated=False)  # type: ignore[arg-type]
+        group = open_group(path, mode)
         self._arrays: dict[str, Any] = {
             name: array
             for name, array in group.arrays()
@@ -71,7 +71,7 @@ class ColumnStore:
         """Make an empty store for the variables of a dataset. Any earlier store is deleted."""
         shutil.rmtree(path, ignore_errors=True)
         template.drop_dims("design").to_zarr(path, zarr_format=2, consolidated=False)
-        group = zarr.open_group(path, zarr_format=2)
+        group = open_group(path)
         for name, variable in template.variables.items():
             if "design" in variable.dims:
                 attributes: dict[str, Any] = {key: np.asarray(value).tolist() for key, value in variable.attrs.items()}
@@ -120,7 +120,7 @@ class ColumnStore:
 
     def finish(self) -> None:
         """Make it quick to open."""
-        zarr.consolidate_metadata(self._path, zarr_format=2)
+        consolidate(self._path)
 
 
 def joined_builds(layout: Layout, parts: Sequence[Columns]) -> Columns:

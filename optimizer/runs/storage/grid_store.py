@@ -10,7 +10,6 @@ from typing import Any
 import numcodecs
 import numpy as np
 import xarray as xr
-import zarr
 
 from optimizer.exploration.grid import Axis, variable_name
 from optimizer.exploration.operating_map import Block, MapPlan
@@ -21,6 +20,7 @@ from optimizer.results.limits import limit_coordinate
 from optimizer.results.stored import PENDING, service_variable
 from optimizer.runs.storage.design_datasets import STATUS_ATTRIBUTES, Provenance, attributes, designs_dataset
 from optimizer.runs.storage.held_files import retry_while_held, sync
+from optimizer.runs.storage.zarr_groups import consolidate, open_group
 from optimizer.search.outcome import Outcome, Result
 from optimizer.study.paths import with_values
 from optimizer.study.study import Study
@@ -76,7 +76,7 @@ class MapStore:
             coordinates["service"] = [service.name for service in study.services]
         coordinates["limit"] = np.array(limit_coordinate(plan.fields), dtype=str)
         xr.Dataset(coords=coordinates, attrs=provenance).to_zarr(self._path, zarr_format=2, consolidated=False)
-        group = zarr.open_group(self._path, zarr_format=2)
+        group = open_group(self._path)
         variable_attributes = _map_attributes(plan, study)
         axis_names = [axis.name for axis in plan.axes]
         for name, one_point in plan.empty((1,)).items():
@@ -97,7 +97,7 @@ class MapStore:
             if name == "status":
                 for block in plan.blocks():
                     array[block.slices] = PENDING
-        zarr.consolidate_metadata(self._path, zarr_format=2)
+        consolidate(self._path)
 
     def _chunk_file(self, name: str, block: Block, dimensions: int) -> Path:
         """The file that holds a block of a variable with this many dimensions."""
@@ -107,7 +107,7 @@ class MapStore:
 
     def write(self, block: Block, arrays: Arrays) -> None:
         """Write a block, and flush it to the disk. Its status goes last, so no point is marked done before it is."""
-        group = zarr.open_group(self._path, mode="r+", zarr_format=2, use_consolidated=False)
+        group = open_group(self._path)
         names = [name for name in arrays if (self._path / self._stored_names[name]).exists()]  # older maps lack some
         for name in sorted(names, key=lambda name: name == "status"):
             array: Any = group[self._stored_names[name]]
