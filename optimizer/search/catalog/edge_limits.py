@@ -204,7 +204,7 @@ def least_losses(
     extra_work += loss.work_by_discharge * log_discharge
     extra_work += loss.work_by_slip * slip
     extra_work += stage_slip * (loss.work - loss.heating + extra_work)  # the gas that slips is compressed again
-    extra_work *= 1 - 10 * SLACK
+    extra_work *= 1 - 5 * SLACK
     temperature = loss.temperature + loss.temperature_by_suction * log_suction
     temperature += loss.temperature_by_discharge * log_discharge
     temperature += loss.temperature_by_slip * slip

@@ -32,6 +32,7 @@ EDGE = np.dtype(
         # What a whole fall or a whole rise changes at least.
         *_floats("suction_by_fall discharge_by_rise"),  # Pa
         *_floats("temperature_by_fall temperature_by_rise density_ratio_by_fall density_ratio_by_rise"),
+        *_floats("work_by_fall work_by_rise heating_by_fall heating_by_rise"),  # J/kg; the first two without losses
         ("density_by_fall", "f8"),  # as a share of `max_density`
         ("cell_ratio", "f8"),  # of the highest suction pressure to the lowest
     ]

@@ -112,10 +112,8 @@ def _add_slopes(edges: Records, grid: PressureGrid, inlet: StageInletStates, sta
         "discharge_by_rise": grid.nodes[risen[1]] - grid.nodes[easiest[1]],
         "density_by_fall": 1 - density[fallen] / density[easiest],
     }
-    for name, at_nodes in {
-        "temperature": inlet.losses["temperature"],
-        "density_ratio": inlet.cold.density_ratio,
-    }.items():
+    by_node = {"density_ratio": inlet.cold.density_ratio, "work": inlet.cold.work}
+    for name, at_nodes in (by_node | {name: inlet.losses[name] for name in ("temperature", "heating")}).items():
         changes[f"{name}_by_fall"] = at_nodes[fallen] - at_nodes[easiest]
         changes[f"{name}_by_rise"] = at_nodes[risen] - at_nodes[easiest]
     for name, change in changes.items():

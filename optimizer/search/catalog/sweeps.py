@@ -6,9 +6,10 @@ displacement add up along the machine; for temperature and rod load, the highest
 For each band, cell and channel, the *cost so far* is the least over the stages that have been chosen, and the
 *cost to go* is the least over the stages that remain.
 
-Two stages cannot both run at their easiest corners of the cell between them. So the first channel, the *offset*, says
-how far from its easiest corner the neighbour must run. So far, that is the least fall of the next stage. To go, it is
-the least rise of the stage before.
+Two stages cannot both run at their easiest corners of the cell between them: the rise of one and the fall of the next
+add up to 1. So two more channels pass from a stage to its neighbour alone. The *offset* is how far from its easiest
+corner the neighbour must run. The *slope* is what the stage would lose if it took the whole cell itself. The two
+together lose at least the smaller of their slopes.
 """
 
 import functools
@@ -32,13 +33,13 @@ from optimizer.search.catalog.edge_limits import (
 )
 from optimizer.search.catalog.edge_records import EDGE, LOSS, SLACK, Edges, Stage
 
-OFFSET, WORK, PRICE, COST, DISPLACEMENT, TEMPERATURE, ROD_USE = range(7)
+OFFSET, SLOPE, WORK, PRICE, COST, DISPLACEMENT, TEMPERATURE, ROD_USE = range(8)
 BACKWARD, FORWARD, BOUND = range(3)
 
 
 def _combine(channel: int, first: float, second: float) -> float:
-    """A channel's value over two parts of a machine. The offset is that of the `first`, which is the stage at hand."""
-    if channel == OFFSET:
+    """A channel's value over two parts of a machine. The offset and the slope are those of the `first`."""
+    if channel < WORK:
         return first
     return first + second if channel < TEMPERATURE else max(first, second)
 
@@ -89,6 +90,8 @@ def _relax_edge(
     steady_cost = rates.hour_share * (cylinder_price + stage.equipment[2, start, edge.end])
     steady_cost += rates.equipment_share * equipment_price
     min_density = edge.min_idling_density if loading.idle_heads else edge.min_density
+    # The mass that slips follows the discharge pressure, since a fall raises the ratio as it lowers the density.
+    min_density *= min(1 / (1 - edge.density_by_fall), edge.cell_ratio)
     slipped_mass = loading.slip * edge.ratio * swept_volume(loading, shared) * min_density
     for band in range(first_band, stop_band):
         if to_go[places_left, band, edge.end, WORK] == math.inf or so_far[band, start, WORK] == math.inf:
@@ -113,14 +116,20 @@ def _relax_edge(
         idle_volume = loading.idle_heads * loading.head_area * shared.stroke
         idle_loss = idle_volume * loading.suction_loss * speed * speed * loss.idling_density  # J in a revolution
         work = loss_free_work + extra_work * edge.flow_share + idle_loss * (1 - 10 * SLACK) / stage.max_masses[band]
+        by_fall = (edge.heating_by_fall + stage_slip * edge.work_by_fall) * edge.flow_share
+        by_rise = (edge.heating_by_rise + stage_slip * edge.work_by_rise) * edge.flow_share
+        work += min(so_far[band, start, SLOPE], by_fall)
+        if mode != FORWARD:
+            work += min(by_rise, to_go[places_left, band, edge.end, SLOPE])
         price = cylinder_price + equipment_price + stage.motor_costs[0, band]
         running_cost = rates.watt * flow * work + rates.cylinder * loading.cylinders * speed
         life_cycle_cost = running_cost + steady_cost + stage.motor_costs[1, band]
         displacement = stage.edges.swept[loading.option] * speed
         rod_use = losses.loads.use * (1 - SLACK)
-        costs = (1 - reach, work, price, life_cycle_cost, displacement, losses.temperature, rod_use)
+        slope = by_fall if mode == BACKWARD else by_rise
+        costs = (1 - reach, slope, work, price, life_cycle_cost, displacement, losses.temperature, rod_use)
         friction = stage.frictions[band] * stage.frame_throws[places_left]
-        for channel in range(out.shape[3]):
+        for channel in range(WORK if mode == BOUND else 0, out.shape[3]):
             if mode == BACKWARD:
                 scratch = len(to_go) + loading.places, band, edge.end, channel
                 out[scratch] = min(out[scratch], costs[channel])
