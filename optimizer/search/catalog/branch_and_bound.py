@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from objectives.constants import Floats
 from objectives.machine.design import Machine
 from objectives.scores import worse_by
+from optimizer.search.catalog.bound_tables import BOUND_SLACK
 from optimizer.search.catalog.bounds import Bounds, bound_cache_of
 from optimizer.search.catalog.families import Family, Option
 from optimizer.search.catalog.fitting import ClearMiss, LeastScores, Step, StockEvaluator, unrated
@@ -93,10 +94,11 @@ class BranchAndBound:
             return  # it has been tried in the family without them
 
         def bounds_at(step: PartialScores | LeastScores) -> Floats:
-            if isinstance(step, LeastScores):
-                return np.array([[step.scores[name] for name in self.names]])
-            built_in = step.bounds(self.problem.requirements, self._units, least_powers()[:, path[-1]])
-            return self._bounds.of_objectives(built_in)
+            if isinstance(step, PartialScores):
+                built_in = step.bounds(self.problem.requirements, self._units, least_powers()[:, path[-1]])
+                return worse_by(self._bounds.of_objectives(built_in), -BOUND_SLACK)
+            scores = np.array([[step.scores[name] for name in self.names]])
+            return scores if step.is_nearly_done else worse_by(scores, -BOUND_SLACK)
 
         def goes_on(step: Step) -> bool:
             if isinstance(step, ClearMiss | Outcome):
