@@ -1,15 +1,13 @@
 """What the limits and practice allow in one case of a program."""
 
-import functools
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from objectives.constants import Indices
 from objectives.formula import Records, as_matrix, repeated
-from objectives.limits import FIELDS, KINDS, SPEED_RANGE, Limits, needs_crank
+from objectives.limits import FIELDS, KINDS, SPEED_RANGE, needs_crank
 from objectives.machine.batch import Batch
 from objectives.machine.relief import highest_pressure
 from objectives.practice import Role, tighter
@@ -25,32 +23,6 @@ def _applicable(allowed: Records) -> Indices:
     applies = as_matrix(allowed[0]) > 0
     applies[1:] &= _OF_A_CYLINDER
     return np.flatnonzero(applies)
-
-
-@dataclass(frozen=True)
-class _Template:
-    """A machine in one case. Two are equal if they differ only in what no limit depends on, such as the pressures."""
-
-    key: tuple[bytes | float, ...]
-    batch: Batch = field(compare=False)
-
-    @classmethod
-    def of(cls, batch: Batch) -> "_Template":
-        site = (batch.duties[name].item() for name in ("atmospheric_pressure", "oxygen"))
-        return cls((batch.frames.tobytes(), batch.cylinders.tobytes(), *site), batch)
-
-
-def _allowed(limits: Limits, batch: Batch, molar_mass: float, has_free_speed: bool) -> Records:
-    allowed = limits.allowed(batch, molar_mass)
-    for name in SPEED_RANGE if has_free_speed else ():  # its domain lies within the frame's speeds
-        allowed[name] = math.nan
-    return allowed
-
-
-@functools.lru_cache(maxsize=256)
-def _nominal(limits: Limits, template: _Template, molar_mass: float, has_free_speed: bool) -> Records:
-    """The limits of a template. A machine has the same at each pressure of a range, and each time that it is set."""
-    return _allowed(limits, template.batch, molar_mass, has_free_speed)
 
 
 class CaseLimits:
@@ -70,8 +42,7 @@ class CaseLimits:
         self._requirements, self._case = requirements, requirements.cases[number]
         self._limits, self._role = requirements.limits_at(number), requirements.role(number)
         self._has_free_speed = "speed" in variables
-        nominal = _nominal(self._limits, _Template.of(template), self._case.molar_mass, self._has_free_speed)
-        self.nominal = repeated(nominal, 1)
+        self.nominal = self._allow(template)
         """What the limits allow the template itself."""
         self._held = self._hold(self.nominal, template)
         self.limit_cells, self.held_cells = _applicable(self.nominal), _applicable(self._held)
@@ -81,10 +52,16 @@ class CaseLimits:
         follows_stroke = "stroke" in moving and requirements.practice.speed_share > 0
         self._least_speed_varies = follows_stroke and self._role is Role.DESIGN and self._held["min_speed"][0, 0] > 0
 
+    def _allow(self, batch: Batch) -> Records:
+        allowed = self._limits.allowed(batch, self._case.molar_mass)
+        for name in SPEED_RANGE if self._has_free_speed else ():  # its domain lies within the frame's speeds
+            allowed[name] = math.nan
+        return allowed
+
     def allowed(self, batch: Batch) -> Records:
         """What the limits allow at these points."""
         if self._all_vary:
-            return _allowed(self._limits, batch, self._case.molar_mass, self._has_free_speed)
+            return self._allow(batch)
         if not self._power_varies:
             return self.nominal
         allowed = repeated(self.nominal, len(batch.frames))
