@@ -240,7 +240,7 @@ class ServiceScorer(Scorer):
             swept = self.by_hours([rated.ratings.totals["displacement"] for rated in self.rated])
             total = self.machine.units * swept[:, None]
         else:
-            total = np.column_stack([self.capital(power).total for power in self.powers])
+            total = self.capital(np.array(self.powers)).total.T
         if objective == "life_cycle_cost":
             total = total + (self.energy() + self.maintenance())[:, None]
         for_delivered_gas: Floats = total / self._mean_by_delivered_gas(self.yields)[:, None]

@@ -5,10 +5,7 @@
 
 import copy
 import dataclasses
-import functools
 import math
-import threading
-import weakref
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,18 +27,12 @@ from optimizer.search.catalog.bound_tables import (
 from optimizer.search.catalog.edge_records import SLACK, CostRates, Stage
 from optimizer.search.catalog.edges import Bands, places_of
 from optimizer.search.catalog.families import Family, Option
-from optimizer.search.catalog.fitting import Step
 from optimizer.search.catalog.own_bounds import ObjectiveBounds, allowed_range, rules_out
 from optimizer.search.catalog.pressure_grid import PressureGrid
 from optimizer.search.catalog.sweeps import BACKWARD, BOUND, FORWARD
-from optimizer.search.problem import ServiceProblem
 from optimizer.study.schema.common import MAX_THROWS
 
 _TORQUE_STEPS = 64
-_CACHED_BOUNDS = 48  # for a problem with one case
-_MANY_CASES = 8  # from this many cases on, only the newest problem keeps its bounds
-_LIVE_CACHES: "weakref.WeakSet[BoundCache]" = weakref.WeakSet()
-_LOCK = threading.Lock()
 _CHANNEL_OF_OBJECTIVE = {
     "life_cycle_cost": sweeps.COST,
     "displacement": sweeps.DISPLACEMENT,
@@ -61,32 +52,6 @@ def _live_bands(cost_to_go: Floats) -> Indices:
 def _least_from_here_on(values: Floats) -> Floats:
     """For each entry, the least of it and all later ones."""
     return np.minimum.accumulate(values[::-1])[::-1]
-
-
-class BoundCache(BoundTables):
-    """A problem's tables, with the bounds and the fits that have been computed so far.
-
-    Attributes:
-        bounds: Returns the `Bounds` for a family's index, a number of units, a stage count and the objectives.
-        fitted: For each machine and range of speeds, the steps of its fit so far, each with the ratings up to it.
-    """
-
-    def __init__(self, problem: ServiceProblem) -> None:
-        super().__init__(problem)
-        self.fitted: dict[object, list[tuple[Step, int]]] = {}
-        cache_size = max(_CACHED_BOUNDS // len(self.grids), 1)
-        self.bounds = functools.lru_cache(cache_size)(functools.partial(Bounds, self))
-        with _LOCK:
-            if len(self.grids) >= _MANY_CASES:
-                for older in _LIVE_CACHES:
-                    older.bounds.cache_clear()
-            _LIVE_CACHES.add(self)
-
-
-@functools.lru_cache(maxsize=3)
-def bound_cache_of(problem: ServiceProblem) -> BoundCache:
-    """A problem's cache of bounds, which is kept between the tasks that a worker runs for it."""
-    return BoundCache(problem)
 
 
 class Bounds:

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from objectives.constants import Floats
 from objectives.machine.design import Machine
 from objectives.scores import worse_by
+from optimizer.search.catalog.bound_cache import bound_cache_of
 from optimizer.search.catalog.bound_tables import BOUND_SLACK
-from optimizer.search.catalog.bounds import Bounds, bound_cache_of
+from optimizer.search.catalog.bounds import Bounds
 from optimizer.search.catalog.families import Family, Option
 from optimizer.search.catalog.fitting import ClearMiss, LeastScores, Step, StockEvaluator, unrated
 from optimizer.search.catalog.own_bounds import with_known_hardware
@@ -79,10 +80,14 @@ class BranchAndBound:
         options: list[Option] = [choices[index] for choices, index in zip(self._bounds.options, path, strict=True)]
         return self.family.build(options, self._units, self.problem.requirements.economics)
 
-    def _try(self, path: tuple[int, ...], keep: Keep, least_powers: Callable[[], Floats]) -> None:
+    def _try(self, path: tuple[int, ...], keep: Keep, bound: float, least_powers: Callable[[], Floats]) -> None:
         """Fit a machine for as long as `keep` accepts its bounds.
 
-        `least_powers` gives a bound on the power per capacity (case, option) for each option of its last stage.
+        Args:
+            path: The index of each stage's option.
+            keep: Says which bounds are still of interest.
+            bound: The machine's bound on the first objective.
+            least_powers: Bounds the power per capacity (case, option), for each option of its last stage.
         """
         if path in self.tried and not (path in self._deferred and keep(self._deferred[path]).any()):
             return
@@ -117,14 +122,13 @@ class BranchAndBound:
         elif (misses := [end for end in ends if isinstance(end, ClearMiss)]) and not outcome.acceptable:
             self._misses[path] = min(misses)
         self._learn(path)
+        self._note_gap(ends, bound)
         self._keep_if_acceptable(outcome)
 
-    def _note_gap(self, path: tuple[int, ...], bound: float) -> None:
-        """Note by what share a machine that has been tried is worse than its bound, if it has a score."""
-        scores = self._deferred[path][:, 0].tolist() if path in self._deferred else []
-        if (outcome := self.tried.get(path)) and outcome.acceptable:
-            scores.append(outcome.scores[self.names[0]])
-        if scores and bound > 0 and not self._rigorous:
+    def _note_gap(self, ends: Sequence[Step], bound: float) -> None:
+        """Note by what share a machine is worse than its bound, if all its cases could be set."""
+        scored = (end for end in ends if isinstance(end, LeastScores) or (isinstance(end, Outcome) and end.acceptable))
+        if (scores := [end.scores[self.names[0]] for end in scored]) and bound > 0 and not self._rigorous:
             self._gaps.append(max(min(scores) / bound - 1, 0.0))
 
     def _raised(self, bounds: Floats) -> Floats:
@@ -233,8 +237,7 @@ class BranchAndBound:
                 if is_last:
                     if len(self.tried) >= limit and (*path, index) not in self.tried:
                         return False
-                    self._try((*path, index), keep, least_powers)
-                    self._note_gap((*path, index), option_bounds[index, 0])
+                    self._try((*path, index), keep, option_bounds[index, 0], least_powers)
                     continue
                 count = int(bounds.places[stage][index])
                 if not recurse(recurse, bounds.advance(state, stage, used, index), (*path, index), used + count):
@@ -255,7 +258,7 @@ class BranchAndBound:
 
     def kept(self) -> list[Outcome]:
         """Return the designs on either front, or else the nearest miss."""
-        if not self.best.members:
+        if self._rigorous and not self.best.members:
             self.finish_misses(_FINISHED_MISSES)
         members = {id(outcome): outcome for outcome in (*self.best.members, *self.trade.members)}
         rated = [outcome for outcome in self.tried.values() if outcome.machines]

@@ -14,7 +14,7 @@ from objectives.constants import Floats
 from objectives.scores import QUANTITIES
 from optimizer.results.scoring.definitions import LIFE_CYCLE, Scoring
 from optimizer.search.assessment import assess
-from optimizer.search.catalog.bounds import bound_cache_of
+from optimizer.search.catalog.bound_cache import bound_cache_of
 from optimizer.search.catalog.branch_and_bound import BranchAndBound, bounded_objectives
 from optimizer.search.outcome import Outcome
 from optimizer.search.problem import Estimate, Problem, ServiceProblem

@@ -1,7 +1,7 @@
 """Narrowing the search for the most flow to the stock machines that could come near a good one."""
 
 from objectives.scores import FLOW
-from optimizer.search.catalog.bounds import bound_cache_of
+from optimizer.search.catalog.bound_cache import bound_cache_of
 from optimizer.search.catalog.branch_and_bound import HeuristicPass
 from optimizer.search.problem import Problem
 

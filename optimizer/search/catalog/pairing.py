@@ -22,7 +22,7 @@ from objectives.machine.geometry import friction_per_throw
 from objectives.machine.records import Constants
 from objectives.scores import QUANTITIES
 from objectives.services import WORST_OF, shared_costs, without_shared_parts
-from optimizer.search.catalog.bounds import BoundCache
+from optimizer.search.catalog.bound_cache import BoundCache
 from optimizer.search.catalog.fitting import (
     ClearMiss,
     FitExactly,

@@ -8,13 +8,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from objectives.constants import Floats
-from objectives.machine.geometry import displacement
 from objectives.scores import FLOW, worse_by
 from optimizer.results.search import ENUMERATION, SearchEffort
-from optimizer.search.catalog.bounds import bound_cache_of
+from optimizer.search.catalog.bound_cache import bound_cache_of
 from optimizer.search.catalog.branch_and_bound import HeuristicPass, Prove, trade_could_improve
 from optimizer.search.catalog.fitting import FitExactly, hardware
-from optimizer.search.catalog.own_bounds import check_bounds, why_without_speeds
+from optimizer.search.catalog.own_bounds import check_bounds
 from optimizer.search.catalog.side_tasks import LOOSENINGS, LoosenedPass, RateAgain
 from optimizer.search.executor import Executor, Task
 from optimizer.search.front import TRADE, Front, Incumbents, covers, runner_up, spread_out
@@ -26,7 +25,6 @@ from optimizer.search.strategy import WarmStart, WaveQueue, Waves
 DEFAULT_BUDGET = 1500
 """The machines that one task may try, for each of one family's stage counts."""
 MOST_REPORTED = 40
-_LOW_EFFICIENCY = 0.3
 _WAVE, _PASSES_IN_A_WAVE = 2, 3
 _FIRST_ROUND = 16  # machines
 _WHOLE_BUDGET, _WITHOUT_PROOF = 3, 20  # after so many tasks' budgets in all, a task's is divided by the second
@@ -306,40 +304,6 @@ class Selection:
                 return
             done.update(keys)
             yield [Prove(*key[:3], np.array([[cutoff]]), _FIRST_ROUND, throws=key[3], rigorous=False) for key in keys]
-
-    def obstacle(self, family: int, units: int) -> str:
-        """Why a family may have no machine: `excluded`, `speed`, `too small`, `too weak`, `too large` or `limits`."""
-        frame_family, space, requirements = (
-            self.families[family],
-            bound_cache_of(self._service).problem.space,
-            self._service.requirements,
-        )
-        options = frame_family.options(space, 0)
-        if frame_family.speeds is None:
-            return why_without_speeds(self.problem, family)
-        if not options:
-            return "excluded"
-        frame, later_throws = (
-            frame_family.frames[0].frame,
-            space.fewest_throws(min(space.stage_counts)) - space.fewest_throws(1),
-        )
-        unit_speed = dataclasses.replace(frame, speed=1.0)
-        swept = [
-            option.cylinder.count * displacement(unit_speed, option.cylinder)
-            for option in options
-            if option.cylinder.count + later_throws <= frame_family.throws(space)
-        ]
-        cache = bound_cache_of(self._service)
-        for number, grid in enumerate(cache.grids):
-            flow, density = cache.problem.requirements.flow_at(number) / units, grid.position(0).cold.density[0, 0]
-            isothermal = flow * grid.nodes[0] / density * math.log(grid.nodes[-1] / grid.nodes[0])
-            if max(swept, default=0.0) * frame_family.speeds.high * density < flow:
-                return "too small"
-            if isothermal > frame_family.throws(space) * frame.throw_power:
-                return "too weak"
-            if not requirements.may_recycle and _LOW_EFFICIENCY * min(swept) * frame_family.speeds.low * density > flow:
-                return "too large"
-        return "limits"
 
     def ask(self) -> Task[Result] | None:
         return self._waves.ask()

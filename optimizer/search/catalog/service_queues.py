@@ -9,7 +9,7 @@ import numpy as np
 
 from objectives.constants import Floats
 from objectives.machine.design import Machine
-from optimizer.search.catalog.bounds import BoundCache
+from optimizer.search.catalog.bound_cache import BoundCache
 from optimizer.search.catalog.fitting import StockEvaluator
 from optimizer.search.nlp.capacity_control import pocket_variables
 from optimizer.search.nlp.program import ServiceProgram

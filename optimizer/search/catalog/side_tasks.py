@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from objectives.machine.design import Machine, Tag
 from objectives.machine.records import Cylinder
-from optimizer.search.catalog.bounds import bound_cache_of
+from optimizer.search.catalog.bound_cache import bound_cache_of
 from optimizer.search.catalog.branch_and_bound import HeuristicPass
 from optimizer.search.catalog.fitting import FitExactly, StockEvaluator, hardware, loosened
 from optimizer.search.outcome import Result

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
 from objectives.scores import FLOW, worse_by
+from optimizer.search.catalog.obstacles import obstacle_of
 from optimizer.search.catalog.own_bounds import why_without_speeds
 from optimizer.search.catalog.paired_selection import PairedSelection
 from optimizer.search.catalog.selection import Selection
@@ -136,7 +137,8 @@ class _Stock(Findings):
         hopeful = {
             (family, count)
             for (family, count), bound in least.items()
-            if count <= units and (bound < cutoff or (bound == math.inf and search.obstacle(family, count) == "limits"))
+            if count <= units
+            and (bound < cutoff or (bound == math.inf and obstacle_of(search.problem, family, count) == "limits"))
         }
         return TreeCandidates(
             [group for group in groups if group[:2] in hopeful and not cutoff <= search.roots[group][0] < math.inf]
@@ -161,7 +163,7 @@ class _Stock(Findings):
             )
             units = winner.frame.units if winner else search.problem.space.units[-1]
             obstacle, has_bounds = (
-                search.obstacle(index, units),
+                obstacle_of(search.problem, index, units),
                 any(family_index == index for family_index, _, _ in search.roots),
             )
             if best or has_bounds or not search.is_unfinished or obstacle != "limits":

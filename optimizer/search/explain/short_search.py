@@ -8,7 +8,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from optimizer.search.catalog.bounds import bound_cache_of
+from optimizer.search.catalog.bound_cache import bound_cache_of
 from optimizer.search.catalog.branch_and_bound import BranchAndBound
 from optimizer.search.catalog.fitting import FitExactly, hardware
 from optimizer.search.catalog.pairing import ANY_SIZE, Pairing, Size
