@@ -38,6 +38,7 @@ def pytest_sessionstart(session):
         session.config.add_cleanup(lambda: (compiler.kill(), compiler.wait()))
 
 
+@pytest.hookimpl(trylast=True)  # after the markers have left tests out
 def pytest_collection_modifyitems(config, items):
     """Deal out the files, so that each worker's share begins with tests that need nothing compiled."""
     workers = getattr(config, "workerinput", {}).get("workercount", 1)

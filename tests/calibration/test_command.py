@@ -10,7 +10,7 @@ from worn_machine import study
 
 import optimizer
 from optimizer.study.load import load
-from support import ROOT, cli, cli_here, merged, rate, run, write
+from support import ROOT, cli_here, merged, rate, run, write
 
 FAR, OTHER = "far outside the range of the readings", "readings of another machine"
 
@@ -25,7 +25,7 @@ def calibrated(fitted):
 
 
 def test_the_example_names_its_wrong_reading_on_the_terminal(tmp_path):
-    done = cli("calibrate", ROOT / "studies" / "field_readings.yaml", "--out", "fit", cwd=tmp_path)
+    done = cli_here("calibrate", ROOT / "studies" / "field_readings.yaml", "--out", "fit", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     printed = " ".join(done.stdout.split())
     assert "Reading 7 looks wrong" in printed

@@ -79,7 +79,7 @@ def test_a_rating_that_is_kept_has_its_cards(tmp_path):
 
 def test_the_interfaces_keys(tmp_path):
     output = strict_json(
-        cli(
+        cli_here(
             "optimize",
             write(tmp_path / "s.yaml", search_study(gas=AIR, limits={"discharge_temperature": "400 degF"})),
             "--json",
@@ -104,7 +104,8 @@ def test_the_interfaces_keys(tmp_path):
     ):
         assert set(keys.split()) <= set(part)
     assert (
-        strict_json(cli("status", output["files"]["run"], "--json", cwd=tmp_path).stdout)["search"] == output["search"]
+        strict_json(cli_here("status", output["files"]["run"], "--json", cwd=tmp_path).stdout)["search"]
+        == output["search"]
     )
 
 

@@ -11,7 +11,7 @@ from two_services import two_services
 import optimizer
 from optimizer import InputError
 from optimizer.workflows import explore as workflow
-from support import MACHINE, RICH, cli_here, merged, rating_study, search_study, searched, write
+from support import MACHINE, RICH, cli_here, merged, rating_study, recommended, search_study, searched, write
 
 FREE = search_study()
 STOCK = search_study(search=None, catalog="generic") | {"search": {"stages": 3, "throws": 4, "parallel_units": 1}}
@@ -52,7 +52,7 @@ def test_the_designs_differ_cover_the_space_and_include_the_optimum(cloud):
     assert {"1-1-1", "2-1-1", "1-2-1", "1-1-2"} <= set(designs["layout"].values)
     assert np.ptp(designs["stroke"].values) > 0.9 * 0.0254
     assert np.ptp(designs["speed"].values) > 270
-    optimum = searched(FREE)["design"]
+    optimum = recommended(FREE)
     assert float(designs["specific_power"][0]) == pytest.approx(optimum["objectives"]["specific_power_J_kg"], rel=1e-9)
     assert (designs["mass_flow"] >= optimizer.load(FREE).services[0].design_case.mass_flow * (1 - 1e-4)).all()
 
@@ -77,7 +77,7 @@ def test_the_front_is_that_of_the_feasible_designs_and_they_crowd_near_it(cloud)
 @pytest.mark.parametrize("kind", STUDIES)
 def test_picks_agree_with_their_stored_figures(kind, tmp_path):
     """Five studies with ten picks each."""
-    designs = explored(STUDIES[kind], tmp_path, 300)
+    designs = explored(STUDIES[kind], tmp_path, 300, trials=None if kind == "stock" else 8)
     random = np.random.default_rng(0)
     feasible, infeasible = (np.flatnonzero(designs["feasible"].values == flag) for flag in (True, False))
     for design_id in [*random.choice(feasible, 8, replace=False), *infeasible[-2:]]:

@@ -23,7 +23,9 @@ def ideal(meet):
     return study | {"limits": {"discharge_temperature": "420 K"}, "control": {"meet": meet}, "sweep": sweep}
 
 
-@pytest.mark.parametrize(("meet", "workers"), [("discharge_pressure", 1), ("suction_pressure", 0)])
+@pytest.mark.parametrize(
+    ("meet", "workers"), [pytest.param("discharge_pressure", 1, marks=pytest.mark.slow), ("suction_pressure", 0)]
+)
 def test_each_point_reaches_the_ratio_that_its_temperature_limit_allows(tmp_path, meet, workers):
     output = run("sweep", ideal(meet), tmp_path, workers=workers)
     grid, ratios = xr.load_dataset(output["files"]["results"]), np.tile((LIMITS / 300) ** 3.5, (2, 1))

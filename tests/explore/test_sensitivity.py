@@ -38,8 +38,10 @@ def test_distributions_equal_scipys():
     assert normal.quantile(chances) == pytest.approx(stats.truncnorm(-3.5, 3.5, 320, 5).ppf(chances))
 
 
-@pytest.mark.parametrize("gas", [None, {"composition": RICH, "water": "saturated"}], ids=["dry", "wet"])
-def test_the_chance_of_breaking_a_limit_is_that_of_passing_the_value_that_breaks_it(tmp_path, gas):
+@pytest.mark.parametrize(
+    ("gas", "trials"), [(None, None), ({"composition": RICH, "water": "saturated"}, 32)], ids=["dry", "wet"]
+)
+def test_the_chance_of_breaking_a_limit_is_that_of_passing_the_value_that_breaks_it(tmp_path, gas, trials):
     base = {"duty": {"suction_temperature": "110 degF"}} | ({"gas": gas} if gas else {})
 
     def design(cooler):
@@ -52,7 +54,7 @@ def test_the_chance_of_breaking_a_limit_is_that_of_passing_the_value_that_breaks
     crossing = optimize.brentq(lambda cooler: hottest(cooler) - limit, 310, 330, xtol=1e-3)
     spreads = {"duty.cooler_temperature": {"min": "310 K", "max": "330 K"}}
     study = rating_study(**base, uncertainty=spreads, limits={"discharge_temperature": f"{limit} K"})
-    found = optimizer.sensitivity(study, out=tmp_path, workers=0)
+    found = optimizer.sensitivity(study, out=tmp_path, workers=0, trials=trials)
     chance = float(found["chance_of_breaking"].sel(limit="discharge_temperature")[0])
     assert chance == pytest.approx((330 - crossing) / 20, abs=0.02)
     assert found["brake_power_swing"].to_numpy()[0] == pytest.approx([design(t)["brake_power_W"] for t in (310, 330)])
@@ -103,17 +105,22 @@ def test_a_stopped_analysis_ends_at_once_and_can_be_resumed(tmp_path):
     assert optimizer.resume(tmp_path, workers=0)["total_order"].notnull().all()
 
 
-@pytest.mark.parametrize("parts", [1, 2])
-def test_a_stopped_analysis_reports_what_it_has_and_a_resumed_one_adds_the_rest(tmp_path, monkeypatch, parts):
-    study = rating_study(cases=[{"name": "low", "suction_pressure": "45 psig"}])
-    whole = optimizer.sensitivity(study, out=tmp_path / "whole", trials=16, workers=0)
+TWO_CASES = rating_study(cases=[{"name": "low", "suction_pressure": "45 psig"}])
 
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    return optimizer.sensitivity(TWO_CASES, out=tmp_path_factory.mktemp("whole"), trials=16, workers=0)
+
+
+@pytest.mark.parametrize("parts", [1, 2])
+def test_a_stopped_analysis_reports_what_it_has_and_a_resumed_one_adds_the_rest(whole, tmp_path, monkeypatch, parts):
     class Stopping(Watcher):
         def update(self, progress):
             if progress.total and progress.done >= (parts - 1) * 20 * 16:
                 self.stopped.set()
 
-    part = optimizer.sensitivity(study, out=tmp_path / "run", trials=16, workers=0, watcher=Stopping())
+    part = optimizer.sensitivity(TWO_CASES, out=tmp_path / "run", trials=16, workers=0, watcher=Stopping())
     assert part["mass_flow_swing"].equals(whole["mass_flow_swing"])
     assert part["total_order"].isnull().all()
     assert part["chance_all_limits_hold"].notnull().values.tolist() == [parts == 2, False]

@@ -18,7 +18,7 @@ import optimizer
 from optimizer import InputError
 from optimizer.fleet import choice, selection
 from optimizer.runs.progress import Watcher
-from support import HP, cli, merged, rate, run, searched, write
+from support import HP, cli, cli_here, merged, rate, run, searched, write
 
 IMPOSSIBLE = {"name": "Too much", "suction_pressure": "1 psig", "flow": "400 MMSCFD"}
 FAULTY = {"name": "=Typo", "suction_pressure": "100 degF", "flow": "2 MMSCFD"}
@@ -251,7 +251,7 @@ def test_a_task_that_fails_stops_no_other(tmp_path, monkeypatch):
 
 def test_with_no_design_at_all_the_exit_code_is_3(tmp_path):
     study = write(tmp_path / "study.yaml", enquiries_study([IMPOSSIBLE], fleet={"packages": 1}))
-    done = cli("optimize", study, "--workers", 0, "--json", cwd=tmp_path)
+    done = cli_here("optimize", study, "--workers", 0, "--json", cwd=tmp_path)
     found = json.loads(done.stdout)["fleet"]
     assert (done.returncode, found["packages"], found["unserved"]) == (3, [], ["Too much"])
 

@@ -1,5 +1,6 @@
 """Runs that were stored by earlier releases, or under another model."""
 
+import functools
 import json
 import shutil
 from pathlib import Path
@@ -34,6 +35,7 @@ def leaves(data, path=""):
         yield path, data
 
 
+@functools.cache
 def stored_dataset(folder):
     return xr.load_dataset(folder / ("results.nc" if (folder / "results.nc").exists() else "results.zarr"))
 

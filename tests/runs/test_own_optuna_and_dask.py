@@ -42,12 +42,14 @@ def test_a_sampler_chooses_every_layout_and_is_told_how_each_did():
     assert any("Not every layout" in warning for warning in optimizer.summary(trials)["warnings"])
 
 
+@pytest.fixture(scope="module")
+def ours():
+    return optimizer.optimize(STUDY, trials=24, workers=0, keep=False)
+
+
 @pytest.mark.parametrize("kind", ["TPESampler", "NSGAIISampler", "BruteForceSampler"])
-def test_optunas_samplers_find_the_best_of_a_small_space(kind):
-    sampler = getattr(optuna.samplers, kind)(seed=1)
-    ours, theirs = (
-        optimizer.optimize(STUDY, sampler=given, trials=24, workers=0, keep=False) for given in (None, sampler)
-    )
+def test_optunas_samplers_find_the_best_of_a_small_space(ours, kind):
+    theirs = optimizer.optimize(STUDY, sampler=getattr(optuna.samplers, kind)(seed=1), trials=24, workers=0, keep=False)
     assert least_power(theirs) == pytest.approx(least_power(ours), rel=5e-4)
 
 

@@ -185,7 +185,7 @@ def test_pressures_can_be_bounded_pinned_and_listed(step):
         "bore": {"step": step},
         "rod_diameter": "2.5 in",
     }
-    output = searched(search_study(search=search), trials=3)
+    output = searched(search_study(search=search), reasons=False, trials=3)
     first, second, third, _ = (
         stage["discharge_pressure_Pa"] / PSI - 101325 / PSI for stage in output["design"]["stages"]
     )
@@ -229,8 +229,8 @@ def test_two_objectives_give_a_front_between_the_two_optima(tmp_path):
     assert (np.diff(front[:, 0]) > 0).all()
     assert (np.diff(front[:, 1]) < 0).all()
     for column, name in enumerate(objectives):
-        alone = searched(search_study(objectives=[name], search={"stages": 3}), trials=8)
-        assert front[:, column].min() == pytest.approx(alone["design"]["objectives"][keys[column]], rel=2e-4)
+        alone = recommended(search_study(objectives=[name], search={"stages": 3}), trials=8)
+        assert front[:, column].min() == pytest.approx(alone["objectives"][keys[column]], rel=2e-4)
 
 
 def test_least_peak_temperature_makes_the_stages_equally_hot():
@@ -245,7 +245,7 @@ def test_the_stated_gain_of_easing_a_limit_is_that_of_a_second_search():
     first = searched(study, trials=12)
     (entry,) = (entry for entry in first["relaxations"] if entry["name"] == "rod_load")
     eased = merged(study, {"limits": {"rod_load": f"{entry['limits'][0]['eased']} N"}})
-    second = searched(eased, trials=12)
+    second = searched(eased, reasons=False, trials=12)
     gain = 1 - second["design"]["specific_power_J_kg"] / first["design"]["specific_power_J_kg"]
     assert (first["design"]["feasible"], second["design"]["feasible"]) == (True, True)
     assert gain > 1e-3
@@ -262,7 +262,7 @@ def test_ten_degrees_more_saves_a_stage(tmp_path):
     (entry,) = (entry for entry in output["relaxations"] if entry["name"] == "discharge_temperature")
     assert (len(output["design"]["stages"]), entry["fewest_stages"]) == (3, 2)
     eased = search_study(limits={"discharge_temperature": "315 degF"}, search={"stages": 2}, relief=SHUTDOWN)
-    assert searched(eased, trials=4)["design"]["feasible"]
+    assert recommended(eased, trials=4)["feasible"]
 
 
 def test_an_impossible_duty_gives_the_nearest_miss_and_the_least_changes(tmp_path):
@@ -276,7 +276,7 @@ def test_an_impossible_duty_gives_the_nearest_miss_and_the_least_changes(tmp_pat
     pressure = remedies["duty.discharge_pressure"]["value"]
     for share, works in ((1.0, True), (1.02, False)):
         changed = merged(study, {"duty": {"discharge_pressure": f"{share * pressure} Pa(a)"}})
-        assert searched(changed, trials=4)["design"]["feasible"] == works
+        assert recommended(changed, trials=4)["feasible"] == works
 
 
 def test_a_flow_that_no_bore_can_pass_is_named(tmp_path):

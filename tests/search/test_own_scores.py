@@ -1,5 +1,6 @@
 """A user's formulas, functions, constraints and costs, in every command that takes them."""
 
+import functools
 import math
 import threading
 
@@ -31,7 +32,8 @@ def bores(design):
 
 
 def winner(study, **given):
-    return optimizer.summary(optimizer.optimize(study, workers=0, keep=False, **given))
+    """The JSON output of a search with functions, without the further searches behind its reasons."""
+    return searched(optimizer.load(study, **given), reasons=False)
 
 
 @pytest.mark.parametrize(
@@ -144,12 +146,18 @@ def test_a_formula_that_restates_an_objective_finds_the_same_winner(study, name)
     assert bores(restated) == pytest.approx(bores(built_in), rel=0.02)
 
 
+@functools.cache
+def feasible_machines(seed):
+    return [
+        each for each in rated_machines(optimizer.load(small_catalog(seed, pockets=False))) if each.power < math.inf
+    ]
+
+
 @pytest.mark.parametrize("in_python", [False, True])
 def test_an_objective_and_a_constraint_give_what_a_brute_force_gives(in_python):
     compared = 0
     for seed in range(100):
-        document = small_catalog(seed, pockets=False)
-        machines = [each for each in rated_machines(optimizer.load(document)) if each.power < math.inf]
+        document, machines = small_catalog(seed, pockets=False), feasible_machines(seed)
         if len(machines) < 4:
             continue
         volumes = [
@@ -160,7 +168,8 @@ def test_an_objective_and_a_constraint_give_what_a_brute_force_gives(in_python):
             continue
         if in_python:
             cap = Constraint("cap", lambda d: 1 * d.specific_power, max=most_power)
-            result = winner(document, objectives=[Objective("swept", swept)], constraints=[cap])
+            own = {"objectives": [Objective("swept", swept)], "constraints": [cap]}
+            result = optimizer.summary(optimizer.optimize(document, workers=0, keep=False, **own))
         else:
             own = {"formulas": {"swept": SWEPT}, "objectives": ["swept"]}
             result = searched(document | own | {"constraints": {"specific_power": {"max": f"{most_power} J/kg"}}})
@@ -199,7 +208,7 @@ def test_a_cost_model_replaces_the_costs_and_moves_the_winner():
     per_stage = CostModel(
         "by the stage", capital_cost=lambda d: 1e7 * (4 - d.stage_count) ** (1 if len(usual["stages"]) == 2 else -1)
     )
-    design = winner(study, costs=per_stage)["design"]
+    design = optimizer.summary(optimizer.optimize(study, costs=per_stage, workers=0, keep=False))["design"]
     stages = len(design["stages"])
     assert stages == 5 - len(usual["stages"])
     assert design["objectives"]["capital_cost"] == pytest.approx(1e7 if stages == 3 else 5e6)

@@ -111,8 +111,8 @@ def test_a_rule_that_nothing_meets_is_bent_least_and_the_others_are_kept(tmp_pat
     """One stage of an ideal gas: the temperature follows from the duty, whatever the machine."""
     duty = {"discharge_pressure": "160 psig", "flow": "1 MMSCFD"}
     study = search_study(gas=AIR, duty=duty, search={"stages": 1})
-    coolest = searched(study | {"practice": "none", "objectives": "discharge_temperature"})
-    least = coolest["design"]["stages"][0]["discharge_temperature_K"]
+    coolest = recommended(study | {"practice": "none", "objectives": "discharge_temperature"})
+    least = coolest["stages"][0]["discharge_temperature_K"]
     output = run("optimize", merged(study, {"limits": {"discharge_temperature": f"{least + 3} K"}}), tmp_path / "b")
     design = output["design"]
     assert design["feasible"]

@@ -23,7 +23,7 @@ from optimizer.search.catalog.fitting import StockEvaluator
 from optimizer.search.driving import relax_and_search
 from optimizer.search.posing import problem_of
 from optimizer.study.load import load
-from support import AIR, DUTY, LEAN, RICH, ROOT, merged, rate, run, search_study, searched
+from support import AIR, DUTY, LEAN, RICH, ROOT, merged, rate, recommended, run, search_study, searched
 
 SPARES_AND_CARBON = {
     "search": {"spare_units": 1},
@@ -162,7 +162,7 @@ def test_catalogue_prices_override_the_defaults():
         "economics": dict.fromkeys(("driver_price", "cooler_price", "cooler_price_per_kw", "weight_price"), 0)
         | dict.fromkeys(("stage_price", "skid_price", "skid_share", "installation_share"), 0),
     }
-    design = searched(document)["design"]
+    design = recommended(document)
     prices = {row["name"]: row["price"] for rows in document["catalog"].values() for row in rows}
     listed = prices[design["frame"]] + sum(
         c["count"] * prices[c["name"]] for stage in design["stages"] for c in stage["cylinders"]
@@ -196,7 +196,7 @@ def test_the_stated_gain_of_easing_a_limit_is_that_of_a_second_selection():
     }
     first = searched(document)
     (entry,) = (entry for entry in first["relaxations"] if entry["name"] == "discharge_temperature")
-    second = searched(merged(document, {"limits": {"discharge_temperature": "255 degF"}}))
+    second = searched(merged(document, {"limits": {"discharge_temperature": "255 degF"}}), reasons=False)
     costs = [output["design"]["objectives"]["capital_cost"] for output in (first, second)]
     assert (first["design"]["feasible"], second["design"]["feasible"]) == (True, True)
     assert costs[1] < 0.999 * costs[0]
@@ -212,15 +212,9 @@ def test_when_no_stock_machine_will_do_the_nearest_miss_is_shown(tmp_path):
     assert "discharge_temperature" in [entry["name"] for entry in output["remedies"]]
 
 
-def test_water_that_drops_out_does_not_cost_the_proof(tmp_path):
-    output = run(
-        "optimize",
-        merged(
-            small_catalog(1, pockets=True),
-            {"gas": {"composition": LEAN, "water": "saturated"}, "duty": {"suction_temperature": "115 degF"}},
-        ),
-        tmp_path,
-    )
+def test_water_that_drops_out_does_not_cost_the_proof():
+    wet = {"gas": {"composition": LEAN, "water": "saturated"}, "duty": {"suction_temperature": "115 degF"}}
+    output = searched(merged(small_catalog(1, pockets=True), wet), reasons=False)
     assert output["design"]["feasible"]
     assert output["design"]["stages"][1]["water_removed_kg_s"] > 0
     assert output["search"]["proven"]
@@ -347,10 +341,10 @@ def test_a_remedy_may_lower_the_pressure_to_where_no_tail_rods_are_on_offer():
     assert "duty.discharge_pressure" in [entry["name"] for entry in output["remedies"]]
 
 
-def test_the_nearest_miss_is_no_further_off_than_the_machine_of_a_remedy(tmp_path):
+def test_the_nearest_miss_is_no_further_off_than_the_machine_of_a_remedy():
     duty = {"suction_pressure": "5 barg", "discharge_pressure": "70 barg", "flow": "300 Nm3/h"}
     search = {"stages": {"min": 2, "max": 3}, "stroke": "3 in", "tandem": False}
     document = {"gas": {"composition": {"He": 100}}, "duty": DUTY | duty, "catalog": "generic", "search": search}
-    output = run("optimize", document, tmp_path)
+    output = searched(document)
     (remedy,) = (entry for entry in output["remedies"] if entry["name"] == "discharge_temperature")
     assert output["design"]["objectives"]["discharge_temperature_K"] <= remedy["limits"][0]["eased"]

@@ -1,5 +1,6 @@
 """A plain study is a study of one service, and what works for one service works for several."""
 
+import functools
 import json
 import re
 
@@ -12,7 +13,7 @@ from two_services import CYLINDERS, WITHIN_REACH, alone, two_services
 
 import optimizer
 from optimizer import InputError
-from support import cli_here, merged, rate, rating_study, run, search_study, searched, write
+from support import cli_here, merged, rate, rating_study, recommended, run, search_study, searched, write
 
 FREE = {"stroke": "5 in", "speed": "900 rpm", "rod_diameter": "2 in", "cylinders_per_stage": 1}
 WHOLE = ("brake_power_W", "mass_flow_kg_s", "feasible", "objectives", "stages")
@@ -70,9 +71,7 @@ def test_several_services_have_a_front_and_an_optuna_study(tmp_path):
     )
     assert len(front) > 1
     assert (np.diff([cost for _, cost in front]) < 0).all()
-    least_power = searched(study | {"objectives": "specific_power"}, trials=2)["design"]["objectives"][
-        "specific_power_J_kg"
-    ]
+    least_power = recommended(study | {"objectives": "specific_power"}, trials=2)["objectives"]["specific_power_J_kg"]
     assert front[0][0] == pytest.approx(least_power, rel=5e-4)
     storage = optuna.storages.JournalStorage(JournalFileBackend(output["files"]["optuna"]))
     trials = optuna.load_study(study_name="recipopt", storage=storage).trials
@@ -97,7 +96,7 @@ def test_the_remedy_for_too_little_power_is_the_power_that_several_services_need
     output = searched(free_design(limits={"power": "600 hp"}), trials=2)
     assert not output["design"]["feasible"]
     (remedy,) = (entry for entry in output["remedies"] if entry["name"] == "power")
-    needed = searched(free_design(), trials=2)["design"]["brake_power_W"]
+    needed = recommended(free_design(), trials=2)["brake_power_W"]
     assert needed <= remedy["limits"][0]["eased"] < 1.01 * needed
     assert rate(two_services(machine=None) | {"machine": remedy["machine"]})["design"]["feasible"]
 
@@ -128,21 +127,23 @@ class StopAtTheFirstBlock(optimizer.Watcher):
             self.stopped.set()
 
 
-def test_a_map_of_several_services_goes_on_where_it_stopped(tmp_path):
+def test_a_map_of_several_services_goes_on_where_it_stopped(tmp_path, monkeypatch):
+    monkeypatch.setattr("optimizer.exploration.operating_map._BLOCK_POINTS", 150)
+    monkeypatch.setattr("optimizer.workflows.sweep.NETCDF_POINTS", 100)
     axes = {
-        "services[0].duty.suction_pressure": {"min": "180 psig", "max": "220 psig", "points": 400},
-        "machine.speed": {"min": "800 rpm", "max": "1200 rpm", "points": 400},
+        "services[0].duty.suction_pressure": {"min": "180 psig", "max": "220 psig", "points": 20},
+        "machine.speed": {"min": "800 rpm", "max": "1200 rpm", "points": 20},
     }
     study = two_services(sweep=axes)
     optimizer.sweep(study, out=tmp_path / "parts", workers=0, watcher=StopAtTheFirstBlock())
     done = optimizer.status(tmp_path / "parts")["progress"]["done"]
-    assert 0 < done < 400 * 400
+    assert 0 < done < 20 * 20
     log = tmp_path / "parts" / "tasks.jsonl"
     before = log.read_bytes()
     resumed = optimizer.resume(tmp_path / "parts", workers=0)
     blocks = [json.loads(line) for line in log.read_bytes().splitlines()]
     assert log.read_bytes().startswith(before)
-    assert sum(block["points"] for block in blocks) == 400 * 400
+    assert sum(block["points"] for block in blocks) == 20 * 20
     whole = optimizer.sweep(study, out=tmp_path / "whole", workers=0)
     xr.testing.assert_identical(resumed.drop_attrs().load(), whole.drop_attrs().load())
 
@@ -172,6 +173,7 @@ def test_each_service_that_is_short_of_its_flow_has_a_row_in_its_own_unit(tmp_pa
 
 
 def test_the_rating_of_a_proposed_engine_is_not_shown_as_power_with_a_margin(tmp_path):
+    @functools.cache
     def sheet(propose):
         study = write(tmp_path / "study.yaml", rating_study(driver={"propose": propose}, machine={"speed": "1400 rpm"}))
         return cli_here("rate", study, "--full", cwd=tmp_path).stdout

@@ -240,7 +240,7 @@ def test_a_free_design_holds_a_combined_load_with_the_weights_that_the_other_ser
     keys = FREE | {"stroke": "6 in", "speed": "1200 rpm", "cylinders_per_stage": 1}
     study = two_services({"search": {"stages": 2}}, {"search": {"stages": 1}}, machine=None, search=keys)
     study["practice"] = "none"
-    free = searched(study, trials=1)["design"]
+    free = recommended(study, trials=1)
     limit = 0.97 * max(max(one["combined_compression_N"], one["combined_tension_N"]) for one in free["throws"])
     output = run("optimize", study | {"limits": {"combined_rod_load": f"{limit} N"}}, tmp_path, trials=1)
     assert_best_rates_the_same(output)
@@ -259,7 +259,7 @@ def assert_best_rates_the_same(output):
 
 
 def test_a_selection_that_is_cut_short_is_not_proven():
-    assert not searched(stock_study(1), trials=2)["search"]["proven"]
+    assert not searched(stock_study(1), reasons=False, trials=2)["search"]["proven"]
 
 
 def test_too_little_power_for_both_gives_a_nearest_miss_that_says_so(tmp_path):
@@ -283,14 +283,14 @@ def test_on_a_fixed_frame_each_service_gets_the_machine_that_it_would_get_alone(
     keys = FREE | {"stroke": "5 in", "speed": "900 rpm", "cylinders_per_stage": 1}
     study = two_services({"search": {"stages": 2}}, {"search": {"stages": 1}}, machine=None, search=keys)
     output = run("optimize", study, tmp_path, trials=2)
-    each = [searched(alone(study, n), trials=2)["design"] for n in (0, 1)]
+    each = [recommended(alone(study, n), trials=2) for n in (0, 1)]
     assert output["design"]["brake_power_W"] == pytest.approx(sum(own["brake_power_W"] for own in each), rel=2e-4)
     assert_best_rates_the_same(output)
 
 
 def test_a_free_design_keeps_the_sum_within_the_power_limit(tmp_path):
     study = two_services(machine=None, search=FREE, objectives="capital_cost", practice="none")
-    free = searched(study, trials=6)["design"]
+    free = recommended(study, trials=6)
     limit = 0.97 * free["brake_power_W"]
     output = run("optimize", study | {"limits": {"power": f"{limit} W"}}, tmp_path, trials=6)
     assert output["design"]["brake_power_W"] == pytest.approx(limit, rel=1e-4)
