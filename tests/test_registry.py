@@ -22,6 +22,7 @@ WET = {
 }
 
 
+@pytest.mark.slow
 def test_a_figure_is_added_as_the_manual_says(tmp_path):
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     file, name, added = re.search(r"```diff\n--- (\S+), class (\w+)\n(.*?)```", page, re.DOTALL).groups()
@@ -58,6 +59,7 @@ def test_no_two_figures_share_a_variable():
     assert len(set(variables)) == len(variables)
 
 
+@pytest.mark.slow
 def test_a_wet_machine_has_the_same_figures_from_rate_sweep_and_optimize(tmp_path):
     wet = search_study(**WET, search={"stages": 3, "interstage_pressures": ["170 psig", "450 psig"]})  # it condenses
     searched = optimizer.optimize(wet, out=tmp_path / "search", trials=8, workers=0)

@@ -81,6 +81,7 @@ def test_an_optimised_sweep_names_its_later_objectives_and_its_patience(tmp_path
     assert "--trials" not in warned
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "option"),
     [("chart", "trials"), ("map", "trials"), ("selection", "trials"), ("map", "patience"), ("sensitivity", "time")],

@@ -33,6 +33,7 @@ def test_the_example_names_its_wrong_reading_on_the_terminal(tmp_path):
     assert load(tmp_path / printed.split("The fitted study: ")[1].split()[0]).typed.calibration.fitted.readings == 10
 
 
+@pytest.mark.slow
 def test_a_run_from_a_table_stands_alone(rows, tmp_path):
     with (tmp_path / "log.csv").open("w", newline="", encoding="utf-8") as stream:
         table = csv.writer(stream)
@@ -104,6 +105,7 @@ def test_a_further_case_is_held_to_the_range_too(calibrated):
     assert "pressure ratio" in warned(rate(calibrated | {"cases": [{"discharge_pressure": "36 bara"}]}), FAR)
 
 
+@pytest.mark.slow
 def test_a_sweep_uses_the_fit_and_warns_of_its_far_points(rows, tmp_path):
     sweep = {"machine.speed": ["900 rpm", "1000 rpm"]}
     near = load(run("calibrate", study(rows, sweep=sweep), tmp_path / "fit")["files"]["calibrated"]).document

@@ -7,6 +7,8 @@ import pytest
 
 from support import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def in_the_checkout(*arguments):
     return subprocess.check_output([sys.executable, "-X", "utf8", *arguments], cwd=ROOT, encoding="utf-8")

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import worn_machine
+from marks import slow
 from worn_machine import WORN, Wear, study
 
 from optimizer import InputError
@@ -48,8 +49,8 @@ def by_name(output, part):
     ("wear", "gas", "seed"),
     [
         (WORN, {"composition": {"N2": 100}}, 1),
-        (Wear((1e-4, 8e-4), (0.5e-4, 3e-4)), {"composition": {"N2": 100}}, 2),
-        (Wear((2e-4, 3e-4), (1e-4, 1e-4), 0.03, 0.0188, 1.27), {"ideal": {"molar_mass": 18.8, "k": 1.27}}, 3),
+        slow(Wear((1e-4, 8e-4), (0.5e-4, 3e-4)), {"composition": {"N2": 100}}, 2),
+        slow(Wear((2e-4, 3e-4), (1e-4, 1e-4), 0.03, 0.0188, 1.27), {"ideal": {"molar_mass": 18.8, "k": 1.27}}, 3),
     ],
     ids=["both stages worn", "the second stage worn", "a light gas, and fouled valves"],
 )
@@ -154,6 +155,7 @@ def test_a_clearance_that_is_not_known_is_fitted(rows, tmp_path):
     assert (first["clearance"], number(second["clearance"])) == ("17 %", pytest.approx(21, abs=4))
 
 
+@pytest.mark.slow
 def test_a_clearance_that_the_readings_refute_is_fitted_with_a_warning_unless_it_is_held(rows, tmp_path):
     document = with_clearances(rows, "17 %", "45 %")
     output = run("calibrate", document, tmp_path / "freed")
@@ -164,6 +166,7 @@ def test_a_clearance_that_the_readings_refute_is_fitted_with_a_warning_unless_it
     assert any("does not follow the stage 1 interstage pressure" in text for text in held["warnings"])
 
 
+@pytest.mark.slow
 def test_electric_power_needs_the_motors_efficiency_or_says_so(rows, tmp_path):
     electric = [scaled(row, "power", 1 / 0.88) for row in rows]
     for row in electric:

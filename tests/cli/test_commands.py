@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import pytest
+from marks import slow
 
 from objectives import cache
 from objectives.gas.lookup import builder as table_builder
@@ -42,6 +43,7 @@ def test_a_sheet_for_a_machine_that_breaks_a_limit(tmp_path):
     assert not (tmp_path / "runs").exists()
 
 
+@pytest.mark.slow
 def test_metric_units_on_a_narrow_console_that_is_not_utf_8(tmp_path):
     folder = tmp_path / "Étude n° 2"
     folder.mkdir()
@@ -55,7 +57,7 @@ def test_metric_units_on_a_narrow_console_that_is_not_utf_8(tmp_path):
     assert (folder / "résultat 1" / "report.html").exists()
 
 
-@pytest.mark.parametrize("command", ["check", "estimate", "rate"])
+@pytest.mark.parametrize("command", [slow("check"), slow("estimate"), "rate"])
 def test_json_is_one_strict_document_and_the_sheet_prints_too(tmp_path, command):
     study = write(tmp_path / "s.yaml", rating_study(gas={"composition": {"H2": 100}}, limits={"rod_load": "none"}))
     assert strict_json(cli(command, study, "--json", cwd=tmp_path).stdout)["command"] == command
@@ -192,6 +194,7 @@ def test_damaged_tables_in_the_cache_are_made_again(tmp_path, monkeypatch):
         assert file.read_bytes() != damaged
 
 
+@pytest.mark.slow
 def test_damaged_compiled_code_is_made_again(tmp_path):
     script = "from optimizer.search.catalog import sweeps; print(len(sweeps.load().signatures))"
     sweeps.load()

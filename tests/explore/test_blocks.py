@@ -18,6 +18,8 @@ from optimizer.runs.storage.folder import BUILDS, EXPLORATION, INCOMING, RunFold
 from optimizer.search.front import on_the_front
 from support import search_study
 
+pytestmark = pytest.mark.slow
+
 STUDY = search_study()
 
 

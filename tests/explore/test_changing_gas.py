@@ -19,6 +19,7 @@ def study(gas, bores, suction, **duty):
     return {"gas": {"composition": gas}, "duty": {"cooler_temperature": "45 degC"} | duty, "machine": machine}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gas", "bores", "suctions", "duty"),
     [
@@ -44,6 +45,7 @@ def test_a_map_follows_the_gas_of_its_own_machine(tmp_path, gas, bores, suctions
         assert grid["stage_brake_power"][index].to_numpy() == pytest.approx(powers, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_map_that_runs_into_blow_through_is_still_right_where_the_machine_works(tmp_path):
     machine = HEAVY, (349, 192, 161, 47)
     sweep = {"duty.suction_pressure": {"min": "7 bara", "max": "15 bara", "points": 17}}

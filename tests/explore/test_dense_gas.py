@@ -41,6 +41,7 @@ def exactly(document):
     )
 
 
+@pytest.mark.slow
 def test_a_map_of_a_nearly_critical_gas_stores_what_rate_gives(tmp_path):
     sweep = {"duty.suction_pressure": {"min": "25 barg", "max": "49 barg", "points": 13}}
     grid = optimizer.sweep(STUDY | {"sweep": sweep}, out=tmp_path, workers=0)
@@ -70,6 +71,7 @@ def test_of_two_balances_both_paths_take_the_one_at_the_higher_pressure():
     assert low < mapped.stages["discharge_pressure"][1, 0] / 1e5 < high
 
 
+@pytest.mark.slow
 def test_samples_of_a_nearly_critical_gas_have_the_power_that_rate_gives(tmp_path):
     """Power rises with the suction, so its quantiles are the power at those of the suction."""
     spread = {"duty.suction_pressure": {"min": "41 barg", "max": "42 barg"}}

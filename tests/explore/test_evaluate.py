@@ -4,6 +4,7 @@ import dask.array
 import numpy as np
 import pytest
 import xarray as xr
+from marks import slow_except
 from two_services import two_services
 
 import objectives
@@ -60,7 +61,7 @@ def typed(study, design):
     return merged(study, {"machine": machine})
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize("name", slow_except(STUDIES, "dry", "cases"))
 @pytest.mark.parametrize(("count", "tolerance"), [(3, 1e-6), (300, 3e-3)], ids=["exact", "tables"])
 def test_it_equals_rate(name, count, tolerance):
     study, designs = STUDIES[name], seeded(count)

@@ -74,6 +74,7 @@ def test_the_front_is_that_of_the_feasible_designs_and_they_crowd_near_it(cloud)
     assert np.median(power) < power.min() + 0.3 * np.ptp(power)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", STUDIES)
 def test_picks_agree_with_their_stored_figures(kind, tmp_path):
     """Five studies with ten picks each."""
@@ -90,6 +91,7 @@ def test_picks_agree_with_their_stored_figures(kind, tmp_path):
         assert (tmp_path / f"proposal-id-{design_id}.html").exists() == bool(stored["feasible"])
 
 
+@pytest.mark.slow
 def test_a_small_catalogue_gives_the_designs_and_the_front_of_a_brute_force(tmp_path):
     compared = 0
     for seed in range(100):
@@ -152,6 +154,7 @@ class StopsWhileDrawing(optimizer.Watcher):
             self.stopped.set()
 
 
+@pytest.mark.slow
 def test_a_stopped_exploration_resumes_to_the_same_designs_and_can_be_extended(cloud, tmp_path):
     _, whole = cloud
     assert explored(FREE, tmp_path, 1500, watcher=StopsWhileDrawing()).sizes["design"] < 1450
@@ -161,6 +164,7 @@ def test_a_stopped_exploration_resumes_to_the_same_designs_and_can_be_extended(c
     xr.testing.assert_equal(more["bore"].sel(design=whole["design"]), whole["bore"])
 
 
+@pytest.mark.slow
 def test_a_large_exploration_stays_in_zarr(cloud, tmp_path, monkeypatch):
     monkeypatch.setattr(workflow, "NETCDF_DESIGNS", 1000)
     designs = explored(FREE, tmp_path, 1500)
@@ -169,6 +173,7 @@ def test_a_large_exploration_stays_in_zarr(cloud, tmp_path, monkeypatch):
     assert float(optimizer.pick(tmp_path, 1400)["speed"]) == pytest.approx(float(designs["speed"][1400]), rel=3e-3)
 
 
+@pytest.mark.slow
 def test_an_impossible_duty_still_shows_its_walls(tmp_path):
     study = write(tmp_path / "study.yaml", FREE | {"limits": {"discharge_temperature": "150 degF"}})
     done = cli_here("explore", study, "--designs", 200, "--workers", 0, "--out", "run", cwd=tmp_path)
@@ -194,6 +199,7 @@ def test_what_cannot_be_explored_is_refused_by_name(study, words, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_with_several_objectives_the_balanced_point_is_recommended_beside_the_ends():
     result = searched(FREE | {"objectives": ["specific_power", "capital_cost"]})
 
@@ -211,6 +217,7 @@ def test_with_several_objectives_the_balanced_point_is_recommended_beside_the_en
     assert shown.min(axis=0) == pytest.approx(front.min(axis=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [FREE, STOCK], ids=["free", "stock"])
 def test_any_design_of_a_search_and_any_point_of_a_chart_of_searches_can_be_picked(study, tmp_path):
     trials = optimizer.optimize(study, out=tmp_path / "search", workers=0)

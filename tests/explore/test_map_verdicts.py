@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 import xarray as xr
+from marks import slow
 from two_services import two_services
 
 import optimizer
@@ -95,6 +96,7 @@ def test_where_no_load_step_meets_the_flow_the_point_has_the_most_flow_and_is_no
     assert float(grid["least_margin"][2]) == pytest.approx(-0.75, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_flow_of_wet_gas_is_asked_for_and_shown_dry(tmp_path):
     study = rating_study(gas=WET, duty={"suction_temperature": "120 degF"}, machine=STRONG, limits=COOL, sweep=SUCTION)
     _, grid = swept(study, tmp_path)
@@ -127,6 +129,7 @@ def test_the_load_at_relief_is_at_the_setting_that_another_case_calls_for(tmp_pa
     assert grid["feasible"].to_numpy().tolist() == (loads < 50e3).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -156,13 +159,14 @@ def test_the_loads_at_relief_are_those_of_all_cases(tmp_path, changes):
     ],
     ids=str,
 )
-@pytest.mark.parametrize("rating", [30000, 45000])
+@pytest.mark.parametrize("rating", [30000, slow(45000)])
 def test_a_map_follows_the_relief_keys(tmp_path, relief, rating):
     machine = {"frame": {"rod_compression": f"{rating} lbf", "rod_tension": f"{rating} lbf"}}
     study = rating_study(machine=machine, limits=COOL, duty={"flow": None}, relief=relief, sweep=SUCTION)
     assert_as_rated(study, swept(study, tmp_path)[1], (0, 4, 8, 12))
 
 
+@pytest.mark.slow
 def test_a_discharge_above_the_given_setting_is_no_valid_study(tmp_path):
     sweep = {"duty.discharge_pressure": {"min": "1000 psig", "max": "1300 psig", "points": 13}}
     _, grid = swept(rating_study(relief={"discharge": "1250 psig"}, sweep=sweep), tmp_path / "discharge")
@@ -173,6 +177,7 @@ def test_a_discharge_above_the_given_setting_is_no_valid_study(tmp_path):
     assert (grid["status"] == 0).to_numpy().tolist() == (np.linspace(1000, 1300, 13) > flanges[4]).tolist()
 
 
+@pytest.mark.slow
 def test_a_suction_range_sets_the_valves_of_a_map(tmp_path):
     suction = {"min": "40 psig", "design": "50 psig", "max": "75 psig"}
     study = rating_study(machine=STRONG, limits=COOL, relief={"blow_down": True}, duty={"suction_pressure": suction})
@@ -189,6 +194,7 @@ def test_a_suction_range_sets_the_valves_of_a_map(tmp_path):
         run("sweep", study | {"sweep": {"duty.suction_pressure.max": ["60 psig", "70 psig"]}}, tmp_path / "part")
 
 
+@pytest.mark.slow
 def test_oil_and_oxygen_break_a_limit_in_a_map(tmp_path):
     shares = [10, 12, 14, 16, 18, 20, 22, 23, 24, 30]
     study = one_cylinder({"composition": {"N2": 90, "O2": 10}}, "2 bara", "20 degC", "5 bara")
@@ -260,6 +266,7 @@ def test_a_sample_whose_valve_lifts_after_a_stop_does_not_hold(tmp_path):
     assert chances["all_limits_hold"] == pytest.approx((highest - 6) / 4, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_map_of_the_reach_shares_its_valves_with_the_other_cases(tmp_path):
     cases = [{"discharge_pressure": "1250 psig"}]
     study = rating_study(cases=cases, limits=COOL, control={"meet": "suction_pressure", "deactivate": False})
@@ -275,6 +282,7 @@ def with_first_cylinder(**keys):
     return rating_study(machine={"cylinders": [MACHINE["cylinders"][0] | keys, *MACHINE["cylinders"][1:]]})
 
 
+@pytest.mark.slow
 def test_a_cylinder_keeps_its_valves_when_its_clearance_varies(tmp_path):
     """Its assumed valves are those whose dead volume is its own clearance, at 7.5 in3 for each in2."""
     area = {"suction": f"{0.17 * math.pi / 4 * 12.5**2 * 5 / 7.5} in2"}

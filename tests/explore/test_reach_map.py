@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
+from marks import slow
 
 from optimizer import InputError
 from optimizer.workflows import jobs
@@ -23,9 +24,7 @@ def ideal(meet):
     return study | {"limits": {"discharge_temperature": "420 K"}, "control": {"meet": meet}, "sweep": sweep}
 
 
-@pytest.mark.parametrize(
-    ("meet", "workers"), [pytest.param("discharge_pressure", 1, marks=pytest.mark.slow), ("suction_pressure", 0)]
-)
+@pytest.mark.parametrize(("meet", "workers"), [slow("discharge_pressure", 1), ("suction_pressure", 0)])
 def test_each_point_reaches_the_ratio_that_its_temperature_limit_allows(tmp_path, meet, workers):
     output = run("sweep", ideal(meet), tmp_path, workers=workers)
     grid, ratios = xr.load_dataset(output["files"]["results"]), np.tile((LIMITS / 300) ** 3.5, (2, 1))
@@ -39,6 +38,7 @@ def test_each_point_reaches_the_ratio_that_its_temperature_limit_allows(tmp_path
     assert f"est {meet.replace('_', ' ')}" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_run_that_died_goes_on_from_its_last_block(tmp_path):
     whole = xr.load_dataset(run("sweep", ideal("discharge_pressure"), tmp_path)["files"]["results"])
     log = next(tmp_path.glob("tasks.*"))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from marks import slow
 from scipy import optimize, stats
 
 import optimizer
@@ -39,7 +40,7 @@ def test_distributions_equal_scipys():
 
 
 @pytest.mark.parametrize(
-    ("gas", "trials"), [(None, None), ({"composition": RICH, "water": "saturated"}, 32)], ids=["dry", "wet"]
+    ("gas", "trials"), [(None, None), slow({"composition": RICH, "water": "saturated"}, 32)], ids=["dry", "wet"]
 )
 def test_the_chance_of_breaking_a_limit_is_that_of_passing_the_value_that_breaks_it(tmp_path, gas, trials):
     base = {"duty": {"suction_temperature": "110 degF"}} | ({"gas": gas} if gas else {})
@@ -72,6 +73,7 @@ def test_an_input_that_an_output_does_not_depend_on_gets_no_share(tmp_path):
     assert float(found["total_order"].sel(output="specific_power", input="model.mechanical_efficiency")) > 0.5
 
 
+@pytest.mark.slow
 def test_with_no_ranges_and_no_machine_it_uses_plain_ranges_around_the_winner(tmp_path):
     output = optimizer.summary(
         optimizer.sensitivity(search_study(search={"stages": 3}), out=tmp_path, workers=0, trials=64)
@@ -96,6 +98,7 @@ def test_faulty_ranges_are_refused(tmp_path, spreads, words):
         optimizer.sensitivity(rating_study(uncertainty=spreads), out=tmp_path, workers=0)
 
 
+@pytest.mark.slow
 def test_a_stopped_analysis_ends_at_once_and_can_be_resumed(tmp_path):
     watcher = Watcher()
     watcher.stopped.set()
@@ -113,6 +116,7 @@ def whole(tmp_path_factory):
     return optimizer.sensitivity(TWO_CASES, out=tmp_path_factory.mktemp("whole"), trials=16, workers=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parts", [1, 2])
 def test_a_stopped_analysis_reports_what_it_has_and_a_resumed_one_adds_the_rest(whole, tmp_path, monkeypatch, parts):
     class Stopping(Watcher):

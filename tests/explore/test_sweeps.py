@@ -8,6 +8,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
+from marks import slow
 
 import optimizer
 from objectives.bulk import table_error
@@ -31,15 +32,15 @@ POCKETED["cylinders"][0]["pocket"] = {"size": "250 in3", "open": "50 %"}
     ("changes", "sweep"),
     [
         ({}, SUCTION | {"machine.speed": ["900 rpm", "1200 rpm"], "duty.discharge_pressure": ["60 barg", "1300 psig"]}),
-        (
+        slow(
             {},
             {
                 "duty.suction_temperature": {"min": "20 degF", "max": "50 degC", "points": 5},
                 "duty.cooler_temperature": {"min": "70 degF", "max": "140 degF", "step": "10 degF"},
             },
         ),
-        ({}, SUCTION | {"site.elevation": ["0 ft", "6000 ft"], "machine.cylinders[0].count": [2, 3]}),
-        (
+        slow({}, SUCTION | {"site.elevation": ["0 ft", "6000 ft"], "machine.cylinders[0].count": [2, 3]}),
+        slow(
             {"machine": POCKETED},
             {
                 "machine.cylinders.0.bore": {"min": "11 in", "max": "14 in", "points": 13},
@@ -54,8 +55,8 @@ POCKETED["cylinders"][0]["pocket"] = {"size": "250 in3", "open": "50 %"}
                 "model.valve_loss.suction": {"min": 5, "max": 15, "points": 5},
             },
         ),
-        ({}, SUCTION | {"gas.composition.ethane": [3, 12], "model.equation_of_state": ["reference", "soave"]}),
-        (WET, SUCTION | {"duty.cooler_temperature": ["110 degF", "125 degF"]}),
+        slow({}, SUCTION | {"gas.composition.ethane": [3, 12], "model.equation_of_state": ["reference", "soave"]}),
+        slow(WET, SUCTION | {"duty.cooler_temperature": ["110 degF", "125 degF"]}),
     ],
     ids=["pressures", "temperatures", "site and count", "hardware", "limits and model", "gas", "wet"],
 )
@@ -138,6 +139,7 @@ def test_a_liquid_suction_is_never_given_a_number(tmp_path):
     assert ((grid["status"] == 0) == (grid["suction_pressure"] < 10.1e5)).all()
 
 
+@pytest.mark.slow
 def test_a_large_grid_goes_to_zarr_in_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr(sweeping, "NETCDF_POINTS", 1000)
     sweep = {
@@ -156,6 +158,7 @@ def test_a_large_grid_goes_to_zarr_in_blocks(tmp_path, monkeypatch):
     assert any("120,701 rows" in text for text in output["assumptions"])
 
 
+@pytest.mark.slow
 def test_the_best_load_step_keeps_within_a_power_limit(tmp_path):
     limits = {"power": "1000 hp", "rod_reversal": "none", "rod_load": "40000 lbf"}
     study = rating_study(machine=POCKETED, sweep=SUCTION, limits=limits, duty={"flow": None})
@@ -170,6 +173,7 @@ def test_the_best_load_step_keeps_within_a_power_limit(tmp_path):
     assert (stepped["load_step"][stepped["feasible"] & ~plain["feasible"]] > 0).all()
 
 
+@pytest.mark.slow
 def test_without_a_machine_each_point_is_optimised(tmp_path):
     study = search_study(
         objectives="capital_cost", sweep={"duty.suction_pressure": ["50 psig", "200 psig", "2000 psig"]}
@@ -221,6 +225,7 @@ def test_suctions_below_a_fixed_pressure_drop_are_invalid_and_the_rest_are_rated
     assert statuses[8:] == [Status.SOLVED] * 6
 
 
+@pytest.mark.slow
 def test_a_swept_key_may_share_its_name_with_a_figure(tmp_path):
     sweep = {"search.parallel_units": [1, 2], "duty.cooler_temperature": ["100 degF", "130 degF"]}
     study = search_study(search={"stages": 3, "cylinders_per_stage": 1}, duty={"flow": "2 MMSCFD"}, sweep=sweep)

@@ -76,6 +76,7 @@ def test_four_variables_have_the_costs_the_best_point_and_the_steps_that_single_
     assert findings(output, "step")[0]["text"].startswith("Bore of cylinder 1 from")
 
 
+@pytest.mark.slow
 def test_an_engine_against_a_motor_over_a_price(tmp_path):
     prices = [0.02, 0.04, 0.16, 0.32]
     study = rating_study(**ROOMY)
@@ -94,6 +95,7 @@ def test_an_engine_against_a_motor_over_a_price(tmp_path):
     assert not [warning for warning in output["warnings"] if "ignored" in warning]
 
 
+@pytest.mark.slow
 def test_each_driver_takes_only_the_load_steps_at_its_own_speeds(tmp_path):
     study = rating_study(**ROOMY, control={"meet": "flow"})
     study["sweep"] = {"duty.flow": ["5 MMSCFD", "6 MMSCFD"]}
@@ -108,6 +110,7 @@ def test_each_driver_takes_only_the_load_steps_at_its_own_speeds(tmp_path):
     assert engine["load_step"].startswith(f"{float(engine['speed [rpm]']):.0f} rpm")
 
 
+@pytest.mark.slow
 def test_a_formula_a_constraint_and_a_limit_are_swept(tmp_path):
     formulas = {"rate_": 1, "bill": {"formula": "rate_ * brake_power", "quantity": "money"}}
     sweep = {
@@ -130,6 +133,7 @@ def test_a_formula_a_constraint_and_a_limit_are_swept(tmp_path):
     assert grid["feasible"][0, 0].to_numpy().tolist() == [[False, False], [False, True]]
 
 
+@pytest.mark.slow
 def test_a_map_of_two_services_has_the_costs_of_the_whole_machine(tmp_path):
     sweep = {"driver": [ENGINE, MOTOR], "machine.parallel_units": [1, 2], "machine.stroke": ["4.5 in", "5 in"]}
     grid = optimizer.sweep(two_services(sweep=sweep), out=tmp_path, workers=0)
@@ -151,6 +155,7 @@ def test_searches_say_where_the_stage_count_changes_and_what_each_machine_is(tmp
         assert 1 < rating / float(row["brake_power [hp]"]) < 1.4
 
 
+@pytest.mark.slow
 def test_each_point_is_searched_for_its_own_objective(tmp_path):
     sweep = {"objectives": ["specific_power", "capital_cost"], "search.parallel_units": [1, 2]}
     study = search_study(search=ONE_LAYOUT, duty={"flow": "2 MMSCFD"}, sweep=sweep)
@@ -164,6 +169,7 @@ def test_each_point_is_searched_for_its_own_objective(tmp_path):
     assert optimizer.summary(grid)["sweep"]["reference"] == best[0]
 
 
+@pytest.mark.slow
 def test_a_large_map_finds_its_best_point_without_reading_itself(tmp_path, monkeypatch):
     monkeypatch.setattr(sweeping, "NETCDF_POINTS", 100)
     monkeypatch.setattr(operating_map, "_BLOCK_POINTS", 2500)
@@ -187,6 +193,7 @@ def test_a_large_map_finds_its_best_point_without_reading_itself(tmp_path, monke
     assert optimizer.summary(optimizer.resume(tmp_path, workers=0))["sweep"]["reference"] == best
 
 
+@pytest.mark.slow
 def test_cylinders_count_from_one_in_names_and_an_earlier_map_still_opens(tmp_path):
     sweep = {"machine.cylinders[0].bore": ["12 in", "13 in"], "machine.cylinders[2].bore": ["5.5 in", "6 in", "6.5 in"]}
     grid = optimizer.sweep(rating_study(sweep=sweep), out=tmp_path, workers=0)
@@ -235,6 +242,7 @@ def test_a_faulty_value_is_refused_before_the_sweep_starts(tmp_path, changes, sw
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_the_offline_report_shows_any_slice_with_its_ids(tmp_path, window):
     grid = optimizer.sweep(rating_study(**ROOMY, sweep=FOUR), out=tmp_path, workers=0)
     page, faults = window.new_page(), []
@@ -259,6 +267,7 @@ def test_the_offline_report_shows_any_slice_with_its_ids(tmp_path, window):
     assert faults == []
 
 
+@pytest.mark.slow
 def test_a_sweep_prefers_a_choice_within_practice_as_a_search_does(tmp_path):
     """Two stages cost less here, and are within the limit on temperature but not within practice's margin on it."""
     duty = {"suction_pressure": "3.5 barg", "suction_temperature": "27 degC", "discharge_pressure": "70 barg"}

@@ -49,6 +49,7 @@ def brute_force(costs, most):
     return min(zip(np.isinf(each).sum(axis=0), np.where(np.isinf(each), 0, each).sum(axis=0), strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "share"), [(15, 0.15), (0, 0.5), (0, 1)])
 def test_a_grid_too_large_for_one_milp_equals_a_brute_force_or_says_how_far_it_may_be(seed, share, monkeypatch):
     """Swapping one candidate for another does not find the best on these grids."""

@@ -1,5 +1,6 @@
 """Enquiries and fleets under practice."""
 
+import pytest
 from sites import SITES, enquiries_study
 
 from support import run, searched
@@ -33,6 +34,7 @@ def test_a_package_serves_a_site_only_within_practice(tmp_path):
     assert (rod_share(within["design"]) <= SHARE, within["design"]["driver"]["load"] <= 0.6) == (True, True)
 
 
+@pytest.mark.slow
 def test_a_gas_that_must_condense_is_still_served(tmp_path):
     gas = {"composition": {"methane": 60, "propane": 20, "n-butane": 15, "n-pentane": 5}}
     row = {"suction_pressure": "60 psig", "flow": "1 MMSCFD", "cooler_temperature": "80 degF", "gas": gas}

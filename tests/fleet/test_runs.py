@@ -148,6 +148,7 @@ def cost_by_rating(site, parts, layout, power, rated_speed):
     return rate(merged(study, {"control": None}) | as_set)["design"]["objectives"]["life_cycle_cost"]
 
 
+@pytest.mark.slow
 def test_the_fleet_equals_a_brute_force_on_plain_ratings(fleet):
     stored = xr.load_dataset(fleet["files"]["results"])
     columns = (
@@ -180,6 +181,7 @@ def test_a_choice_that_is_not_proven_says_so(fleet, tmp_path, monkeypatch):
     assert "Not proven for 1: another choice may serve up to 1 more site, or cost up to 1.24 % less." in report
 
 
+@pytest.mark.slow
 def test_a_fleet_that_is_stopped_in_every_step_ends_as_one_that_was_not(fleet, tmp_path, monkeypatch):
     optimizer.optimize(enquiries_study(ROWS, fleet={"packages": 2}), out=tmp_path, workers=0, watcher=StopAt(3))
     first = optimizer.summary(optimizer.open_run(tmp_path))
@@ -218,6 +220,7 @@ def test_workers_give_the_same_fleet_and_the_terminal_one_screen(fleet, tmp_path
     assert answer_of(json.loads((tmp_path / "run" / "result.json").read_text())) == answer_of(fleet)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_out_of_time_says_so_and_goes_on_to_the_same_end(enquiries, tmp_path):
     short = run("optimize", enquiries_study(ROWS), tmp_path, time=1e-3, patience=5)
     assert (short["state"], short["enquiries"][-1]["status"]) == ("stopped", "pending")
@@ -256,6 +259,7 @@ def test_with_no_design_at_all_the_exit_code_is_3(tmp_path):
     assert (done.returncode, found["packages"], found["unserved"]) == (3, [], ["Too much"])
 
 
+@pytest.mark.slow
 def test_a_motor_without_a_drive_has_one_speed_at_all_sites(tmp_path):
     study = enquiries_study(SITES[:3], fleet={"packages": 1}, driver={"motor": "60 Hz"})
     designs = [one["design"] for one in run("optimize", study, tmp_path)["enquiries"] if one["design"]]

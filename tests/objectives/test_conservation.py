@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from marks import slow
 
 from objectives.gas.components import COMPONENTS
 from objectives.gas.coolprop import multi_fluid, with_fluids
@@ -210,7 +211,13 @@ def test_mass_energy_and_entropy_balance(service, seed):
 
 # Tables for a dense gas without a cooler are very large, so ethylene stands for CO2 there.
 @pytest.mark.parametrize(
-    ("service", "seed"), [(name, seed) for name in SERVICES for seed in (1, 2) if (name, seed) != ("dense CO2", 1)]
+    ("service", "seed"),
+    [
+        slow(name, seed) if "dense" in name else (name, seed)
+        for name in SERVICES
+        for seed in (1, 2)
+        if (name, seed) != ("dense CO2", 1)
+    ],
 )
 def test_the_kernel_gives_the_same_balance(service, seed):
     study = load(seeded_study(service, seed))
@@ -223,6 +230,7 @@ def test_the_kernel_gives_the_same_balance(service, seed):
     assert fast.totals["gas_yield"][0] == pytest.approx(exact.totals.gas_yield, rel=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cooler", ["none", "310 K"])
 def test_a_jacket_takes_the_integral_of_t_ds(cooler):
     """Along p v^n = constant, summed in small steps on CoolProp's methane."""

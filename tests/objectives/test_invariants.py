@@ -87,6 +87,7 @@ def test_a_rating_does_not_depend_on_what_was_rated_before(name):
                 assert found.stages[index][field] == pytest.approx(expected[field], rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gas", "suction", "cooler"), [("CO2", "9 bara", 318.15), ("CO2", "19 bara", 318.15), ("ethane", "5 bara", 313.15)]
 )
@@ -171,6 +172,7 @@ def test_the_ideal_gas_never_takes_less_than_isothermal_work():
         assert design["isothermal_power_W"] == pytest.approx(isothermal * design["mass_flow_kg_s"])
 
 
+@pytest.mark.slow
 def test_varied_duties_mostly_end_in_a_balanced_rating_and_else_in_a_refusal():
     """Only the heavy gases and CO2 may turn liquid."""
     refused = {}

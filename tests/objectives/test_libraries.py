@@ -48,6 +48,7 @@ def test_gerg_2008_is_the_same_from_both_libraries(pressure, temperature):
     assert not coolprop.extension().get_config_bool(coolprop.extension().DONT_CHECK_PROPERTY_LIMITS)
 
 
+@pytest.mark.slow
 def test_without_pyaga8_a_rating_says_so_and_agrees_within_a_part_in_a_million():
     pytest.importorskip("pyaga8")
     studies = [rating_study(), rating_study(gas={"composition": RICH, "water": "saturated"})]
@@ -67,6 +68,7 @@ print(json.dumps([versions(), *(rate(load(study)).to_json() for study in json.lo
         assert numbers(without["design"]) == pytest.approx(numbers(usual["design"]), rel=1e-6, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_lean_gas_is_rated_without_loading_coolprops_fluids_and_to_the_same_figures():
     script = """import recipopt
 from objectives.gas.coolprop import has_fluids
@@ -78,6 +80,7 @@ print(json.dumps([rate(recipopt.load(json.loads(sys.argv[1]))).to_json(), has_fl
     assert numbers(result["design"]) == pytest.approx(numbers(rate(study)["design"]), rel=1e-9, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_users_own_coolprop_gives_the_same_after_a_rating():
     script = """import os
 before = dict(os.environ)

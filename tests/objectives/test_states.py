@@ -49,6 +49,7 @@ def test_stages_that_blow_through_leave_the_machine_of_the_others(bores, idle):
     assert not missing_figures(design)
 
 
+@pytest.mark.slow
 def test_a_map_and_a_sensitivity_study_go_on_into_blow_through(tmp_path):
     sweep = {"duty.discharge_pressure": {"min": "150 psig", "max": "700 psig", "points": 111}}
     grid = optimizer.sweep(with_bores((13, 8, 5), sweep=sweep), out=tmp_path / "map", workers=0)
@@ -80,6 +81,7 @@ def test_a_suction_beside_saturation_is_saturated_vapour(superheat, is_saturated
         rate(one_cylinder(AMMONIA, "2.91 bara", f"{dew - 0.6} K", "11 bara"))
 
 
+@pytest.mark.slow
 def test_a_map_and_a_sensitivity_study_take_saturated_vapour_too(tmp_path):
     """Ammonia boils at -9.97 degC under 2.91 bar."""
     study = one_cylinder(AMMONIA, "2.91 bara", "-10 degC", "9 bara")
@@ -154,6 +156,7 @@ def test_a_liquid_is_still_refused(study):
         rate(study)
 
 
+@pytest.mark.slow
 def test_a_dense_phase_has_a_map(tmp_path):
     sweep = {"duty.suction_pressure": {"min": "130 bara", "max": "160 bara", "points": 31}}
     grid = optimizer.sweep(impure_co2(2, "150 bara") | {"sweep": sweep}, out=tmp_path, workers=0)

@@ -104,6 +104,7 @@ def test_a_proposed_motor_is_priced_with_a_drive_if_its_cases_need_one(speed, ot
     assert design["capital_cost"]["driver"] == pytest.approx(motor * (1200 / speed + drives))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("suction", "flow"), [(50, 2), (50, 20), (200, 80)])
 def test_a_selected_compressor_costs_about_what_towler_gives(suction, flow):
     duty = {"suction_pressure": f"{suction} psig", "discharge_pressure": "1000 psig", "flow": f"{flow} MMSCFD"}

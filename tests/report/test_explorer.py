@@ -94,6 +94,7 @@ def test_it_opens_on_the_feasible_designs_with_their_front_and_the_best(page, de
     assert kept(page) == (feasible & designs["meets_practice"]).sum()
 
 
+@pytest.mark.slow
 def test_a_brush_on_an_axis_or_on_the_scatter_plot_filters_every_view(page, designs):
     lines = page.locator(".parallel canvas").last
     all_ink = lines.evaluate(INK)
@@ -206,6 +207,7 @@ def test_an_axis_of_words_or_of_a_formula_can_be_added_and_filtered(page, design
     assert 0 < kept(page) == (inside & (designs["swept"] <= most)).sum()
 
 
+@pytest.mark.slow
 def test_a_maps_points_are_counted_in_c_order(open_file, tmp_path):
     sweep = {"duty.suction_pressure": ["40 psig", "50 psig", "150 psig"], "machine.speed": ["900 rpm", "1200 rpm"]}
     files = run("sweep", rating_study(duty={"flow": None}, sweep=sweep), tmp_path)["files"]
@@ -232,6 +234,7 @@ def test_users_text_stays_text(open_file, tmp_path):
     assert (page.locator("img").count(), page.evaluate("window.hacked")) == (0, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", ["format-1/search", "format-3/services", "format-3/chart", "format-3/map"])
 def test_a_report_gives_a_run_of_an_earlier_release_its_explorer(open_file, tmp_path, stored):
     result = jobs.report(shutil.copytree(STORED_RUNS / stored, tmp_path / "run"))

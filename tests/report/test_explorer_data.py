@@ -57,6 +57,7 @@ def test_a_design_that_misses_the_flow_is_stopped_whatever_limit_is_moved():
     assert dict(zip(shown.ids, shown.fixed_faults, strict=True))[short.idxmax().item()] == "Flow"
 
 
+@pytest.mark.slow
 def test_a_search_of_the_narrowed_study_keeps_to_the_filter(tmp_path):
     ranges = {
         "stage_count": [3, 3],
@@ -87,6 +88,7 @@ def test_a_relaxed_limit_or_constraint_is_relaxed_in_the_study():
     assert study["constraints"] == {"bore": {"max": "22 in"}}
 
 
+@pytest.mark.slow
 def test_what_no_study_can_say_is_named_and_left_out(tmp_path):
     cases = [{"name": "summer", "suction_temperature": "110 degF"}]
     run("optimize", search_study(cases=cases, search={"stages": 3, "cylinders_per_stage": 1}), tmp_path, trials=1)

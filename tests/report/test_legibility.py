@@ -34,6 +34,7 @@ def test_the_roles_of_a_short_list_stay_with_their_rows(width, lines_for_a_row):
     assert max(map(len, lines)) <= width
 
 
+@pytest.mark.slow
 def test_a_map_has_a_colour_for_each_load_step(tmp_path):
     cylinders = [one | {"pocket": {"size": "40 %"}} for one in MACHINE["cylinders"]]
     machine = {"cylinders": cylinders, "frame": {"min_speed": "600 rpm", "max_speed": "1200 rpm"}}
@@ -46,6 +47,7 @@ def test_a_map_has_a_colour_for_each_load_step(tmp_path):
     assert len({entry.marker.color for entry in legend}) == len(legend) > 21
 
 
+@pytest.mark.slow
 def test_a_large_maps_rows_are_in_the_csv_file_alone_and_a_picked_proposal_has_its_id(tmp_path):
     sweep = {"duty.suction_pressure": {"min": "50 psig", "max": "51 psig", "points": 2070}}
     files = run("sweep", rating_study(sweep=sweep), tmp_path)["files"]

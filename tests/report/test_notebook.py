@@ -86,6 +86,7 @@ def in_ipython(code, cwd):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_a_result_shows_its_sheet_and_a_slice_of_it_does_not(tmp_path):
     write(tmp_path / "study.yaml", search_study(name="<b>North</b>"))
     code = """
@@ -99,6 +100,7 @@ print(json.dumps([html(trials).split("<div")[0], html(trials.isel(design=0)).spl
     assert ("MMSCFD" in whole, "&lt;b&gt;North" in whole, "<b>North" in whole, part) == (True, True, False, "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("notebook", sorted((ROOT / "studies").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_an_example_notebook_runs(tmp_path, notebook):
     in_ipython(f"shell.safe_execfile_ipy({str(notebook)!r}, raise_exceptions=True)", tmp_path)

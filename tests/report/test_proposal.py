@@ -58,6 +58,7 @@ def test_a_search_offers_its_winner_with_no_price_and_no_word_of_the_search(sear
     assert GENERIC not in first
 
 
+@pytest.mark.slow
 def test_each_entry_of_the_short_list_gets_its_own_proposal_and_data_sheet(searched):
     folder, before = Path(searched["files"]["run"]), read(searched["files"]["proposal"])
     assert len(searched["shortlist"]) > 1
@@ -80,6 +81,7 @@ def test_each_entry_of_the_short_list_gets_its_own_proposal_and_data_sheet(searc
         assert read(folder / "proposal.html") == before
 
 
+@pytest.mark.slow
 def test_the_command_and_the_verb_take_a_design_and_a_resumed_run_drops_its_files(searched, tmp_path):
     folder = shutil.copytree(searched["files"]["run"], tmp_path / "run")
     done = cli_here("report", "run", "--design", 2, "--json", cwd=tmp_path)

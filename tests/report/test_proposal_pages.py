@@ -6,6 +6,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from marks import slow_except
 from offered import HOSTILE, STUDIES
 from printed import Flow, body_of, number, read_table
 from proposal_audit import Audit
@@ -17,6 +18,9 @@ from optimizer.runs.storage.folder import RunFolder
 from optimizer.workflows.proposals import offer_of_run
 from support import merged, rate, run
 
+every_shape = pytest.mark.parametrize(
+    "name", slow_except(STUDIES, "booster", "tandem", "two services", "three cases", "side streams")
+)
 PRINTABLE_WIDTH = 710  # CSS pixels: A4, which is the narrower, less the margins
 FAULTS = """() => {
     const faults = [], box = node => {
@@ -60,7 +64,7 @@ def audit(name, output, html=None):
     return Audit(html or html_of(output), output["design"], optimizer.check(STUDIES[name]))
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@every_shape
 def test_every_figure_is_that_of_the_json_output(rated, name):
     assert audit(name, rated(name)).run(rated(name)) > 150
 
@@ -182,7 +186,7 @@ def test_a_machine_that_breaks_limits_says_so_first_and_marks_the_cells(rated):
     assert (line.find("th")[0].text, len(line.find("td", "broken"))) == ("Discharge temperature", 4)
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@every_shape
 def test_the_first_page_is_one_page_and_nothing_overflows_or_is_fetched(rated, window, name):
     page, fetched = window.new_page(), []
     page.set_viewport_size({"width": PRINTABLE_WIDTH, "height": 900})

@@ -159,6 +159,7 @@ def test_a_selection_that_is_stopped_early_keeps_its_first_design_and_judges_not
     assert not [one for one in output["frames"] if "within the limits" in one["text"]]
 
 
+@pytest.mark.slow
 def test_a_selection_that_is_out_of_time_does_not_call_the_duty_impossible(tmp_path):
     study = optimizer.load(ROOT / "studies" / "two_services.yaml").document | {"practice": "none"}
     done = cli_here("optimize", write(tmp_path / "s.yaml", study), "--time", "0.001s", "--workers", 0, cwd=tmp_path)
@@ -172,6 +173,7 @@ def long_waited_for():
     return watcher
 
 
+@pytest.mark.slow
 def test_a_person_s_stop_goes_without_a_slow_result_and_says_how_to_get_it(tmp_path, monkeypatch):
     study = search_study(search=None, catalog="generic")
     with monkeypatch.context() as patch:
@@ -183,6 +185,7 @@ def test_a_person_s_stop_goes_without_a_slow_result_and_says_how_to_get_it(tmp_p
     assert (tmp_path / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_person_s_stop_keeps_the_result_without_a_slow_report_and_leaves_no_older_one(tmp_path, monkeypatch):
     run("optimize", search_study(), tmp_path, trials=2)
     with monkeypatch.context() as patch:
@@ -225,6 +228,7 @@ def test_a_stop_during_the_curves_gives_the_report_without_them(tmp_path, monkey
     assert (tmp_path / "proposal.html").exists()
 
 
+@pytest.mark.slow
 def test_a_stopped_search_leaves_designs_that_it_has_no_time_to_rate_to_the_dataset(tmp_path, monkeypatch):
     class Stopping(Watcher):
         def update(self, progress):

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from marks import slow_except
 from stored_runs import STORED_RUNS
 
 import optimizer
@@ -20,7 +21,14 @@ from support import HP, rate, rating_study, run, search_study
 
 # Never make these folders again: they stand for what users have on their disks.
 STORED = sorted(STORED_RUNS.glob("*/*"))
-every_stored_run = pytest.mark.parametrize("stored", STORED, ids=lambda path: f"{path.parent.name}-{path.name}")
+QUICK = [STORED_RUNS / name for name in ("format-1/search", "format-2/rating", "format-3/chart")]
+
+
+def name_of(stored):
+    return f"{stored.parent.name}-{stored.name}"
+
+
+every_stored_run = pytest.mark.parametrize("stored", slow_except(STORED, *QUICK), ids=name_of)
 
 
 def read(path):
@@ -109,6 +117,7 @@ def test_a_run_stores_its_resolved_constants(tmp_path):
     assert json.loads(stored_dataset(tmp_path).attrs["model"]) == stored
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [{"trials": 12}, {"time": "1s"}], ids=["trials", "time"])
 def test_a_search_that_is_resumed_under_another_model_mixes_no_figures(tmp_path, change_the_model, budget):
     before = run("optimize", search_study(), tmp_path, **budget)
@@ -131,6 +140,7 @@ def test_a_search_that_is_resumed_under_another_model_mixes_no_figures(tmp_path,
     assert not (tmp_path / "earlier-2").exists()
 
 
+@pytest.mark.slow
 def test_a_selection_under_another_model_rates_its_best_machines_first(tmp_path, change_the_model):
     folder = shutil.copytree(STORED_RUNS / "format-1" / "selection", tmp_path / "run")
     before = read(folder / "result.json")["design"]
@@ -145,6 +155,7 @@ def test_a_selection_under_another_model_rates_its_best_machines_first(tmp_path,
     assert optimizer.summary(optimizer.resume(folder, workers=0, time="1h"))["search"]["proven"] is True
 
 
+@pytest.mark.slow
 def test_a_map_under_another_model_is_rated_again_even_if_the_move_was_cut_short(
     tmp_path, change_the_model, monkeypatch
 ):
@@ -168,6 +179,7 @@ def test_a_report_draws_what_its_run_stored_whatever_the_model_is_now(tmp_path, 
     assert np.interp(50, curve.x, curve.y) == pytest.approx(power / HP)
 
 
+@pytest.mark.slow
 def test_a_figure_that_an_old_run_lacks_is_absent(tmp_path):
     run("optimize", search_study(), tmp_path, trials=2)
     for name, key in (("result.json", "cooler_duty_W"), ("tasks.jsonl", "rod_tension")):
@@ -184,7 +196,7 @@ def has_ids(stored):
     return manifest["command"] in ("optimize", "sweep") and not is_a_batch
 
 
-@pytest.mark.parametrize("stored", [*filter(has_ids, STORED)], ids=lambda path: f"{path.parent.name}-{path.name}")
+@pytest.mark.parametrize("stored", slow_except([*filter(has_ids, STORED)], QUICK[0]), ids=name_of)
 def test_a_design_of_a_stored_run_can_be_picked(tmp_path, stored):
     folder, dataset = shutil.copytree(stored, tmp_path / "moved"), stored_dataset(stored)
     powers = dataset["specific_power"].values.ravel()

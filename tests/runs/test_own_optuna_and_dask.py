@@ -47,12 +47,14 @@ def ours():
     return optimizer.optimize(STUDY, trials=24, workers=0, keep=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["TPESampler", "NSGAIISampler", "BruteForceSampler"])
 def test_optunas_samplers_find_the_best_of_a_small_space(ours, kind):
     theirs = optimizer.optimize(STUDY, sampler=getattr(optuna.samplers, kind)(seed=1), trials=24, workers=0, keep=False)
     assert least_power(theirs) == pytest.approx(least_power(ours), rel=5e-4)
 
 
+@pytest.mark.slow
 def test_a_run_opens_without_its_sampler_and_resume_asks_for_it(tmp_path):
     first = optimizer.optimize(STUDY, out=tmp_path, sampler=optuna.samplers.RandomSampler(), trials=10, workers=0)
     xr.testing.assert_equal(optimizer.open_run(tmp_path), first)

@@ -116,6 +116,7 @@ def test_a_driver_killed_at_several_moments_loses_nothing(tmp_path, processes, u
     )
 
 
+@pytest.mark.slow
 def test_a_finished_run_can_be_extended(tmp_path, undisturbed):
     run("optimize", STUDY, tmp_path, trials=30, seed=5)
     with pytest.raises(InputError, match="fewer than the 30"):
@@ -164,6 +165,7 @@ def test_a_signal_ends_the_run_with_a_report_and_it_can_be_watched_meanwhile(tmp
     assert "recipopt resume" in cli("status", folder, cwd=tmp_path).stdout
 
 
+@pytest.mark.slow
 def test_time_and_patience_end_a_search_that_has_no_other_end(tmp_path):
     timed = run("optimize", search_study(), tmp_path / "timed", time="1s")
     assert (timed["state"], timed["search"]["seconds"] >= 1) == ("done", True)
@@ -194,6 +196,7 @@ def test_a_run_never_overwrites_another(tmp_path, monkeypatch):
     assert (Path(first) / "results.nc").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_run_with_what_was_stored_intact(tmp_path, monkeypatch, undisturbed):
     append = task_log.TaskLog.append
 
@@ -212,6 +215,7 @@ def test_a_full_disk_stops_the_run_with_what_was_stored_intact(tmp_path, monkeyp
     xr.testing.assert_identical(trials_of(tmp_path), undisturbed[1])
 
 
+@pytest.mark.slow
 def test_a_long_run_is_stored_in_blocks_and_bounds_the_optuna_study(tmp_path, monkeypatch, undisturbed):
     monkeypatch.setattr(store, "_BLOCK", 16)
     monkeypatch.setattr(journal, "ALL_KEPT", 10)

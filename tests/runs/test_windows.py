@@ -86,6 +86,7 @@ def test_a_report_goes_beside_an_open_workbook_and_says_so(tmp_path, held):
     assert not [text for text in result.warnings if "held open" in text]
 
 
+@pytest.mark.slow
 def test_a_run_goes_on_with_every_one_of_its_files_held(tmp_path, held):
     run("optimize", search_study(search={"stages": 3}), tmp_path, trials=3)
     held.update({path.name: math.inf for path in tmp_path.iterdir() if path.name != "run.lock"})

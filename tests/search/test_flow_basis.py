@@ -66,6 +66,7 @@ FUEL_GAS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "search", [{"catalog": "generic"}, {"search": {"cylinders_per_stage": 2}}], ids=["stock", "free"]
 )
@@ -82,6 +83,7 @@ def test_a_suction_range_meets_the_flow_in_every_row_and_sizes_the_motor_for_tha
     assert "Recycled" in (tmp_path / "proposal.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_joint_search_holds_the_other_services_flow_over_the_range():
     suction = {"min": "30 psig", "design": "40 psig", "max": "70 psig"}
     keys = {"stages": [1, 2], "cylinders_per_stage": 1, "frame": ["Generic H4-4"]}
@@ -143,6 +145,7 @@ def test_new_cylinders_on_a_frame_that_exists_are_charged_for_nothing_else():
     assert costs["installation"] == pytest.approx(0.4 * (costs["cylinders"] + costs["blow_down"]))
 
 
+@pytest.mark.slow
 def test_a_remedy_names_the_engine_that_sets_the_power_and_holds_when_it_is_made(tmp_path):
     engine = {"power": "600 hp", "speed": "1200 rpm"}
     keys = {"frame": ["Generic H4-4"], "stages": 3, "parallel_units": 1}

@@ -196,6 +196,7 @@ def test_pressures_can_be_bounded_pinned_and_listed(step):
     assert any("Fewer than 4 stages" in text for text in output["warnings"])
 
 
+@pytest.mark.slow
 def test_liquids_and_a_side_stream_inside_the_search():
     study = load(ROOT / "studies" / "vapour_recovery.yaml")
     design = recommended(merged(study.document, {"search": {"stages": 3}}), trials=3)
@@ -217,6 +218,7 @@ def test_the_search_stops_short_of_a_liquid_interstage():
     assert 7.1e5 < design["stages"][1]["suction_pressure_Pa"] < 7.285e5
 
 
+@pytest.mark.slow
 def test_two_objectives_give_a_front_between_the_two_optima(tmp_path):
     objectives, keys = ["specific_power", "displacement"], ("specific_power_J_kg", "displacement_m3_s")
     output = run("optimize", search_study(objectives=objectives, search={"stages": 3}), tmp_path / "front", trials=48)
@@ -252,6 +254,7 @@ def test_the_stated_gain_of_easing_a_limit_is_that_of_a_second_search():
     assert entry["gain"] == pytest.approx(gain, abs=5e-5)
 
 
+@pytest.mark.slow
 def test_ten_degrees_more_saves_a_stage(tmp_path):
     output = run(
         "optimize",
@@ -279,6 +282,7 @@ def test_an_impossible_duty_gives_the_nearest_miss_and_the_least_changes(tmp_pat
         assert recommended(changed, trials=4)["feasible"] == works
 
 
+@pytest.mark.slow
 def test_a_flow_that_no_bore_can_pass_is_named(tmp_path):
     document = search_study(duty={"flow": "60 MMSCFD"}, limits={"rod_load": "none"})
     output = run("optimize", document, tmp_path, trials=8)
@@ -297,6 +301,7 @@ def test_the_winner_is_compared_with_the_studys_machine():
     assert least_margins["most margin"] > max(least_margins.values()) - 0.011
 
 
+@pytest.mark.slow
 def test_several_cases_share_hardware_and_each_has_its_settings(tmp_path):
     cases = [
         {"name": "low", "flow": "2.2 MMSCFD", "hours": 3000},
@@ -341,6 +346,7 @@ def test_rate_finds_the_settings_for_a_flow_or_a_power():
     assert design["feasible"]
 
 
+@pytest.mark.slow
 def test_a_demanded_chance_holds_on_a_fresh_sample(tmp_path):
     uncertainty = {
         "duty.suction_pressure": {"sd": "3 psi"},
@@ -398,6 +404,7 @@ def test_a_free_design_pays_for_low_clearance_with_small_valves_and_rates_the_sa
     assert again["objectives"] == pytest.approx(design["objectives"], rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["specific_power", "displacement", "capital_cost", "discharge_temperature"])
 def test_no_objective_is_served_by_draining_the_gas(objective):
     duty = {"suction_pressure": "1.2 bara", "suction_temperature": "20 degC", "discharge_pressure": "18 bara"}

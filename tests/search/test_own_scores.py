@@ -137,6 +137,7 @@ def test_every_objective_keeps_the_same_contract(name):
     assert float(alone["restated"]) == pytest.approx(float(scores[variable].isel(place)), rel=3e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [FREE, small_catalog(3, pockets=False)], ids=["free", "stock"])
 @pytest.mark.parametrize("name", ["specific_power", "life_cycle_cost"])
 def test_a_formula_that_restates_an_objective_finds_the_same_winner(study, name):
@@ -153,6 +154,7 @@ def feasible_machines(seed):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_python", [False, True])
 def test_an_objective_and_a_constraint_give_what_a_brute_force_gives(in_python):
     compared = 0
@@ -193,6 +195,7 @@ def test_a_constraint_binds_and_shows_in_the_margins_the_reasons_and_the_exports
     assert "constraints.bore.max" in (tmp_path / "run" / "results.csv").read_text(encoding="utf-8-sig")
 
 
+@pytest.mark.slow
 def test_only_an_objective_with_a_bound_is_proven():
     study = {key: value for key, value in FREE.items() if key != "search"} | {"catalog": "generic"}
     study |= {"search": {"stages": 3, "throws": 4}}
@@ -202,6 +205,7 @@ def test_only_an_objective_with_a_bound_is_proven():
     assert bores(bounded["design"]) == bores(recommended(study | {"objectives": ["specific_power"]}))
 
 
+@pytest.mark.slow
 def test_a_cost_model_replaces_the_costs_and_moves_the_winner():
     study = FREE | {"objectives": ["life_cycle_cost"], "limits": {"discharge_temperature": "400 degF"}}
     usual = recommended(study)
@@ -215,6 +219,7 @@ def test_a_cost_model_replaces_the_costs_and_moves_the_winner():
     assert design["objectives"]["life_cycle_cost"] > design["objectives"]["capital_cost"]
 
 
+@pytest.mark.slow
 def test_a_run_opens_without_its_functions_and_resume_asks_for_them(tmp_path):
     own = [Objective("swept", swept)]
     first = optimizer.optimize(FREE, objectives=own, out=tmp_path, trials=6, workers=0)
@@ -234,6 +239,7 @@ def test_functions_reach_dask_workers():
     np.testing.assert_allclose(there["swept"], here["swept"])
 
 
+@pytest.mark.slow
 def test_a_constraint_holds_in_every_case():
     study = FREE | {"cases": [{"name": "low", "suction_pressure": "42 psig", "flow": "5 MMSCFD"}]}
     hottest = lambda design: max(s["discharge_temperature_K"] for case in design["cases"] for s in case["stages"])  # noqa: E731
@@ -273,6 +279,7 @@ def test_a_bound_that_a_design_disproves_ends_the_run():
         winner(STOCK, objectives=[too_high])
 
 
+@pytest.mark.slow
 def test_a_cap_that_is_just_too_tight_is_named_as_the_remedy():
     least = recommended(STOCK | {"objectives": ["capital_cost"], "practice": "none"})["objectives"]["capital_cost"]
     result = searched(STOCK | {"constraints": {"capital_cost": {"max": 0.99 * least}}})

@@ -63,6 +63,7 @@ def within_practice(study):
     return {size: score for size, score in best.items() if math.isfinite(score)}
 
 
+@pytest.mark.slow
 def test_selection_within_practice_equals_a_brute_force_and_the_simpler_machine_wins_a_near_tie():
     compared = tied = 0
     for seed in range(10):
@@ -107,6 +108,7 @@ def test_the_winner_still_meets_practice_when_it_is_rated(practised):
     assert all(rule["met"] for rule in rules)
 
 
+@pytest.mark.slow
 def test_a_rule_that_nothing_meets_is_bent_least_and_the_others_are_kept(tmp_path):
     """One stage of an ideal gas: the temperature follows from the duty, whatever the machine."""
     duty = {"discharge_pressure": "160 psig", "flow": "1 MMSCFD"}
@@ -171,6 +173,7 @@ def test_the_template_holds_the_defaults(gas, tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_a_gas_and_four_quantities_give_a_free_design_of_real_proportions():
     design = recommended({"gas": {"composition": LEAN}, "duty": DUTY})
     stroke, rod = design["stroke_m"], design["rod_diameter_m"]

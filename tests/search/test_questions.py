@@ -76,6 +76,7 @@ def test_each_row_of_the_loading_table_can_be_set_and_rated():
         assert alone["mass_flow_kg_s"] == pytest.approx(row["mass_flow_kg_s"], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_search_holds_its_limits_over_the_range(tmp_path):
     search = {"stages": 3, "cylinders_per_stage": 1, "speed": "1200 rpm", "stroke": "5 in", "deactivate": False}
     study = search_study(search=search, duty={"flow": "3 MMSCFD"}, limits={"power": "560 hp"})
@@ -201,6 +202,7 @@ BOOSTER_PARTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parts", BOOSTER_PARTS)
 def test_a_tail_rod_is_taken_where_the_rod_would_not_reverse(parts, tmp_path):
     study = merged(BOOSTER, BOOSTER_PARTS[parts])

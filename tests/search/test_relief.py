@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from marks import slow_except
 from two_services import two_services
 
 from optimizer.errors import InputError
@@ -97,7 +98,7 @@ def rows_as_cases(study, design):
         yield rate({"gas": study["gas"], "duty": duty, "machine": machine})["design"]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", slow_except(range(6), 2))
 def test_every_rod_holds_at_every_printed_setting_in_every_case(seed):
     study = seeded_study(seed)
     design = recommended(study, trials=None if "catalog" in study else 2)
@@ -187,6 +188,7 @@ def test_a_shutdown_on_one_service_lifts_the_rule_of_practice_for_that_service_a
     assert (rule["service"], rule["met"]) == ("vapour", True)
 
 
+@pytest.mark.slow
 def test_a_stock_machine_is_held_to_practice_between_the_load_steps_of_its_range():
     suction = {"min": "60 psig", "design": "80 psig", "max": "140 psig"}
     duty = {"suction_pressure": suction, "suction_temperature": "100 degF", "discharge_pressure": "800 psig"}

@@ -144,6 +144,7 @@ def test_every_layout_is_solved_before_any_gets_a_further_start():
     assert collections.Counter(tried[:-2]) == dict.fromkeys(all_layouts(problem), 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objectives", [["life_cycle_cost"], ["specific_power", "displacement"]])
 def test_the_trials_do_not_depend_on_how_many_are_under_way(objectives):
     (_, alone), (_, together) = (searched(posed(LARGE, objectives=objectives), 34, ahead) for ahead in (1, 100))
@@ -153,6 +154,7 @@ def test_the_trials_do_not_depend_on_how_many_are_under_way(objectives):
     assert any(one.acceptable for one in alone[16:])
 
 
+@pytest.mark.slow
 def test_a_large_search_resumes_as_if_it_had_never_stopped(tmp_path):
     study = search_study(search=LARGE, practice="field_gas")
     whole = run("optimize", study, tmp_path / "whole", trials=36)
@@ -165,6 +167,7 @@ def test_a_large_search_resumes_as_if_it_had_never_stopped(tmp_path):
     assert (whole["design"]["feasible"], whole["search"]["covered"]) == (True, False)
 
 
+@pytest.mark.slow
 def test_the_most_flow_is_found_in_a_large_space():
     """Single-acting cylinders have half the valves, so the best of the few double-acting layouts is the answer."""
     found = []
@@ -175,6 +178,7 @@ def test_the_most_flow_is_found_in_a_large_space():
     assert found[0] == pytest.approx(found[1], rel=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("practice", ["none", "field_gas"])
 def test_a_reader_that_ignores_constraints_sees_no_infeasible_trial_as_the_best(tmp_path, practice):
     """Two stages cost the least, and run too hot. optuna-dashboard asks the storage for the best."""

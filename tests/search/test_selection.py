@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from marks import slow
 from small_catalogs import in_two_sizes, rated_machines, small_catalog, with_dry_rings
 
 from objectives.formula import repeated
@@ -40,7 +41,7 @@ def brute_force(study):
     return min((each.power for each in rated_machines(study)), default=math.inf)
 
 
-@pytest.mark.parametrize(("sizes", "dry"), [(False, False), (True, False), (False, True), (True, True)])
+@pytest.mark.parametrize(("sizes", "dry"), [(False, False), slow(True, False), slow(False, True), slow(True, True)])
 def test_selection_equals_an_independent_brute_force(sizes, dry):
     """Where the brute force finds no machine, the selection must find none. Those seeds do not count as compared."""
     compared = 0
@@ -61,10 +62,10 @@ def test_selection_equals_an_independent_brute_force(sizes, dry):
     ("seed", "cases", "dry", "prices"),
     [
         *((seed, [], False, {}) for seed in (1, 2, 3)),
-        (1, [], True, {}),
-        (4, [{"flow": "1.5 MMSCFD"}], False, {}),
-        (4, [{"flow": "1.5 MMSCFD"}], True, {}),
-        (6, [{"suction_pressure": "70 psig"}], False, {}),
+        slow(1, [], True, {}),
+        slow(4, [{"flow": "1.5 MMSCFD"}], False, {}),
+        slow(4, [{"flow": "1.5 MMSCFD"}], True, {}),
+        slow(6, [{"suction_pressure": "70 psig"}], False, {}),
         (2, [], False, SPARES_AND_CARBON),
         (1, [], False, DEAR_EQUIPMENT),
         (
@@ -73,7 +74,7 @@ def test_selection_equals_an_independent_brute_force(sizes, dry):
             False,
             {"gas": {"composition": LEAN, "water": "saturated"}, "duty": {"suction_temperature": "120 degF"}},
         ),
-        (4, [{"flow": "1.5 MMSCFD"}], False, DEAR_EQUIPMENT | {"site": {"ambient_temperature": "60 degF"}}),
+        slow(4, [{"flow": "1.5 MMSCFD"}], False, DEAR_EQUIPMENT | {"site": {"ambient_temperature": "60 degF"}}),
     ],
 )
 def test_no_feasible_machine_scores_below_its_bound(seed, cases, dry, prices):
@@ -171,6 +172,7 @@ def test_catalogue_prices_override_the_defaults():
     assert design["objectives"]["capital_cost"] == pytest.approx(listed)
 
 
+@pytest.mark.slow
 def test_a_duty_too_large_for_one_frame_gets_units_in_parallel_at_a_motors_speed(tmp_path):
     document = merged(
         small_catalog(1, pockets=True),
@@ -187,6 +189,7 @@ def test_a_duty_too_large_for_one_frame_gets_units_in_parallel_at_a_motors_speed
     assert 1 <= rate(output["files"]["best"])["design"]["mass_flow_kg_s"] / design["wanted_flow_kg_s"] <= 1.05
 
 
+@pytest.mark.slow
 def test_the_stated_gain_of_easing_a_limit_is_that_of_a_second_selection():
     document = {"gas": {"composition": LEAN}, "duty": DUTY, "catalog": "generic", "objectives": "capital_cost"}
     document |= {
@@ -228,6 +231,7 @@ def test_a_gas_that_drops_much_condensate_is_searched_and_not_called_proven():
     assert "most_gain" not in search
 
 
+@pytest.mark.slow
 def test_a_selection_that_runs_out_of_budget_gives_a_gain_that_the_full_one_does_not_exceed():
     study = {"gas": {"composition": LEAN}, "duty": DUTY, "catalog": "generic", "search": {"stages": 4}}
     short, full = (searched(study, reasons=False, trials=trials) for trials in (1, None))
@@ -236,6 +240,7 @@ def test_a_selection_that_runs_out_of_budget_gives_a_gain_that_the_full_one_does
     assert 1 - best / found <= short["search"]["most_gain"] < 0.1
 
 
+@pytest.mark.slow
 def test_the_winner_beats_the_run_sheets_bores_under_the_same_valve_law(tmp_path):
     study = json.loads((ROOT / "tests" / "data" / "run_sheets.json").read_text(encoding="utf-8"))["services"][
         "natural gas"
@@ -301,6 +306,7 @@ def every_two_throw_machine(study):
                 yield dataclasses.replace(stock.machine, cylinders=cylinders)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["specific_power", "flow"])
 def test_selection_with_tandems_and_an_engine_equals_a_brute_force(objective):
     winners = []
@@ -341,6 +347,7 @@ def test_a_remedy_may_lower_the_pressure_to_where_no_tail_rods_are_on_offer():
     assert "duty.discharge_pressure" in [entry["name"] for entry in output["remedies"]]
 
 
+@pytest.mark.slow
 def test_the_nearest_miss_is_no_further_off_than_the_machine_of_a_remedy():
     duty = {"suction_pressure": "5 barg", "discharge_pressure": "70 barg", "flow": "300 Nm3/h"}
     search = {"stages": {"min": 2, "max": 3}, "stroke": "3 in", "tandem": False}

@@ -63,6 +63,7 @@ def test_each_bid_is_set_as_control_would_and_costs_its_price():
         assert words in bids[name]["text"]
 
 
+@pytest.mark.slow
 def test_the_objective_decides_and_the_sheet_says_where_price_would_change_it(tmp_path):
     study = study_of(bids=BIDS[:2])
     content = content_of(optimizer.load(study), result_from_json(run("rate", study, tmp_path)))
@@ -112,6 +113,7 @@ def test_bad_bids_are_named_by_their_key(changes, key):
     assert caught.value.key == key
 
 
+@pytest.mark.slow
 def test_a_best_bid_that_bends_practice_is_named_beside_the_best_that_does_not(tmp_path):
     tight = {"name": "tight", "machine": machine(12.5, 9.5, 6, rod_compression="25000 lbf"), "price": 800_000}
     study = study_of(bids=[BIDS[1], tight], objectives="capital_cost", cases=None, relief={"protection": "shutdown"})

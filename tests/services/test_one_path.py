@@ -41,6 +41,7 @@ def test_one_listed_service_is_rated_as_the_plain_study_is():
     assert [designs[0][key] for key in WHOLE] == [designs[1][key] for key in WHOLE]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{}, {"catalog": "generic", "search": None}], ids=["free", "stock"])
 def test_one_listed_service_is_searched_as_the_plain_study_is(changes):
     plain = search_study(**changes)
@@ -49,6 +50,7 @@ def test_one_listed_service_is_searched_as_the_plain_study_is(changes):
     assert first["feasible"].any()
 
 
+@pytest.mark.slow
 def test_a_search_that_is_not_kept_writes_nothing_and_finds_the_same(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     passing = optimizer.optimize(search_study(), trials=4, workers=0, keep=False)
@@ -61,6 +63,7 @@ def test_a_search_that_is_not_kept_writes_nothing_and_finds_the_same(tmp_path, m
         optimizer.optimize(search_study(), out="other", keep=False)
 
 
+@pytest.mark.slow
 def test_several_services_have_a_front_and_an_optuna_study(tmp_path):
     speeds = {"min": "700 rpm", "max": "1200 rpm"}
     study = free_design(objectives=["specific_power", "capital_cost"], search={"speed": speeds})
@@ -101,6 +104,7 @@ def test_the_remedy_for_too_little_power_is_the_power_that_several_services_need
     assert rate(two_services(machine=None) | {"machine": remedy["machine"]})["design"]["feasible"]
 
 
+@pytest.mark.slow
 def test_control_in_a_map_takes_the_least_speed_at_which_rate_meets_both_flows(tmp_path):
     speeds, flows = ["1000 rpm", "1100 rpm", "1200 rpm"], ["1.6 MMSCFD", "2.3 MMSCFD"]
     cylinders = [merged(cylinder, {"pocket": None}) for cylinder in CYLINDERS]

@@ -143,6 +143,7 @@ def test_a_selection_takes_the_frame_that_holds_over_the_range(tmp_path):
     assert searched(study)["design"]["frame"] == "Weak"
 
 
+@pytest.mark.slow
 def test_a_free_design_is_as_large_as_the_rod_allows_at_the_end_of_the_range(tmp_path):
     keys = ONE_FRAME | {"deactivate": False}
     study = ranged(machine=None, model=None, practice="none", search=keys, objectives="specific_power")
@@ -163,6 +164,7 @@ def test_a_sweep_without_a_machine_holds_the_range_at_each_point(tmp_path):
     assert optimizer.open_run(output["files"]["run"])["feasible"].values.ravel().tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_sensitivity_finds_a_machine_that_holds_the_range_first(tmp_path):
     keys = ONE_FRAME | {"speed": "1000 rpm", "deactivate": False, "action": "double"}
     spread = {"services[0].duty.suction_temperature": {"sd": "2 K", "mean": "300 K"}}

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from marks import slow
 from two_services import alone, two_services
 
 import optimizer
@@ -171,10 +172,10 @@ def brute_force(document, objective, available):
     ("seed", "objective", "power", "practice"),
     [
         (1, "life_cycle_cost", None, "field_gas"),
-        (2, "specific_power", None, "field_gas"),
-        (2, "specific_power", None, "none"),
-        (3, "capital_cost", None, "none"),
-        (3, "capital_cost", 675, "none"),
+        slow(2, "specific_power", None, "field_gas"),
+        slow(2, "specific_power", None, "none"),
+        slow(3, "capital_cost", None, "none"),
+        slow(3, "capital_cost", 675, "none"),
     ],
 )
 def test_selection_equals_a_brute_force(tmp_path, seed, objective, power, practice):
@@ -204,6 +205,7 @@ def score_of(design, objective):
     return {key.removesuffix("_J_kg"): value for key, value in design["objectives"].items()}[objective]
 
 
+@pytest.mark.slow
 def test_selection_for_an_engine_equals_a_brute_force(tmp_path):
     engine = {"power": "900 hp", "speed": "1200 rpm", "min_speed": "600 rpm", "derate": "0 %", "auxiliaries": "20 hp"}
     study = stock_study(2, objectives="specific_power", driver={"engine": engine}, practice="field_gas")
@@ -215,6 +217,7 @@ def test_selection_for_an_engine_equals_a_brute_force(tmp_path):
     assert_best_rates_the_same(output)
 
 
+@pytest.mark.slow
 def test_selection_with_tandems_equals_a_brute_force(tmp_path):
     study = stock_study(4, (2, 4), objectives="capital_cost", practice="none")
     study["search"]["tandem"] = True
@@ -227,6 +230,7 @@ def test_selection_with_tandems_equals_a_brute_force(tmp_path):
     assert_best_rates_the_same(output)
 
 
+@pytest.mark.slow
 def test_a_free_design_fits_both_services_on_the_frame_that_is_owned(tmp_path):
     frame = {"cylinders": None, "stroke": "6 in", "rod_diameter": "2.5 in"}
     frame["frame"] = {"throws": 2, "rod_compression": "58900 lbf", "rod_tension": "58900 lbf"}
@@ -262,6 +266,7 @@ def test_a_selection_that_is_cut_short_is_not_proven():
     assert not searched(stock_study(1), reasons=False, trials=2)["search"]["proven"]
 
 
+@pytest.mark.slow
 def test_too_little_power_for_both_gives_a_nearest_miss_that_says_so(tmp_path):
     output = run("optimize", stock_study(1, limits={"power": "600 hp"}), tmp_path)
     assert not output["design"]["feasible"]
@@ -269,6 +274,7 @@ def test_too_little_power_for_both_gives_a_nearest_miss_that_says_so(tmp_path):
     assert output["files"]["best"] is None
 
 
+@pytest.mark.slow
 def test_a_selection_holds_in_every_case(tmp_path):
     study = stock_study(1, objectives="life_cycle_cost")
     study["services"][1]["cases"] = [{"name": "summer", "flow": "1.5 MMSCFD"}]
@@ -279,6 +285,7 @@ def test_a_selection_holds_in_every_case(tmp_path):
         assert 1 <= (case["mass_flow_kg_s"] - case["recycle_kg_s"]) / case["wanted_flow_kg_s"] <= 1.1 + 2e-4
 
 
+@pytest.mark.slow
 def test_on_a_fixed_frame_each_service_gets_the_machine_that_it_would_get_alone(tmp_path):
     keys = FREE | {"stroke": "5 in", "speed": "900 rpm", "cylinders_per_stage": 1}
     study = two_services({"search": {"stages": 2}}, {"search": {"stages": 1}}, machine=None, search=keys)
@@ -288,6 +295,7 @@ def test_on_a_fixed_frame_each_service_gets_the_machine_that_it_would_get_alone(
     assert_best_rates_the_same(output)
 
 
+@pytest.mark.slow
 def test_a_free_design_keeps_the_sum_within_the_power_limit(tmp_path):
     study = two_services(machine=None, search=FREE, objectives="capital_cost", practice="none")
     free = recommended(study, trials=6)
@@ -307,6 +315,7 @@ class StopAfter(Watcher):
             self.stopped.set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [stock_study(1), two_services(machine=None, search=FREE)], ids=["stock", "free"])
 def test_a_stopped_run_resumes_to_the_same_design(tmp_path, study):
     trials = None if "catalog" in study else 7
@@ -318,6 +327,7 @@ def test_a_stopped_run_resumes_to_the_same_design(tmp_path, study):
     assert list(dataset["service"].values) == ["sales gas", "vapour"]
 
 
+@pytest.mark.slow
 def test_a_stopped_search_rates_no_alternatives_once_its_time_is_up(monkeypatch):
     study = two_services(machine=None, search=FREE | {"throws": 4})
     assert searched(study, trials=4)["alternatives"]

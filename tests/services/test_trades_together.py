@@ -56,6 +56,7 @@ def test_a_map_follows_the_balance_weight_that_another_services_piston_needs(tmp
     assert abs(margins[0] - margins[1]) > 0.01
 
 
+@pytest.mark.slow
 def test_a_sweep_without_a_machine_optimises_both_services_at_each_point(tmp_path):
     search = {"stroke": "5 in", "rod_diameter": "2 in", "cylinders_per_stage": 1}
     study = two_services({"search": {"stages": 2}}, {"search": {"stages": 1}}, machine=None, search=search)
@@ -91,6 +92,7 @@ def test_the_chance_of_too_much_power_is_that_of_the_sum(tmp_path):
     assert found["inputs"][0]["swing"]["brake_power"] == pytest.approx([power_at("120 psig"), power_at("160 psig")])
 
 
+@pytest.mark.slow
 def test_without_ranges_every_services_duty_varies(tmp_path):
     inputs = run("sensitivity", two_services(), tmp_path, trials=16)["sensitivity"]["inputs"]
     paths = {one["path"] for one in inputs}

@@ -97,6 +97,7 @@ def test_gauge_uses_the_sites_atmosphere():
     assert not study.display.field
 
 
+@pytest.mark.slow
 @settings(max_examples=1500)
 @given(
     st.one_of(st.text(max_size=30), st.text("0123456789.,-+/e '½", max_size=12).map(lambda number: number + "in")),

@@ -197,6 +197,7 @@ JUNK = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.sampled_from(_places(FULL)), JUNK)
 def test_junk_anywhere_gives_a_study_or_a_clear_error(place, junk):

@@ -178,6 +178,7 @@ def test_the_generic_catalogue_and_its_template(tmp_path):
     assert all(len(stock.cylinders) >= 12 for stock in generic)
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(
     st.sampled_from([CLEAN, FRAMES, CYLINDERS]),

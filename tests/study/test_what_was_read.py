@@ -113,6 +113,7 @@ def test_check_gives_the_catalogue_as_read(tmp_path):
     assert (shown["Stroke, in"], shown["Price, EUR"]) == ("4.500", "95,500")
 
 
+@pytest.mark.slow
 def test_a_run_opens_whose_catalogue_makes_its_study_larger_than_a_typed_one_may_be(tmp_path):
     (tmp_path / "f.csv").write_text(FRAMES, encoding="utf-8")
     rows = "".join(f"{number} {'x' * 200},A 2,7.25,1270,22,60\n" for number in range(6500))

@@ -94,6 +94,7 @@ def test_a_calibration_takes_its_readings_as_rows_and_serves_the_fitted_study(cl
     assert "names a file" in named.json()["error"]["fault"]
 
 
+@pytest.mark.slow
 def test_a_fleet_takes_its_sites_as_rows_and_serves_their_proposals(client, folder):
     study = enquiries_study([SITES[0] | {"name": "Süd"}, {"name": "Typo", "flow": "2 psig"}], fleet={"packages": 1})
     run = submit(client, study)
@@ -272,6 +273,7 @@ def test_on_dask_workers_no_run_is_lost_to_kill_9_or_to_sigterm(tmp_path):
         assert client.get(f"/api/runs/{endless}").json()["state"] == "running"
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error(client, folder):
     address = str(client.base_url).rstrip("/")
     assert (

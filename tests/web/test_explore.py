@@ -2,12 +2,15 @@
 
 import io
 
+import pytest
 import xarray as xr
 from browsing import HOSTILE, downloaded, field, fill, finished, go_to, look, open_study, press
 from explored import best, kept, least, listed
 from playwright.sync_api import expect
 
 from support import search_study
+
+pytestmark = pytest.mark.slow
 
 SEARCH = {"stages": 3, "frame": ["Generic H4-4", "Generic H5-4", "Generic H6-4"]}
 

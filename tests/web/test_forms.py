@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from browsing import error_of, field, fill, finished, go_to, look, open_study, press, sent
 from playwright.sync_api import expect
 from sample_tables import TABLES, as_text
@@ -9,6 +10,8 @@ from sample_tables import TABLES, as_text
 from optimizer.study.load import load
 from optimizer.workflows.examples import examples, tables_of
 from support import MACHINE, rating_study, search_study
+
+pytestmark = pytest.mark.slow
 
 LINES = {"Suction pressure": "50", "Suction temperature": "80", "Discharge pressure": "1,100"}
 

@@ -4,12 +4,15 @@ import io
 import re
 
 import openpyxl
+import pytest
 from browsing import downloaded, error_of, field, fill, finished, go_to, look, open_study, press, sent
 from playwright.sync_api import expect
 
 from optimizer.inputs.files import parse_yaml
 from optimizer.workflows.examples import examples
 from support import MACHINE, rating_study, search_study
+
+pytestmark = pytest.mark.slow
 
 MAP = "Map or trade study"
 SITES = "Site\tSuction pressure [psig]\tFlow [MMSCFD]\tLease no.\nNorth\t200\t2.6\t4471\nSouth\tlow\t3\t4472"

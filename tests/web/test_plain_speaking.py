@@ -2,10 +2,13 @@
 
 import re
 
+import pytest
 from browsing import downloaded, error_of, field, fill, finished, go_to, look, open_study, press, sent
 from playwright.sync_api import expect
 
 from support import rating_study, search_study
+
+pytestmark = pytest.mark.slow
 
 THOUSANDS = re.compile(r"\d,\d{3}\b")
 

@@ -249,6 +249,7 @@ def test_the_next_revision(pair):
     assert next_revision(pair[0]) == pair[1]
 
 
+@pytest.mark.slow
 def test_a_restart_reads_only_the_runs_that_have_changed(tmp_path, monkeypatch):
     monkeypatch.setattr(run_index, "_SETTLING_NS", -1)
     with contextlib.closing(Service(tmp_path)) as service:

@@ -12,6 +12,8 @@ from sites import SITES, enquiries_study
 
 from support import MACHINE, ROD_RATING, merged, rating_study
 
+pytestmark = pytest.mark.slow
+
 LOW = {"name": "low", "suction_pressure": "45 psig"}
 
 

@@ -2,11 +2,14 @@
 
 import re
 
+import pytest
 from browsing import HOSTILE, TOKEN, downloaded, error_of, field, fill, finished, go_to, look, open_study, press
 from playwright.sync_api import expect
 from processes import wait_for
 
 from support import rating_study, search_study
+
+pytestmark = pytest.mark.slow
 
 ONE_STAGE = search_study(search={"stages": 1, "cylinders_per_stage": 1}, duty={"discharge_pressure": "120 psig"})
 

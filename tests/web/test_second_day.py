@@ -2,10 +2,13 @@
 
 import re
 
+import pytest
 from browsing import TOKEN, downloaded, error_of, field, fill, finished, go_to, open_study, press, sent
 from playwright.sync_api import expect
 
 from support import rating_study
+
+pytestmark = pytest.mark.slow
 
 
 def opened(page, site, study):

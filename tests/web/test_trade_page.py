@@ -1,10 +1,13 @@
 """Trade studies and comparisons, by the page alone."""
 
+import pytest
 from browsing import HOSTILE, field, fill, finished, go_to, look, open_study, press, sent
 from playwright.sync_api import expect
 from processes import wait_for
 
 from support import rating_study, search_study
+
+pytestmark = pytest.mark.slow
 
 
 def test_an_engine_is_swept_against_a_motor_and_any_slice_is_shown(page, site):
