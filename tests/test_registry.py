@@ -90,6 +90,7 @@ def test_a_wet_machine_has_the_same_figures_from_rate_sweep_and_optimize(tmp_pat
             assert many[name].to_numpy() == pytest.approx(rated[name].to_numpy(), rel=3e-3, abs=slack), name
 
 
+@pytest.mark.slow
 def test_a_result_is_the_same_after_it_has_been_json(tmp_path):
     cases = [{"name": "low", "flow": "5 MMSCFD"}]
     for output in (

@@ -73,6 +73,7 @@ def test_the_dataset_the_table_and_the_parity_plot_hold_the_readings(rows, fitte
     assert list(before.y) == pytest.approx(3600 * dataset["flow_before"].to_numpy())
 
 
+@pytest.mark.slow
 def test_the_report_draws_its_parity_plots(fitted, browser):
     page, faults = browser.new_page(), []
     page.on("pageerror", lambda error: faults.append(error))
@@ -124,6 +125,7 @@ def test_a_sensitivity_study_warns_of_its_far_ranges(calibrated, tmp_path):
     assert "suction pressure is 2.8 bara to 5 bara here" in warned(output, FAR)
 
 
+@pytest.mark.slow
 def test_a_search_keeps_the_constants_and_says_that_they_are_another_machines(calibrated, tmp_path):
     search = {"stages": 2, "cylinders_per_stage": 1, "stroke": "150 mm", "speed": "800 rpm", "rod_diameter": "50 mm"}
     changes = {"search": search, "duty": {"flow": "2000 kg/h"}, "limits": {"discharge_temperature": "200 degC"}}

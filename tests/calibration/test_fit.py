@@ -83,6 +83,7 @@ def test_a_flange_temperature_is_compared_with_the_flanges(rows, tmp_path):
     assert predicted < stage["discharge_temperature_K"] - 1
 
 
+@pytest.mark.slow
 def test_a_reading_that_is_left_out_has_no_say_in_its_own_prediction(rows, tmp_path):
     without = rated_at(written(run("calibrate", study(rows[:4]), tmp_path / "four")), rows[4])["mass_flow_kg_s"]
     low, high = (
@@ -95,6 +96,7 @@ def test_a_reading_that_is_left_out_has_no_say_in_its_own_prediction(rows, tmp_p
     assert high["fitted"]["flow"] > low["fitted"]["flow"] * 1.001
 
 
+@pytest.mark.slow
 def test_wrong_readings_are_named_and_do_not_move_the_fit(rows, tmp_path):
     spoilt = list(rows)
     spoilt[2], spoilt[9] = scaled(rows[2], "flow", 1.1), scaled(rows[9], "power", 10) | {"name": "Tuesday"}
@@ -148,6 +150,7 @@ def with_clearances(rows, *clearances):
     return document
 
 
+@pytest.mark.slow
 def test_a_clearance_that_is_not_known_is_fitted(rows, tmp_path):
     output = run("calibrate", with_clearances(rows, "17 %", "unknown"), tmp_path)
     assert by_name(output, "constants")["clearance"]["key"] == "machine.cylinders[1].clearance"
@@ -180,6 +183,7 @@ def test_electric_power_needs_the_motors_efficiency_or_says_so(rows, tmp_path):
     assert number(line.split("takes ")[1]) == pytest.approx(number(electric[0]["electric_power"]), rel=0.015)
 
 
+@pytest.mark.slow
 def test_parallel_units_share_the_flow_and_power_that_were_read(rows, fitted, tmp_path):
     doubled = [scaled(scaled(row, "flow", 2), "power", 2) for row in rows]
     output = run("calibrate", study(doubled, machine={"parallel_units": 2}), tmp_path)
@@ -187,6 +191,7 @@ def test_parallel_units_share_the_flow_and_power_that_were_read(rows, fitted, tm
     assert values[0] == pytest.approx(values[1], rel=0.02, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_dry_machine_is_written_with_the_slip_that_was_fitted(rows, tmp_path):
     output = run("calibrate", study(rows[:6], machine={"lubricated": False}), tmp_path)
     assert by_name(output, "constants")["slip"]["before"] == pytest.approx(0.021)

@@ -52,6 +52,7 @@ def test_a_map_of_a_nearly_critical_gas_stores_what_rate_gives(tmp_path):
             assert grid[variable][index].to_numpy() == pytest.approx(stages[field], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_of_two_balances_both_paths_take_the_one_at_the_higher_pressure():
     """A header that holds the interstage pressure passes no gas where the stages balance by themselves."""
     held = np.arange(100.0, 118.0, 2.0)

@@ -137,6 +137,7 @@ def test_a_pick_that_fails_says_why_and_gets_no_proposal(cloud):
     assert not optimizer.rate(folder / f"study-id-{design_id}.yaml")["feasible"]
 
 
+@pytest.mark.slow
 def test_a_point_of_a_map_is_picked_by_its_place_in_c_order(tmp_path):
     sweep = {
         "machine.speed": ["1000 rpm", "1100 rpm"],

@@ -55,7 +55,7 @@ def assert_as_rated(study, grid, places, only=""):
         assert only or bool(point["feasible"]) == design["feasible"]
 
 
-@pytest.mark.parametrize(("unit", "margin"), [("kg/s", 0), ("kg/s", 10), ("Nm3/h", 0), ("Am3/h", 0)])
+@pytest.mark.parametrize(("unit", "margin"), [("kg/s", 0), slow("kg/s", 10), ("Nm3/h", 0), slow("Am3/h", 0)])
 def test_a_point_that_falls_short_of_its_flow_is_not_feasible(tmp_path, unit, margin):
     suctions = np.linspace(1e5, 3e5, 21)
     volumes = SWEPT * (1 - 0.15 * ((6e5 / suctions) ** (1 / 1.4) - 1))
@@ -152,10 +152,10 @@ def test_the_loads_at_relief_are_those_of_all_cases(tmp_path, changes):
     "relief",
     [
         {},
-        {"blow_down": False},
-        {"blow_down": True},
-        {"protection": "shutdown"},
-        {"settings": ["300 psig", "none", "1400 psig"]},
+        slow({"blow_down": False}),
+        slow({"blow_down": True}),
+        slow({"protection": "shutdown"}),
+        slow({"settings": ["300 psig", "none", "1400 psig"]}),
     ],
     ids=str,
 )
@@ -228,6 +228,7 @@ def test_a_map_of_services_holds_each_to_its_flow(tmp_path):
     assert not grid["service_water_content"].any()
 
 
+@pytest.mark.slow
 def test_a_wet_services_flow_is_drawn_dry(tmp_path):
     study = two_services(vapour={"gas": WET}, sweep={"services[1].duty.suction_pressure": ["20 psig", "50 psig"]})
     grid = optimizer.sweep(study, out=tmp_path, workers=0)
@@ -316,6 +317,7 @@ def test_a_sample_has_the_relief_setting_of_all_cases(tmp_path):
     assert chances["all_limits_hold"] == pytest.approx((6 - least) / 2, abs=0.02)
 
 
+@pytest.mark.slow
 def test_each_sample_counts_its_own_water_out_of_the_flow(tmp_path):
     def hot(temperature):
         return one_cylinder(WET, "1 bara", temperature, "2.5 bara")

@@ -52,6 +52,7 @@ def test_a_run_that_died_goes_on_from_its_last_block(tmp_path):
     xr.testing.assert_equal(xr.load_dataset(output["files"]["results"]), whole)
 
 
+@pytest.mark.slow
 def test_a_point_is_what_rate_finds_at_that_speed(tmp_path):
     frame = {"min_speed": "600 rpm", "max_speed": "1200 rpm"}
     study = rating_study(control={"meet": "discharge_pressure", "deactivate": False}, machine={"frame": frame})

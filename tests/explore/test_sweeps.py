@@ -217,6 +217,7 @@ def test_a_grid_beyond_the_free_disk_is_refused_with_its_size(tmp_path, monkeypa
         run("sweep", rating_study(gas={"composition": LEAN}, sweep=sweep), tmp_path)
 
 
+@pytest.mark.slow
 def test_suctions_below_a_fixed_pressure_drop_are_invalid_and_the_rest_are_rated(tmp_path):
     sweep = {"duty.suction_pressure": {"min": "0.2 bara", "max": "6.7 bara", "points": 14}}
     output = run("sweep", rating_study(model={"pressure_drop": {"suction": "0.5 bar"}}, sweep=sweep), tmp_path)
@@ -245,6 +246,7 @@ def test_a_map_over_the_molar_mass_shows_each_flow_in_its_own_gas(tmp_path):
     assert flows == pytest.approx([by_hand] * 2, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_point_keeps_the_supply_that_the_duty_implies(tmp_path):
     """A duty in psig is on 60 Hz, whose motors run at 3,600 rpm over a whole number, less 1 % or so of slip."""
     search = {"stages": 3, "cylinders_per_stage": 1, "speed": {"min": "1050 rpm", "max": "1200 rpm"}}

@@ -143,6 +143,7 @@ def test_a_map_of_two_services_has_the_costs_of_the_whole_machine(tmp_path):
         assert_costs({name: grid[name][place] for name in ("capital_cost", "life_cycle_cost")}, design)
 
 
+@pytest.mark.slow
 def test_searches_say_where_the_stage_count_changes_and_what_each_machine_is(tmp_path):
     sweep = {"duty.discharge_pressure": ["300 psig", "1500 psig"], "search.stages": [2, 3]}
     study = search_study(search=ONE_LAYOUT, duty={"flow": "2 MMSCFD"}, objectives="capital_cost", sweep=sweep)

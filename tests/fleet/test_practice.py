@@ -16,6 +16,7 @@ def rod_share(design):
     return max(map(max, loads)) / 4.448222
 
 
+@pytest.mark.slow
 def test_an_enquiry_that_must_bend_practice_gets_what_optimize_gives_it_and_a_warning(tmp_path):
     keys = {"practice": {"rod_load": f"{SHARE:.0%}"}, "search": ONE_UNIT}
     rows = run("optimize", enquiries_study(DUTIES, **keys), tmp_path)["enquiries"]

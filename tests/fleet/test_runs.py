@@ -164,6 +164,7 @@ def test_the_fleet_equals_a_brute_force_on_plain_ratings(fleet):
     assert totals[0] > totals[1] == fleet["fleet"]["life_cycle_cost"] >= totals[2] >= totals[3]
 
 
+@pytest.mark.slow
 def test_a_choice_that_is_not_proven_says_so(fleet, tmp_path, monkeypatch):
     assert "choice is optimal over" in Path(fleet["files"]["report"]).read_text(encoding="utf-8")
     folder, choose = shutil.copytree(fleet["files"]["run"], tmp_path / "run"), choice.choose
@@ -266,6 +267,7 @@ def test_a_motor_without_a_drive_has_one_speed_at_all_sites(tmp_path):
     assert (len(designs), len({design["speed_rpm"] for design in designs})) == (3, 1)
 
 
+@pytest.mark.slow
 def test_a_large_site_takes_several_of_a_package_where_that_is_allowed(tmp_path):
     rows = [SITES[0], SITES[0] | {"name": "Large", "flow": "11 MMSCFD"}]
     study = enquiries_study(rows, fleet={"packages": 1}, search={"parallel_units": {"min": 1, "max": 3}})

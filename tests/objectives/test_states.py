@@ -210,6 +210,7 @@ def test_a_speed_beyond_the_frames_range_breaks_a_limit(rpm, part):
     assert design["feasible"] == (part is None)
 
 
+@pytest.mark.slow
 def test_the_frames_speeds_hold_in_a_map_and_in_a_sensitivity_study(tmp_path):
     machine = {"speed": "1000 rpm", "frame": {"min_speed": "500 rpm", "max_speed": "1000 rpm"}}
     study = rating_study(machine=machine, model={"preset": "textbook"}, duty={"flow": None})

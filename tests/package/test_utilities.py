@@ -91,6 +91,7 @@ def test_without_given_volumes_a_blow_down_empties_the_sized_vessels():
         assert case["utilities"]["vented_gas_kg"] == pytest.approx(expected["utilities"]["vented_gas_kg"])
 
 
+@pytest.mark.slow
 def test_a_map_over_the_coolers_and_the_air_has_the_utilities_of_a_rating(tmp_path):
     study = rating_study(driver={"propose": "motor"}, formulas={"drawn": "electric_power", "lost": "vented_gas"})
     coolers = {"min": "90 degF", "max": "130 degF", "points": 3}
@@ -103,6 +104,7 @@ def test_a_map_over_the_coolers_and_the_air_has_the_utilities_of_a_rating(tmp_pa
     assert [float(corner["drawn"]), float(corner["lost"])] == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_search_minimises_a_years_emissions_and_holds_a_limit_on_them(tmp_path):
     study = search_study(driver=ENGINE, search={"stages": 3, "cylinders_per_stage": 1}, practice="none")
     cleanest = optimizer.optimize(study | {"objectives": ["annual_co2"]}, out=tmp_path, trials=2, workers=0)

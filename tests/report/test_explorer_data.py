@@ -32,6 +32,7 @@ def test_a_large_run_shows_its_whole_front_and_a_stated_sample_and_reads_no_more
     assert f"the whole front of {len(front)} and a random sample of 50" in shown.sample
 
 
+@pytest.mark.slow
 def test_a_large_grid_is_thinned_and_keeps_its_ids(tmp_path, monkeypatch):
     sweep = {
         "duty.suction_pressure": {"min": "40 psig", "max": "60 psig", "points": 21},

@@ -33,6 +33,7 @@ def test_a_rating_has_each_cylinders_figures():
                 assert part[variable].values.tolist() == [cylinder[key] for _, cylinder in listed]
 
 
+@pytest.mark.slow
 def test_every_physical_unit_parses_in_pint(tmp_path):
     units = pint.UnitRegistry()
     swept = SWEEP | {

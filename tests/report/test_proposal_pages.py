@@ -6,7 +6,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
-from marks import slow_except
+from marks import slow, slow_except
 from offered import HOSTILE, STUDIES
 from printed import Flow, body_of, number, read_table
 from proposal_audit import Audit
@@ -18,9 +18,7 @@ from optimizer.runs.storage.folder import RunFolder
 from optimizer.workflows.proposals import offer_of_run
 from support import merged, rate, run
 
-every_shape = pytest.mark.parametrize(
-    "name", slow_except(STUDIES, "booster", "tandem", "two services", "three cases", "side streams")
-)
+every_shape = pytest.mark.parametrize("name", slow_except(STUDIES, "booster", "tandem", "three cases"))
 PRINTABLE_WIDTH = 710  # CSS pixels: A4, which is the narrower, less the margins
 FAULTS = """() => {
     const faults = [], box = node => {
@@ -111,7 +109,7 @@ def test_a_curve_is_dashed_where_a_proposed_driver_would_be_overloaded(rated):
     assert ["beyond" in pieces[at].classes for at in (0, 6, -1)] == [False, False, True]
 
 
-@pytest.mark.parametrize("name", ["tandem", "two services", "three cases"])
+@pytest.mark.parametrize("name", ["tandem", slow("two services"), "three cases"])
 def test_a_design_without_stored_curves_cautions_or_dew_points_gets_the_same_proposal(rated, name):
     folder = RunFolder.open(Path(rated(name)["files"]["run"]))
     result = folder.result()
@@ -164,6 +162,7 @@ def test_the_data_sheet_has_an_enquirys_rows_for_each_stage_in_each_case(rated):
     assert ("Highest ambient temperature", None, "by purchaser") in [row[:3] for row in rows]
 
 
+@pytest.mark.slow
 def test_the_guarantee_point_is_the_case_that_is_named_with_its_tolerances(tmp_path):
     terms = {"case": "year 3", "flow_tolerance": "3 %", "power_tolerance": "4 %"}
     output = run("rate", STUDIES["three cases"] | {"guarantee": terms}, tmp_path)

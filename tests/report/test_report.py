@@ -49,6 +49,7 @@ def outputs(tmp_path_factory):
     }
 
 
+@pytest.mark.slow
 def test_every_report_draws_offline_with_no_error_and_keeps_text_as_text(outputs, window):
     for command, output in outputs.items():
         page, faults = window.new_page(), []

@@ -171,6 +171,7 @@ def test_a_map_under_another_model_is_rated_again_even_if_the_move_was_cut_short
     xr.testing.assert_identical(optimizer.open_run(tmp_path / "earlier-1").drop_attrs(), before.drop_attrs())
 
 
+@pytest.mark.slow
 def test_a_report_draws_what_its_run_stored_whatever_the_model_is_now(tmp_path, change_the_model):
     power = run("rate", rating_study(), tmp_path)["design"]["brake_power_W"]
     change_the_model()

@@ -65,6 +65,7 @@ def test_a_run_opens_without_its_sampler_and_resume_asks_for_it(tmp_path):
     xr.testing.assert_equal(more.isel(design=slice(10)), first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [STUDY, small_catalog(1, pockets=False)], ids=["free", "stock"])
 def test_a_storage_is_filled_as_the_search_goes(tmp_path, study):
     storage, seen = f"sqlite:///{tmp_path / 'runs.db'}", []

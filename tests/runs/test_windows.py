@@ -73,6 +73,7 @@ def test_a_draft_that_stays_held_is_copied(tmp_path, held):
         assert held_files.current(tmp_path / "a.csv").read_text(encoding="utf-8") == text
 
 
+@pytest.mark.slow
 def test_a_report_goes_beside_an_open_workbook_and_says_so(tmp_path, held):
     run("rate", rating_study(), tmp_path)
     held["results.xlsx"] = math.inf

@@ -242,6 +242,7 @@ def test_least_peak_temperature_makes_the_stages_equally_hot():
     assert np.ptp([stage["discharge_temperature_K"] for stage in design["stages"]]) < 0.01
 
 
+@pytest.mark.slow
 def test_the_stated_gain_of_easing_a_limit_is_that_of_a_second_search():
     study = search_study(limits={"rod_load": "22000 lbf"}, search={"stages": 3})
     first = searched(study, trials=12)
@@ -268,6 +269,7 @@ def test_ten_degrees_more_saves_a_stage(tmp_path):
     assert recommended(eased, trials=4)["feasible"]
 
 
+@pytest.mark.slow
 def test_an_impossible_duty_gives_the_nearest_miss_and_the_least_changes(tmp_path):
     study = search_study(search={"stages": 2}, limits={"discharge_temperature": "280 degF", "rod_load": "none"})
     output = run("optimize", study, tmp_path / "miss", trials=6)
@@ -382,6 +384,7 @@ PROPANE = {
 }
 
 
+@pytest.mark.slow
 def test_a_bare_study_gives_a_buildable_shape_and_says_what_is_odd(tmp_path):
     result = run("optimize", PROPANE, tmp_path, trials=6)
     design, warnings = result["design"], " ".join(result["warnings"])
@@ -392,6 +395,7 @@ def test_a_bare_study_gives_a_buildable_shape_and_says_what_is_odd(tmp_path):
     assert load(PROPANE).display.text("pressure", 17e5).endswith(" barg")
 
 
+@pytest.mark.slow
 def test_a_free_design_pays_for_low_clearance_with_small_valves_and_rates_the_same_again(tmp_path):
     """A typed machine would be given 70 % of the standard area."""
     output = run("optimize", search_study(search={"stages": 3, "clearance": "12 %"}), tmp_path, trials=4)

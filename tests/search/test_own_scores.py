@@ -186,6 +186,7 @@ def test_an_objective_and_a_constraint_give_what_a_brute_force_gives(in_python):
     assert compared == 3
 
 
+@pytest.mark.slow
 def test_a_constraint_binds_and_shows_in_the_margins_the_reasons_and_the_exports(tmp_path):
     largest = max(bores(recommended(FREE)))
     study = write(tmp_path / "study.yaml", FREE | {"constraints": {"bore": {"max": f"{0.9 * largest} m"}}})

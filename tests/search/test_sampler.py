@@ -112,6 +112,7 @@ def test_a_few_trials_with_pruning_find_the_best_of_every_layout(every_layout, m
     assert not search.covered
 
 
+@pytest.mark.slow
 def test_in_a_plain_study_it_climbs_where_the_estimates_mislead_and_repeats_no_solved_layout():
     problem, wanted = posed(LARGE), layout_of((1, 2, 1, 2), ("crank", "head", "head", "crank"))
     known, tried = layout_distributions(problem), collections.Counter()

@@ -61,7 +61,8 @@ def test_selection_equals_an_independent_brute_force(sizes, dry):
 @pytest.mark.parametrize(
     ("seed", "cases", "dry", "prices"),
     [
-        *((seed, [], False, {}) for seed in (1, 2, 3)),
+        (1, [], False, {}),
+        *(slow(seed, [], False, {}) for seed in (2, 3)),
         slow(1, [], True, {}),
         slow(4, [{"flow": "1.5 MMSCFD"}], False, {}),
         slow(4, [{"flow": "1.5 MMSCFD"}], True, {}),
@@ -223,6 +224,7 @@ def test_water_that_drops_out_does_not_cost_the_proof():
     assert output["search"]["proven"]
 
 
+@pytest.mark.slow
 def test_a_gas_that_drops_much_condensate_is_searched_and_not_called_proven():
     duty = {"suction_pressure": "30 psig", "suction_temperature": "120 degF", "discharge_pressure": "700 psig"}
     study = merged(small_catalog(1, pockets=True), {"gas": {"composition": RICH}, "duty": duty})
@@ -340,6 +342,7 @@ def test_selection_with_tandems_and_an_engine_equals_a_brute_force(objective):
     assert len(winners) >= 4  # so that most of what is compared is a machine, and not the lack of one
 
 
+@pytest.mark.slow
 def test_a_remedy_may_lower_the_pressure_to_where_no_tail_rods_are_on_offer():
     document = merged(small_catalog(1, pockets=True), {"duty": {"discharge_pressure": "3000 psig"}})
     output = searched(merged(document, {"search": {"stages": 2}}))

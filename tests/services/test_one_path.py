@@ -95,6 +95,7 @@ def test_the_price_of_a_limit_on_several_services_is_what_a_search_with_it_eased
     assert price["gain"] > 1e-3
 
 
+@pytest.mark.slow
 def test_the_remedy_for_too_little_power_is_the_power_that_several_services_need():
     output = searched(free_design(limits={"power": "600 hp"}), trials=2)
     assert not output["design"]["feasible"]
@@ -131,6 +132,7 @@ class StopAtTheFirstBlock(optimizer.Watcher):
             self.stopped.set()
 
 
+@pytest.mark.slow
 def test_a_map_of_several_services_goes_on_where_it_stopped(tmp_path, monkeypatch):
     monkeypatch.setattr("optimizer.exploration.operating_map._BLOCK_POINTS", 150)
     monkeypatch.setattr("optimizer.workflows.sweep.NETCDF_POINTS", 100)

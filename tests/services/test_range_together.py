@@ -105,6 +105,7 @@ def test_a_driver_that_is_fully_loaded_only_in_the_range_is_within_practice():
     assert (rule.get("case"), rule["value"]) == (None, pytest.approx(design["brake_power_W"] / (280 * HP)))
 
 
+@pytest.mark.slow
 def test_the_loading_keeps_to_a_practice_that_is_named_and_says_which_rule_governs(tmp_path):
     output = run("rate", ranged(practice={"max_speed": "950 rpm"}), tmp_path)
     rows = output["design"]["loading"]
@@ -118,6 +119,7 @@ def compression(bore, suction):
     return np.pi / 4 * 0.0254**2 * (bore**2 * (14e5 - 101325) - (bore**2 - 4) * (suction - 101325))
 
 
+@pytest.mark.slow
 def test_a_selection_takes_the_frame_that_holds_over_the_range(tmp_path):
     ratings = {"Weak": (compression(12, 5e5) * 1.01, 1e5), "Strong": (compression(12, 4e5) * 1.01, 2e5)}
     frames = [
@@ -156,6 +158,7 @@ def test_a_free_design_is_as_large_as_the_rod_allows_at_the_end_of_the_range(tmp
     assert rate(output["files"]["best"])["design"]["feasible"]
 
 
+@pytest.mark.slow
 def test_a_sweep_without_a_machine_holds_the_range_at_each_point(tmp_path):
     keys = ONE_FRAME | {"speed": "1000 rpm"}
     hottest = 300 * 3.5 ** (1 - 1 / K)  # at the end of the range

@@ -239,6 +239,7 @@ def test_check_gives_each_services_inputs_and_names_what_is_ignored():
     assert [w.split()[0] for w in output["warnings"] if " ignored: " in w] == ["services[1].gas.basis"]
 
 
+@pytest.mark.slow
 def test_a_kept_rating_has_every_service_in_its_report_and_its_dataset(tmp_path):
     study = two_services(sales={"cases": [{"name": "winter", "suction_pressure": "220 psig"}]})
     output = run("rate", study, tmp_path)

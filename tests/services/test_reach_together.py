@@ -50,6 +50,7 @@ def test_a_service_that_cannot_meet_its_flow_leaves_no_reach():
         rate(study)
 
 
+@pytest.mark.slow
 def test_sensitivity_is_around_the_reach(tmp_path):
     study = reaching("vapour", limits={"discharge_temperature": "440 K"})
     vapour = run("sensitivity", study, tmp_path, trials=64)["design"]["services"][1]

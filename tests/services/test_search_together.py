@@ -240,6 +240,7 @@ def test_a_free_design_fits_both_services_on_the_frame_that_is_owned(tmp_path):
     assert_best_rates_the_same(output)
 
 
+@pytest.mark.slow
 def test_a_free_design_holds_a_combined_load_with_the_weights_that_the_other_service_needs(tmp_path):
     keys = FREE | {"stroke": "6 in", "speed": "1200 rpm", "cylinders_per_stage": 1}
     study = two_services({"search": {"stages": 2}}, {"search": {"stages": 1}}, machine=None, search=keys)

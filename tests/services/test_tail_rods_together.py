@@ -69,6 +69,7 @@ def winner_of(output):
     return bool(cylinder["tail_rod_m"]), pytest.approx(output["design"]["objectives"]["capital_cost"], rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("practice", ["process", "none"])
 def test_a_tail_rod_is_added_where_no_machine_does_without(tmp_path, practice):
     output = run("optimize", stock_study(SMALL | LARGE, practice=practice), tmp_path)
@@ -76,6 +77,7 @@ def test_a_tail_rod_is_added_where_no_machine_does_without(tmp_path, practice):
     assert rate(output["files"]["best"])["design"]["feasible"]
 
 
+@pytest.mark.slow
 def test_a_tail_rod_that_is_forbidden_leaves_a_miss_on_reversal():
     design = searched(stock_study(SMALL | LARGE, search=SEARCH | {"tail_rod": False}))["design"]
     assert not design["feasible"]

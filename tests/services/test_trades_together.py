@@ -36,6 +36,7 @@ def test_a_map_agrees_with_a_rating_of_each_point(tmp_path):
     assert {"operating_map", "brake_power", "mass_flow_1", "mass_flow_2"} <= set(optimizer.figures(dataset))
 
 
+@pytest.mark.slow
 def test_an_input_of_one_service_leaves_the_other_as_it_is(tmp_path):
     run("sweep", two_services(sweep={"machine.cylinders[2].bore": ["5.5 in", "6.5 in"]}), tmp_path)
     flows = optimizer.open_run(tmp_path)["service_mass_flow"].to_numpy()
@@ -43,6 +44,7 @@ def test_an_input_of_one_service_leaves_the_other_as_it_is(tmp_path):
     assert flows[0, 1] == flows[1, 1]
 
 
+@pytest.mark.slow
 def test_a_map_follows_the_balance_weight_that_another_services_piston_needs(tmp_path):
     masses = ["100 kg", "400 kg"]
     run("sweep", two_services(sweep={"machine.cylinders[1].piston_mass": masses}), tmp_path)

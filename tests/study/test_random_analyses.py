@@ -5,6 +5,7 @@ import io
 import random
 
 import openpyxl
+import pytest
 
 from optimizer import InputError
 from optimizer.inputs.analysis import mole_fractions
@@ -132,6 +133,7 @@ def test_a_sound_analysis_is_read_back():
     assert [seed for seed, error in errors.items() if error is None or error > 3e-4] == []  # rounding, and 12 ppm
 
 
+@pytest.mark.slow
 def test_a_spoilt_analysis_is_refused_or_read_back():
     errors = {seed: outcome(seed, True) for seed in range(600)}
     assert [seed for seed, error in errors.items() if error and error > 3e-4] == []

@@ -51,6 +51,7 @@ def test_a_stated_molar_mass_that_is_not_ours_is_a_warning(tmp_path):
     assert any("states a molar mass of 25, but its analysis as read gives 19.49" in text for text in warnings)
 
 
+@pytest.mark.slow
 def test_a_run_stands_alone_and_its_rebuilt_report_says_what_was_read(tmp_path):
     optimizer.rate(study_file(tmp_path, column="South"), out=tmp_path / "run")
     for path in (tmp_path / "lab.csv", tmp_path / "study.yaml", tmp_path / "run" / "report.html"):

@@ -81,6 +81,7 @@ def test_a_long_run_holds_up_neither_ratings_nor_a_short_search_and_can_be_cance
     assert "Recommended" in client.get(short["result"]["files"]["report"]).text
 
 
+@pytest.mark.slow
 def test_a_calibration_takes_its_readings_as_rows_and_serves_the_fitted_study(client, folder):
     study = load(ROOT / "studies" / "field_readings.yaml").document
     run = submit(client, study, "calibrate")

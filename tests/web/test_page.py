@@ -13,6 +13,8 @@ from two_services import two_services
 import optimizer
 from support import HP, INCH, MACHINE, merged, rate, rating_study, search_study
 
+pytestmark = pytest.mark.slow
+
 CERTIFICATE = """Certificate of analysis,,
 Sample point,Inlet separator,
 ,,
@@ -134,7 +136,6 @@ def test_from_a_laboratorys_file_to_the_proposal_for_the_second_design_with_no_y
     assert page.evaluate("window.hacked") is None
 
 
-@pytest.mark.slow
 def test_practice_is_set_in_the_form_and_its_cost_and_margins_are_shown(page, site, tmp_path):
     fill(page, {"Or only its specific gravity": "0.65", "Suction pressure": "200", "Suction temperature": "80"})
     fill(page, {"Discharge pressure": "900", "Flow": "6", "Aim": "Least capital cost"})
@@ -163,7 +164,6 @@ def test_practice_is_set_in_the_form_and_its_cost_and_margins_are_shown(page, si
     assert "Alpha 2" in body_of(downloaded(page, "Download proposal")[1].decode()).text
 
 
-@pytest.mark.slow
 def test_the_margins_follow_the_speed_and_a_bore_and_a_fault_stands_beside_its_field(page, site):
     open_study(page, study := rating_study(name="Adjusted", duty={"flow": None}))
     press(page, "Rate the machine")
@@ -192,7 +192,6 @@ def test_the_margins_follow_the_speed_and_a_bore_and_a_fault_stands_beside_its_f
         assert downloaded(page, f"Download {label}")[1].lstrip().startswith(start)
 
 
-@pytest.mark.slow
 def test_a_design_is_picked_from_the_pareto_front_and_compared(page, site):
     study = search_study(duty={"discharge_pressure": "500 psig"}, objectives=["specific_power", "displacement"])
     run = site.post("/api/runs", json={"command": "optimize", "study": study, "options": {"trials": 12}}).json()["id"]
@@ -216,7 +215,6 @@ def test_a_design_is_picked_from_the_pareto_front_and_compared(page, site):
     look(page, "front")
 
 
-@pytest.mark.slow
 def test_the_best_design_so_far_is_shown_while_a_search_goes_on(page, site):
     order = {"command": "optimize", "study": search_study(), "options": {"time": "1h"}}
     run = site.post("/api/runs", json=order).json()["id"]
@@ -233,7 +231,6 @@ def test_the_best_design_so_far_is_shown_while_a_search_goes_on(page, site):
         site.post(f"/api/runs/{run}/cancel")
 
 
-@pytest.mark.slow
 def test_two_services_have_their_own_flows_and_conditions(page, site):
     open_study(page, study := two_services(name="Two streams", sales={"cases": [{"name": "winter"}]}))
     look(page, "two-services-form")
@@ -248,7 +245,6 @@ def test_two_services_have_their_own_flows_and_conditions(page, site):
     look(page, "two-services")
 
 
-@pytest.mark.slow
 def test_a_tandem_on_an_engine_shows_its_loading_table_and_its_reach(page, site):
     halves = [{"throw": 3, "action": "crank", "bore": "11 in"}, {"throw": 3, "action": "head", "bore": "6.5 in"}]
     cylinders = [MACHINE["cylinders"][0] | {"bore": "11 in"}, *map(merged, MACHINE["cylinders"][1:], halves)]

@@ -8,8 +8,6 @@ from playwright.sync_api import expect
 
 from support import rating_study, search_study
 
-pytestmark = pytest.mark.slow
-
 THOUSANDS = re.compile(r"\d,\d{3}\b")
 
 
@@ -38,6 +36,7 @@ def test_six_faults_show_in_one_try_and_name_fields(page, site):
     assert [fault["key"] for fault in error["errors"]] == [error["key"], "duty.discharge_pressure"]
 
 
+@pytest.mark.slow
 def test_a_range_and_a_relief_setting_go_with_their_service(page):
     open_study(page, study := search_study(name="Range", relief={"discharge": "1300 psig"}))
     fill(page, {"Lowest suction": "40"})
@@ -64,6 +63,7 @@ def test_cooling_and_spare_units_have_fields_in_a_search_and_in_a_rating(page):
         assert (asked["site"], asked["search"]) == ({"cooling": "water"}, {"spare_units": 1})
 
 
+@pytest.mark.slow
 def test_who_types_decimal_commas_sees_no_comma_between_thousands(page, site):
     open_study(page, rating_study(name="Well 2,500"))
     expect(page.locator("#summary")).to_contain_text("1,115 psia")

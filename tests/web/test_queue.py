@@ -187,6 +187,7 @@ def test_short_runs_pass_long_ones_which_know_their_place_and_outlast_a_restart(
         assert service.queue.folder(long[0]).manifest["options"]["seconds"] == 7200
 
 
+@pytest.mark.slow
 def test_all_runs_are_searched_paged_removed_and_brought_back(service, tmp_path):
     project = {"engineer": "Åsa Öberg", "reference": "Q/10 42", "revision": "B"}
     oldest = service.submit(rating_study(name="North booster", project=project))
