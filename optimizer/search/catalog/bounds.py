@@ -1,6 +1,6 @@
 """Lower bounds on the objectives of every machine that starts with given stages, on one family of frames.
 
-`sweeps` defines the terms: cell, edge, band, place, channel, cost so far and cost to go.
+`edge_records` and `sweeps` define the terms: cell, edge, band, place, channel, cost so far and cost to go.
 """
 
 import copy
@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from objectives.checkpoints import checkpoint
-from objectives.constants import Floats, Indices
+from objectives.constants import Flags, Floats, Indices
 from objectives.costs import NO_EQUIPMENT, Unit
 from objectives.machine.design import Case
 from objectives.machine.geometry import friction_per_throw
@@ -27,13 +27,13 @@ from optimizer.search.catalog.bound_tables import (
     case_flows,
     hour_shares_of,
 )
+from optimizer.search.catalog.edge_records import SLACK, CostRates, Stage
 from optimizer.search.catalog.edges import Bands, places_of
 from optimizer.search.catalog.families import Family, Option
-from optimizer.search.catalog.fitting import Unfinished
+from optimizer.search.catalog.fitting import Step
 from optimizer.search.catalog.own_bounds import ObjectiveBounds, allowed_range, rules_out
 from optimizer.search.catalog.pressure_grid import PressureGrid
-from optimizer.search.catalog.sweeps import BACKWARD, BOUND, FORWARD, CostRates, Stage
-from optimizer.search.outcome import Outcome
+from optimizer.search.catalog.sweeps import BACKWARD, BOUND, FORWARD
 from optimizer.search.problem import ServiceProblem
 from optimizer.study.schema.common import MAX_THROWS
 
@@ -68,13 +68,12 @@ class BoundCache(BoundTables):
 
     Attributes:
         bounds: Returns the `Bounds` for a family's index, a number of units, a stage count and the objectives.
-        fitted: For each machine whose settings have been found: its outcome, what was left undone, and the number of
-            ratings that it took.
+        fitted: For each machine and range of speeds, the steps of its fit so far, each with the ratings up to it.
     """
 
     def __init__(self, problem: ServiceProblem) -> None:
         super().__init__(problem)
-        self.fitted: dict[object, tuple[Outcome, Unfinished, int]] = {}
+        self.fitted: dict[object, list[tuple[Step, int]]] = {}
         cache_size = max(_CACHED_BOUNDS // len(self.grids), 1)
         self.bounds = functools.lru_cache(cache_size)(functools.partial(Bounds, self))
         with _LOCK:
@@ -101,6 +100,7 @@ class Bounds:
         options: The options of each stage. It is `[[]]` if no machine is possible.
         places: For each stage, the places that each of its options takes.
         start: The state before the first stage.
+        of_objectives: Turns bounds on the built-in objectives into bounds on those that were asked for.
     """
 
     def __init__(
@@ -111,14 +111,14 @@ class Bounds:
         self._units = units
         self._stage_count = stages
         self._objectives = objectives
-        self._of_objectives = ObjectiveBounds(cache.problem, objectives)
+        self.of_objectives = ObjectiveBounds(cache.problem, objectives)
         self.family: Family = cache.families[family_index]
         self._places_per_throw = self.family.per_throw(space)
         self.throws = self._places_per_throw * self.family.throws(space)
         self.options = [self.family.options(space, stage) for stage in range(stages)]
         self.places = [self._places_of(options) for options in self.options]
         self.start: list[Floats] = []
-        needs = self._of_objectives.needs
+        needs = self.of_objectives.needs
         self._channels = max([sweeps.PRICE, *(_CHANNEL_OF_OBJECTIVE.get(name, 0) for name in needs)]) + 1
         self._sweep = sweeps.load()
         self._hour_shares = hour_shares_of(self._requirements)
@@ -155,6 +155,7 @@ class Bounds:
             bands = cache.bands(family_index, self._units, case_index)
             frictions = self._frictions(grid.case, bands)
             max_work = self._max_work(grid.case, bands)
+            is_possible = self._possible_bands(cache, case_index, bands, max_work)
             work_floors = self._work_floors(grid.case, bands)
             cost_rates = self._cost_rates(case_index, sizes_equipment=case_index == largest_case)
             motor_costs = no_costs = np.zeros((2, len(bands.low)))
@@ -183,7 +184,7 @@ class Bounds:
                 for stage, edges in enumerate(by_stage)
             ]
             self._stages.append(stages)
-            if not (len(bands.low) and self._add_cost_to_go(grid, stages, bands)):
+            if not (is_possible.any() and self._add_cost_to_go(grid, stages, bands, is_possible)):
                 return False
         return True
 
@@ -266,6 +267,13 @@ class Bounds:
         brake_work: Floats = np.where(can_run, powers[1:] / least_flows, 0.0).max(axis=1)
         return brake_work / brake_over_indicated(case) / (1 - BOUND_SLACK)
 
+    def _possible_bands(self, cache: BoundTables, case_index: int, bands: Bands, max_work: Floats) -> Flags:
+        """Whether the limits on piston speed and on power leave any machine in each band."""
+        case, brake_work = cache.grids[case_index].case, cache.least_work(case_index, self._stage_count)
+        has_power = brake_work * bands.flow <= self.family.throws(cache.problem.space) * cache.throw_power(self.family)
+        has_driver = brake_work / brake_over_indicated(case) <= max_work
+        return (bands.speed <= self._max_speed(case)) & has_power & has_driver
+
     def _work_floors(self, case: Case, bands: Bands) -> Floats:
         """The least work to count in each band. It is zero unless the objective is the most flow.
 
@@ -281,13 +289,13 @@ class Bounds:
         rated_speed = self.family.frames[0].speed_range[1]
         return self._requirements.limits.most_power(self.family.speeds.high, rated_speed)
 
-    def _add_cost_to_go(self, grid: PressureGrid, stages: list[Stage], bands: Bands) -> bool:
+    def _add_cost_to_go(self, grid: PressureGrid, stages: list[Stage], bands: Bands, is_possible: Flags) -> bool:
         """Work back from the discharge to find a case's cost to go after each stage, and set their `live_bands`.
 
         Returns whether any of it is finite.
         """
         at_discharge = np.full((self.throws + 1, len(bands.low), grid.cells + 1, self._channels), math.inf)
-        at_discharge[:, bands.speed <= self._max_speed(grid.case), -1] = 0.0
+        at_discharge[:, is_possible, -1] = 0.0
         at_suction = at_discharge[0]  # the suction and the discharge have the same index
         reachable = self._reachable(grid, stages, at_suction)
         cost_to_go = [at_discharge]
@@ -322,7 +330,7 @@ class Bounds:
         """The speed in rev/s that the limit on piston speed allows."""
         machine = dataclasses.replace(self.family.frames[0], cylinders=(self.options[0][0].cylinder,))
         piston_speed = self._requirements.limits.allowed(case.batch(machine), case.molar_mass)["piston_speed"][0, 0]
-        return float(np.nan_to_num(piston_speed, nan=math.inf)) * (1 + sweeps.SLACK) / (2 * machine.frame.stroke)
+        return float(np.nan_to_num(piston_speed, nan=math.inf)) * (1 + SLACK) / (2 * machine.frame.stroke)
 
     def advance(self, state: list[Floats], stage: int, used: int, option: int) -> list[Floats]:
         """The state after an option is chosen for a stage.
@@ -340,6 +348,13 @@ class Bounds:
             following.append(out[0])
         return following
 
+    def _channels_of(self, state: list[Floats], stage: int, used: int) -> Floats:
+        """Bound each channel for the machines that go on with each option of a stage, as (channel, case, option)."""
+        by_case = np.full((len(state), 1, 1, len(self.options[stage]), self._channels), math.inf)
+        for out, so_far, stages, cost_to_go in zip(by_case, state, self._stages, self._cost_to_go, strict=True):
+            self._sweep(BOUND, stages[stage], so_far, cost_to_go[stage], self.throws - used, 0, out)
+        return by_case[:, 0, 0].transpose(2, 0, 1)
+
     def of_options(self, state: list[Floats], stage: int, used: int) -> Floats:
         """Bound the objectives of the machines that go on with each option of a stage.
 
@@ -355,10 +370,7 @@ class Bounds:
         options = self.options[stage]
         if not options:
             return np.zeros((0, len(self._objectives)))
-        by_case = np.full((len(state), 1, 1, len(options), self._channels), math.inf)
-        for out, so_far, stages, cost_to_go in zip(by_case, state, self._stages, self._cost_to_go, strict=True):
-            self._sweep(BOUND, stages[stage], so_far, cost_to_go[stage], self.throws - used, 0, out)
-        channels = by_case[:, 0, 0].transpose(2, 0, 1)  # (channel, case, option)
+        channels = self._channels_of(state, stage, used)
         later_stages = len(self.options) - stage - 1
         least_places = np.minimum(self.places[stage] + used + later_stages, self.throws)
         frame_prices = (self._least_frame_prices if later_stages else self._frame_prices)[least_places]
@@ -368,13 +380,22 @@ class Bounds:
             bounds[possible] = self._objective_bounds(channels[:, :, possible], frame_prices[possible])
         return bounds
 
+    def _specific_powers(self, work: Floats) -> Floats:
+        """Turn bounds on the indicated work (case, option) into bounds on the brake work, in J/kg."""
+        brake_factors = np.array([brake_over_indicated(case) for case in self._requirements.cases])
+        brake_work: Floats = np.maximum(work, 0.0) * (brake_factors * (1 - BOUND_SLACK))[:, None]
+        return brake_work
+
+    def specific_powers(self, state: list[Floats], used: int) -> Floats:
+        """Bound the power per capacity (case, option) for each option of the last stage, in J/kg."""
+        return self._specific_powers(self._channels_of(state, self._stage_count - 1, used)[sweeps.WORK])
+
     def _objective_bounds(self, channels: Floats, frame_prices: Floats) -> Floats:
         """Turn bounds on the channels (channel, case, option) into bounds on the objectives (option, objective)."""
         units = self._units
         cases = self._requirements.cases
         economics = self._requirements.economics
-        brake_factors = np.array([brake_over_indicated(case) for case in cases])
-        specific_powers = np.maximum(channels[sweeps.WORK], 0.0) * (brake_factors * (1 - BOUND_SLACK))[:, None]
+        specific_powers = self._specific_powers(channels[sweeps.WORK])
         powers = specific_powers * case_flows(self._requirements)[:, None] / units
         stage_prices = channels[sweeps.PRICE].max(axis=0)
         no_cylinders = np.zeros_like(frame_prices)
@@ -394,4 +415,4 @@ class Bounds:
             bounds["rod_load"] = channels[sweeps.ROD_USE].max(axis=0)
         if FLOW in self._objectives:
             bounds[FLOW] = specific_powers[0] / self._power_at_top_speed()
-        return self._of_objectives(bounds)
+        return self.of_objectives(bounds)

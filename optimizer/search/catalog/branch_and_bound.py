@@ -1,5 +1,6 @@
 """Branch and bound over one family's machines for one service, with one level for each stage."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -13,11 +14,13 @@ from objectives.machine.design import Machine
 from objectives.scores import worse_by
 from optimizer.search.catalog.bounds import Bounds, bound_cache_of
 from optimizer.search.catalog.families import Family, Option
-from optimizer.search.catalog.fitting import ClearMiss, StockEvaluator, Unfinished
+from optimizer.search.catalog.fitting import ClearMiss, LeastScores, Step, StockEvaluator, unrated
 from optimizer.search.catalog.own_bounds import with_known_hardware
+from optimizer.search.catalog.partial_scores import PartialScores
 from optimizer.search.front import TRADE, Front, covers
 from optimizer.search.outcome import Facts, Outcome, Result
 from optimizer.search.problem import Problem, ServiceProblem
+from optimizer.study.space import Domain
 
 _HEURISTIC_BUDGET = 2  # machines for each objective
 _LEAST_PROMISED_GAIN = 0.01  # the least gain that a bound must promise
@@ -26,6 +29,7 @@ TRADE_SLACK = 0.02
 _FINISHED_MISSES = 2  # the nearest are rated in full, if a tree has no design
 _KEPT_FITS = 4000  # machines times cases
 _BRANCHES = (60, 3)  # that one walk may open: so many, and so many more for each machine of its budget
+_GAP_SAMPLE, _TRUSTED_GAP = 6, 0.75  # machines, and the part of their least gap that all others are taken to have
 _FAILURES = (4, 2)  # of an option, and of an option after one other, from which it counts as hopeless
 
 Keep = Callable[[Floats], NDArray[np.bool_]]
@@ -37,12 +41,23 @@ def bounded_objectives(problem: ServiceProblem) -> tuple[str, ...]:
 
 
 class BranchAndBound:
-    """The machines of one family, number of units and stage count; with `throws`, only those on such a frame."""
+    """The machines of one family, number of units and stage count; with `throws`, only those on such a frame.
+
+    A search that is not `rigorous` notes by how much the machines that it tries are worse than their bounds on the
+    first objective. It then raises all bounds by a part of the least such gap, and so tries far fewer machines.
+    """
 
     def __init__(
-        self, problem: ServiceProblem, family: int, units: int, stages: int, throws: int | None = None
+        self,
+        problem: ServiceProblem,
+        family: int,
+        units: int,
+        stages: int,
+        throws: int | None = None,
+        rigorous: bool = True,
     ) -> None:
-        self.problem, self._index, self._units = problem, family, units
+        self.problem, self._index, self._units, self._rigorous = problem, family, units, rigorous
+        self._gaps: list[float] = []
         self.evaluations = 0
         self.names = bounded_objectives(problem)
         bounds = bound_cache_of(problem).bounds(family, units, stages, self.names)
@@ -51,7 +66,7 @@ class BranchAndBound:
         self.evaluator = StockEvaluator(Problem((problem,)))
         self.tried: dict[tuple[int, ...], Outcome] = {}
         self._deferred: dict[tuple[int, ...], Floats] = {}
-        """Bounds on the machines whose slow steps have been deferred."""
+        """Bounds on the machines whose fits were left unfinished, since they could not win."""
         self._misses: dict[tuple[int, ...], ClearMiss] = {}
         self._failures: dict[tuple[int, ...], float] = {}
         self.best, self.trade = Front(problem.objectives, 10**6), Front(TRADE, 10**6)
@@ -63,7 +78,11 @@ class BranchAndBound:
         options: list[Option] = [choices[index] for choices, index in zip(self._bounds.options, path, strict=True)]
         return self.family.build(options, self._units, self.problem.requirements.economics)
 
-    def _try(self, path: tuple[int, ...], keep: Keep) -> None:
+    def _try(self, path: tuple[int, ...], keep: Keep, least_powers: Callable[[], Floats]) -> None:
+        """Fit a machine for as long as `keep` accepts its bounds.
+
+        `least_powers` gives a bound on the power per capacity (case, option) for each option of its last stage.
+        """
         if path in self.tried and not (path in self._deferred and keep(self._deferred[path]).any()):
             return
         machine = self._machine(path)
@@ -72,17 +91,50 @@ class BranchAndBound:
             return  # with a throw to spare, it saves no frame size
         if self.family.tail_rods and not any(cylinder.tail_rod for cylinder in machine.cylinders):
             return  # it has been tried in the family without them
-        if path not in self.tried:
-            self.tried[path], unfinished = self._fit(path, machine, in_full=False)
-            if unfinished.scores:
-                self._deferred[path] = np.array([[scores[name] for name in self.names] for scores in unfinished.scores])
-            elif unfinished.misses and not self.tried[path].acceptable:
-                self._misses[path] = min(unfinished.misses)
-        if path in self._deferred and keep(self._deferred[path]).any():
-            self.tried[path] = self._fit(path, machine, in_full=True)[0]
-            del self._deferred[path]
+
+        def bounds_at(step: PartialScores | LeastScores) -> Floats:
+            if isinstance(step, LeastScores):
+                return np.array([[step.scores[name] for name in self.names]])
+            built_in = step.bounds(self.problem.requirements, self._units, least_powers()[:, path[-1]])
+            return self._bounds.of_objectives(built_in)
+
+        def goes_on(step: Step) -> bool:
+            if isinstance(step, ClearMiss | Outcome):
+                return False
+            bounds = bounds_at(step)
+            is_cheap = isinstance(step, LeastScores) and step.is_nearly_done
+            return bool(keep(bounds)[0]) or (is_cheap and self._would_be_kept(bounds))
+
+        choices = self.evaluator.speed_choices([machine], self.family.speeds)
+        ends = [self._follow(path, machine, speeds, goes_on) for speeds in choices]
+        outcome = self.evaluator.best_of(end if isinstance(end, Outcome) else unrated([machine]) for end in ends)
+        self.tried[path] = outcome
+        self._deferred.pop(path, None)
+        if deferred := [bounds_at(end) for end in ends if isinstance(end, PartialScores | LeastScores)]:
+            self._deferred[path] = np.vstack(deferred)
+        elif (misses := [end for end in ends if isinstance(end, ClearMiss)]) and not outcome.acceptable:
+            self._misses[path] = min(misses)
         self._learn(path)
-        self._keep_if_acceptable(self.tried[path])
+        self._keep_if_acceptable(outcome)
+
+    def _note_gap(self, path: tuple[int, ...], bound: float) -> None:
+        """Note by what share a machine that has been tried is worse than its bound, if it has a score."""
+        scores = self._deferred[path][:, 0].tolist() if path in self._deferred else []
+        if (outcome := self.tried.get(path)) and outcome.acceptable:
+            scores.append(outcome.scores[self.names[0]])
+        if scores and bound > 0 and not self._rigorous:
+            self._gaps.append(max(min(scores) / bound - 1, 0.0))
+
+    def _raised(self, bounds: Floats) -> Floats:
+        """The bounds (machine, objective), with the gap that the first objective has shown so far."""
+        if len(self._gaps) < _GAP_SAMPLE:
+            return bounds
+        return np.column_stack([worse_by(bounds[:, 0], _TRUSTED_GAP * min(self._gaps)), bounds[:, 1:]])
+
+    def _would_be_kept(self, scores: Floats) -> bool:
+        """Whether a design with these scores would be on one of this tree's fronts."""
+        count = len(self.problem.objectives)
+        return not (covers(self.best.values, scores[:, :count]) & covers(self.trade.values, scores[:, count:]))[0]
 
     def _keep_if_acceptable(self, outcome: Outcome) -> None:
         if outcome.acceptable:
@@ -93,30 +145,34 @@ class BranchAndBound:
         """Rate the nearest misses in full, or all. Those that fail before the last case would still have no design."""
         for path in sorted(self._misses, key=self._misses.__getitem__)[:count]:
             if not self._misses.pop(path).points_left:
-                self.tried[path] = self._fit(path, self._machine(path), in_full=True)[0]
+                before = self.evaluator.evaluations
+                self.tried[path] = self.evaluator.fit([self._machine(path)], self.family.speeds)
+                self.evaluations += self.evaluator.evaluations - before
                 self._keep_if_acceptable(self.tried[path])
 
-    def _fit(self, path: tuple[int, ...], machine: Machine, in_full: bool) -> tuple[Outcome, Unfinished]:
-        """Find a machine's settings, or take them from the cache.
+    def _follow(self, path: tuple[int, ...], machine: Machine, speeds: Domain, goes_on: Callable[[Step], bool]) -> Step:
+        """Return the first step of a machine's fit after which it does not go on.
 
-        A cached fit counts its ratings again, so that the totals do not depend on which worker ran a task.
+        A step from the cache counts its ratings again, so that the totals do not depend on which worker ran a task.
         """
-        key, fits = (self._index, self._units, path, in_full), bound_cache_of(self.problem).fitted
-        if (fit := fits.get(key)) is None:
-            assert self.family.speeds is not None
-            before, unfinished = self.evaluator.evaluations, Unfinished()
-            outcome = self.evaluator.fit([machine], self.family.speeds, unfinished=None if in_full else unfinished)
-            fit = outcome, unfinished, self.evaluator.evaluations - before
+        key, fits = (self._index, self._units, path, speeds), bound_cache_of(self.problem).fitted
+        end = next(((step, count) for step, count in fits.get(key, ()) if not goes_on(step)), None)
+        if end is None:
+            before, trail = self.evaluator.evaluations, []
+            for step in self.evaluator.steps([machine], speeds):
+                trail.append((step, self.evaluator.evaluations - before))
+                if not goes_on(step):
+                    break
+            end = trail[-1]
             if len(fits) * len(self.problem.requirements.cases) < _KEPT_FITS:
-                fits[key] = fit
-        outcome, unfinished, evaluations = fit
-        self.evaluations += evaluations
-        return outcome, unfinished
+                fits[key] = trail
+        self.evaluations += end[1]
+        return end[0]
 
     def _learn(self, path: tuple[int, ...]) -> None:
         """Count the machines in which each option's own throws were overloaded or did not reverse."""
         miss = self._misses.get(path)
-        for stage, index in enumerate(path if miss or self.tried[path].machines else ()):
+        for stage, index in enumerate(path if miss or self.tried[path].machines or path in self._deferred else ()):
             has_failed = miss is not None and stage in miss.overloaded
             for key in ((stage, index), (stage, index, path[stage - 1] if stage else -1)):
                 self._failures[key] = self._failures.get(key, 0) + 1 if has_failed else -math.inf
@@ -158,12 +214,13 @@ class BranchAndBound:
             option_bounds = bounds.of_options(state, stage, used)
             if is_last:
                 option_bounds = self._with_known_hardware(path, option_bounds)
+            least_powers = functools.cache(functools.partial(bounds.specific_powers, state, used))
             order = np.flatnonzero(np.isfinite(option_bounds[:, 0]))
             order = order[np.argsort(option_bounds[order, column], kind="stable")]
             for index in order[keep(option_bounds[order])].tolist():
                 if not (
                     bounds.options[stage][index].may_follow(before, is_last)
-                    and keep(option_bounds[index : index + 1])[0]
+                    and keep(self._raised(option_bounds[index : index + 1]))[0]
                 ):
                     continue
                 if len(self.tried) > patient_until and any(
@@ -174,7 +231,8 @@ class BranchAndBound:
                 if is_last:
                     if len(self.tried) >= limit and (*path, index) not in self.tried:
                         return False
-                    self._try((*path, index), keep)
+                    self._try((*path, index), keep, least_powers)
+                    self._note_gap((*path, index), option_bounds[index, 0])
                     continue
                 count = int(bounds.places[stage][index])
                 if not recurse(recurse, bounds.advance(state, stage, used, index), (*path, index), used + count):
@@ -201,10 +259,12 @@ class BranchAndBound:
         rated = [outcome for outcome in self.tried.values() if outcome.machines]
         return list(members.values()) or sorted(rated, key=lambda outcome: outcome.miss)[:1]
 
-    def heuristic_pass(self) -> None:
-        """Try the few machines that promise the most on each objective."""
-        for column, name in enumerate(self.problem.objectives):
-            self.search(column, self.could_lead(column, name), _HEURISTIC_BUDGET)
+    def heuristic_pass(self, cutoff: float = math.inf) -> None:
+        """Try the few machines that promise the most on each objective. With only one, they must promise `cutoff`."""
+        objectives = self.problem.objectives
+        for column, name in enumerate(objectives):
+            keep = self.could_lead(column, name, cutoff if len(objectives) == 1 else math.inf)
+            self.search(column, keep, _HEURISTIC_BUDGET)
 
     def could_lead(self, column: int, name: str, cutoff: float = math.inf) -> Keep:
         """Return a filter for the bounds that are below both `cutoff` and this tree's best, in one column."""
@@ -246,7 +306,7 @@ class HeuristicPass:
                 root = np.min([tree.root for tree in trees], axis=0)
                 best = min(trees, key=lambda tree: tree.root[0])
                 if math.isfinite(root[0]) and not covers(incumbent_values, root[None, :count], _LEAST_PROMISED_GAIN)[0]:
-                    best.heuristic_pass()
+                    best.heuristic_pass(worse_by(incumbent_values[:, 0], self.reported_gap).min(initial=math.inf))
                     incumbent_values = np.vstack([incumbent_values, best.best.values])
                     facts["tried"] += len(best.tried)
                     outcomes += best.kept()
@@ -277,11 +337,12 @@ class Prove:
     throws: int | None = None
     ceiling: float = math.inf
     """The cutoff on the first objective for those extra machines."""
+    rigorous: bool = True
 
     def run(self, whole: Problem) -> Result:
         """Return the best designs. `facts["complete"]` says whether all that could beat the incumbents were tried."""
         (problem,) = whole.services
-        tree = BranchAndBound(problem, self.family, self.units, self.stages, self.throws)
+        tree = BranchAndBound(problem, self.family, self.units, self.stages, self.throws, self.rigorous)
         complete = not self.budget or tree.search(0, tree.could_beat(self.incumbent_values), self.budget)
 
         def search_under_ceiling(column: int, keep: Keep, budget: float) -> None:
