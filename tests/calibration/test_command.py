@@ -10,7 +10,7 @@ from worn_machine import study
 
 import optimizer
 from optimizer.study.load import load
-from support import ROOT, cli, cli_here, merged, rate, run, write
+from support import ROOT, cli_here, merged, rate, run, write
 
 FAR, OTHER = "far outside the range of the readings", "readings of another machine"
 
@@ -25,7 +25,7 @@ def calibrated(fitted):
 
 
 def test_the_example_names_its_wrong_reading_on_the_terminal(tmp_path):
-    done = cli("calibrate", ROOT / "studies" / "field_readings.yaml", "--out", "fit", cwd=tmp_path)
+    done = cli_here("calibrate", ROOT / "studies" / "field_readings.yaml", "--out", "fit", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     printed = " ".join(done.stdout.split())
     assert "Reading 7 looks wrong" in printed
@@ -33,6 +33,7 @@ def test_the_example_names_its_wrong_reading_on_the_terminal(tmp_path):
     assert load(tmp_path / printed.split("The fitted study: ")[1].split()[0]).typed.calibration.fitted.readings == 10
 
 
+@pytest.mark.slow
 def test_a_run_from_a_table_stands_alone(rows, tmp_path):
     with (tmp_path / "log.csv").open("w", newline="", encoding="utf-8") as stream:
         table = csv.writer(stream)
@@ -72,6 +73,7 @@ def test_the_dataset_the_table_and_the_parity_plot_hold_the_readings(rows, fitte
     assert list(before.y) == pytest.approx(3600 * dataset["flow_before"].to_numpy())
 
 
+@pytest.mark.slow
 def test_the_report_draws_its_parity_plots(fitted, browser):
     page, faults = browser.new_page(), []
     page.on("pageerror", lambda error: faults.append(error))
@@ -104,6 +106,7 @@ def test_a_further_case_is_held_to_the_range_too(calibrated):
     assert "pressure ratio" in warned(rate(calibrated | {"cases": [{"discharge_pressure": "36 bara"}]}), FAR)
 
 
+@pytest.mark.slow
 def test_a_sweep_uses_the_fit_and_warns_of_its_far_points(rows, tmp_path):
     sweep = {"machine.speed": ["900 rpm", "1000 rpm"]}
     near = load(run("calibrate", study(rows, sweep=sweep), tmp_path / "fit")["files"]["calibrated"]).document
@@ -122,6 +125,7 @@ def test_a_sensitivity_study_warns_of_its_far_ranges(calibrated, tmp_path):
     assert "suction pressure is 2.8 bara to 5 bara here" in warned(output, FAR)
 
 
+@pytest.mark.slow
 def test_a_search_keeps_the_constants_and_says_that_they_are_another_machines(calibrated, tmp_path):
     search = {"stages": 2, "cylinders_per_stage": 1, "stroke": "150 mm", "speed": "800 rpm", "rod_diameter": "50 mm"}
     changes = {"search": search, "duty": {"flow": "2000 kg/h"}, "limits": {"discharge_temperature": "200 degC"}}

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import worn_machine
+from marks import slow
 from worn_machine import WORN, Wear, study
 
 from optimizer import InputError
@@ -48,8 +49,8 @@ def by_name(output, part):
     ("wear", "gas", "seed"),
     [
         (WORN, {"composition": {"N2": 100}}, 1),
-        (Wear((1e-4, 8e-4), (0.5e-4, 3e-4)), {"composition": {"N2": 100}}, 2),
-        (Wear((2e-4, 3e-4), (1e-4, 1e-4), 0.03, 0.0188, 1.27), {"ideal": {"molar_mass": 18.8, "k": 1.27}}, 3),
+        slow(Wear((1e-4, 8e-4), (0.5e-4, 3e-4)), {"composition": {"N2": 100}}, 2),
+        slow(Wear((2e-4, 3e-4), (1e-4, 1e-4), 0.03, 0.0188, 1.27), {"ideal": {"molar_mass": 18.8, "k": 1.27}}, 3),
     ],
     ids=["both stages worn", "the second stage worn", "a light gas, and fouled valves"],
 )
@@ -82,6 +83,7 @@ def test_a_flange_temperature_is_compared_with_the_flanges(rows, tmp_path):
     assert predicted < stage["discharge_temperature_K"] - 1
 
 
+@pytest.mark.slow
 def test_a_reading_that_is_left_out_has_no_say_in_its_own_prediction(rows, tmp_path):
     without = rated_at(written(run("calibrate", study(rows[:4]), tmp_path / "four")), rows[4])["mass_flow_kg_s"]
     low, high = (
@@ -94,6 +96,7 @@ def test_a_reading_that_is_left_out_has_no_say_in_its_own_prediction(rows, tmp_p
     assert high["fitted"]["flow"] > low["fitted"]["flow"] * 1.001
 
 
+@pytest.mark.slow
 def test_wrong_readings_are_named_and_do_not_move_the_fit(rows, tmp_path):
     spoilt = list(rows)
     spoilt[2], spoilt[9] = scaled(rows[2], "flow", 1.1), scaled(rows[9], "power", 10) | {"name": "Tuesday"}
@@ -147,6 +150,7 @@ def with_clearances(rows, *clearances):
     return document
 
 
+@pytest.mark.slow
 def test_a_clearance_that_is_not_known_is_fitted(rows, tmp_path):
     output = run("calibrate", with_clearances(rows, "17 %", "unknown"), tmp_path)
     assert by_name(output, "constants")["clearance"]["key"] == "machine.cylinders[1].clearance"
@@ -154,6 +158,7 @@ def test_a_clearance_that_is_not_known_is_fitted(rows, tmp_path):
     assert (first["clearance"], number(second["clearance"])) == ("17 %", pytest.approx(21, abs=4))
 
 
+@pytest.mark.slow
 def test_a_clearance_that_the_readings_refute_is_fitted_with_a_warning_unless_it_is_held(rows, tmp_path):
     document = with_clearances(rows, "17 %", "45 %")
     output = run("calibrate", document, tmp_path / "freed")
@@ -164,6 +169,7 @@ def test_a_clearance_that_the_readings_refute_is_fitted_with_a_warning_unless_it
     assert any("does not follow the stage 1 interstage pressure" in text for text in held["warnings"])
 
 
+@pytest.mark.slow
 def test_electric_power_needs_the_motors_efficiency_or_says_so(rows, tmp_path):
     electric = [scaled(row, "power", 1 / 0.88) for row in rows]
     for row in electric:
@@ -177,6 +183,7 @@ def test_electric_power_needs_the_motors_efficiency_or_says_so(rows, tmp_path):
     assert number(line.split("takes ")[1]) == pytest.approx(number(electric[0]["electric_power"]), rel=0.015)
 
 
+@pytest.mark.slow
 def test_parallel_units_share_the_flow_and_power_that_were_read(rows, fitted, tmp_path):
     doubled = [scaled(scaled(row, "flow", 2), "power", 2) for row in rows]
     output = run("calibrate", study(doubled, machine={"parallel_units": 2}), tmp_path)
@@ -184,6 +191,7 @@ def test_parallel_units_share_the_flow_and_power_that_were_read(rows, fitted, tm
     assert values[0] == pytest.approx(values[1], rel=0.02, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_dry_machine_is_written_with_the_slip_that_was_fitted(rows, tmp_path):
     output = run("calibrate", study(rows[:6], machine={"lubricated": False}), tmp_path)
     assert by_name(output, "constants")["slip"]["before"] == pytest.approx(0.021)

@@ -11,7 +11,7 @@ from two_services import two_services
 import optimizer
 from optimizer import InputError
 from optimizer.workflows import explore as workflow
-from support import MACHINE, RICH, cli_here, merged, rating_study, search_study, searched, write
+from support import MACHINE, RICH, cli_here, merged, rating_study, recommended, search_study, searched, write
 
 FREE = search_study()
 STOCK = search_study(search=None, catalog="generic") | {"search": {"stages": 3, "throws": 4, "parallel_units": 1}}
@@ -52,7 +52,7 @@ def test_the_designs_differ_cover_the_space_and_include_the_optimum(cloud):
     assert {"1-1-1", "2-1-1", "1-2-1", "1-1-2"} <= set(designs["layout"].values)
     assert np.ptp(designs["stroke"].values) > 0.9 * 0.0254
     assert np.ptp(designs["speed"].values) > 270
-    optimum = searched(FREE)["design"]
+    optimum = recommended(FREE)
     assert float(designs["specific_power"][0]) == pytest.approx(optimum["objectives"]["specific_power_J_kg"], rel=1e-9)
     assert (designs["mass_flow"] >= optimizer.load(FREE).services[0].design_case.mass_flow * (1 - 1e-4)).all()
 
@@ -74,10 +74,11 @@ def test_the_front_is_that_of_the_feasible_designs_and_they_crowd_near_it(cloud)
     assert np.median(power) < power.min() + 0.3 * np.ptp(power)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", STUDIES)
 def test_picks_agree_with_their_stored_figures(kind, tmp_path):
     """Five studies with ten picks each."""
-    designs = explored(STUDIES[kind], tmp_path, 300)
+    designs = explored(STUDIES[kind], tmp_path, 300, trials=None if kind == "stock" else 8)
     random = np.random.default_rng(0)
     feasible, infeasible = (np.flatnonzero(designs["feasible"].values == flag) for flag in (True, False))
     for design_id in [*random.choice(feasible, 8, replace=False), *infeasible[-2:]]:
@@ -90,6 +91,7 @@ def test_picks_agree_with_their_stored_figures(kind, tmp_path):
         assert (tmp_path / f"proposal-id-{design_id}.html").exists() == bool(stored["feasible"])
 
 
+@pytest.mark.slow
 def test_a_small_catalogue_gives_the_designs_and_the_front_of_a_brute_force(tmp_path):
     compared = 0
     for seed in range(100):
@@ -135,6 +137,7 @@ def test_a_pick_that_fails_says_why_and_gets_no_proposal(cloud):
     assert not optimizer.rate(folder / f"study-id-{design_id}.yaml")["feasible"]
 
 
+@pytest.mark.slow
 def test_a_point_of_a_map_is_picked_by_its_place_in_c_order(tmp_path):
     sweep = {
         "machine.speed": ["1000 rpm", "1100 rpm"],
@@ -152,6 +155,7 @@ class StopsWhileDrawing(optimizer.Watcher):
             self.stopped.set()
 
 
+@pytest.mark.slow
 def test_a_stopped_exploration_resumes_to_the_same_designs_and_can_be_extended(cloud, tmp_path):
     _, whole = cloud
     assert explored(FREE, tmp_path, 1500, watcher=StopsWhileDrawing()).sizes["design"] < 1450
@@ -161,6 +165,7 @@ def test_a_stopped_exploration_resumes_to_the_same_designs_and_can_be_extended(c
     xr.testing.assert_equal(more["bore"].sel(design=whole["design"]), whole["bore"])
 
 
+@pytest.mark.slow
 def test_a_large_exploration_stays_in_zarr(cloud, tmp_path, monkeypatch):
     monkeypatch.setattr(workflow, "NETCDF_DESIGNS", 1000)
     designs = explored(FREE, tmp_path, 1500)
@@ -169,6 +174,7 @@ def test_a_large_exploration_stays_in_zarr(cloud, tmp_path, monkeypatch):
     assert float(optimizer.pick(tmp_path, 1400)["speed"]) == pytest.approx(float(designs["speed"][1400]), rel=3e-3)
 
 
+@pytest.mark.slow
 def test_an_impossible_duty_still_shows_its_walls(tmp_path):
     study = write(tmp_path / "study.yaml", FREE | {"limits": {"discharge_temperature": "150 degF"}})
     done = cli_here("explore", study, "--designs", 200, "--workers", 0, "--out", "run", cwd=tmp_path)
@@ -194,6 +200,7 @@ def test_what_cannot_be_explored_is_refused_by_name(study, words, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_with_several_objectives_the_balanced_point_is_recommended_beside_the_ends():
     result = searched(FREE | {"objectives": ["specific_power", "capital_cost"]})
 
@@ -211,6 +218,7 @@ def test_with_several_objectives_the_balanced_point_is_recommended_beside_the_en
     assert shown.min(axis=0) == pytest.approx(front.min(axis=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [FREE, STOCK], ids=["free", "stock"])
 def test_any_design_of_a_search_and_any_point_of_a_chart_of_searches_can_be_picked(study, tmp_path):
     trials = optimizer.optimize(study, out=tmp_path / "search", workers=0)

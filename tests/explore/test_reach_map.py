@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
+from marks import slow
 
 from optimizer import InputError
 from optimizer.workflows import jobs
@@ -23,7 +24,7 @@ def ideal(meet):
     return study | {"limits": {"discharge_temperature": "420 K"}, "control": {"meet": meet}, "sweep": sweep}
 
 
-@pytest.mark.parametrize(("meet", "workers"), [("discharge_pressure", 1), ("suction_pressure", 0)])
+@pytest.mark.parametrize(("meet", "workers"), [slow("discharge_pressure", 1), ("suction_pressure", 0)])
 def test_each_point_reaches_the_ratio_that_its_temperature_limit_allows(tmp_path, meet, workers):
     output = run("sweep", ideal(meet), tmp_path, workers=workers)
     grid, ratios = xr.load_dataset(output["files"]["results"]), np.tile((LIMITS / 300) ** 3.5, (2, 1))
@@ -37,6 +38,7 @@ def test_each_point_reaches_the_ratio_that_its_temperature_limit_allows(tmp_path
     assert f"est {meet.replace('_', ' ')}" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_run_that_died_goes_on_from_its_last_block(tmp_path):
     whole = xr.load_dataset(run("sweep", ideal("discharge_pressure"), tmp_path)["files"]["results"])
     log = next(tmp_path.glob("tasks.*"))
@@ -50,6 +52,7 @@ def test_a_run_that_died_goes_on_from_its_last_block(tmp_path):
     xr.testing.assert_equal(xr.load_dataset(output["files"]["results"]), whole)
 
 
+@pytest.mark.slow
 def test_a_point_is_what_rate_finds_at_that_speed(tmp_path):
     frame = {"min_speed": "600 rpm", "max_speed": "1200 rpm"}
     study = rating_study(control={"meet": "discharge_pressure", "deactivate": False}, machine={"frame": frame})

@@ -8,6 +8,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
+from marks import slow
 
 import optimizer
 from objectives.bulk import table_error
@@ -31,15 +32,15 @@ POCKETED["cylinders"][0]["pocket"] = {"size": "250 in3", "open": "50 %"}
     ("changes", "sweep"),
     [
         ({}, SUCTION | {"machine.speed": ["900 rpm", "1200 rpm"], "duty.discharge_pressure": ["60 barg", "1300 psig"]}),
-        (
+        slow(
             {},
             {
                 "duty.suction_temperature": {"min": "20 degF", "max": "50 degC", "points": 5},
                 "duty.cooler_temperature": {"min": "70 degF", "max": "140 degF", "step": "10 degF"},
             },
         ),
-        ({}, SUCTION | {"site.elevation": ["0 ft", "6000 ft"], "machine.cylinders[0].count": [2, 3]}),
-        (
+        slow({}, SUCTION | {"site.elevation": ["0 ft", "6000 ft"], "machine.cylinders[0].count": [2, 3]}),
+        slow(
             {"machine": POCKETED},
             {
                 "machine.cylinders.0.bore": {"min": "11 in", "max": "14 in", "points": 13},
@@ -54,8 +55,8 @@ POCKETED["cylinders"][0]["pocket"] = {"size": "250 in3", "open": "50 %"}
                 "model.valve_loss.suction": {"min": 5, "max": 15, "points": 5},
             },
         ),
-        ({}, SUCTION | {"gas.composition.ethane": [3, 12], "model.equation_of_state": ["reference", "soave"]}),
-        (WET, SUCTION | {"duty.cooler_temperature": ["110 degF", "125 degF"]}),
+        slow({}, SUCTION | {"gas.composition.ethane": [3, 12], "model.equation_of_state": ["reference", "soave"]}),
+        slow(WET, SUCTION | {"duty.cooler_temperature": ["110 degF", "125 degF"]}),
     ],
     ids=["pressures", "temperatures", "site and count", "hardware", "limits and model", "gas", "wet"],
 )
@@ -138,6 +139,7 @@ def test_a_liquid_suction_is_never_given_a_number(tmp_path):
     assert ((grid["status"] == 0) == (grid["suction_pressure"] < 10.1e5)).all()
 
 
+@pytest.mark.slow
 def test_a_large_grid_goes_to_zarr_in_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr(sweeping, "NETCDF_POINTS", 1000)
     sweep = {
@@ -156,6 +158,7 @@ def test_a_large_grid_goes_to_zarr_in_blocks(tmp_path, monkeypatch):
     assert any("120,701 rows" in text for text in output["assumptions"])
 
 
+@pytest.mark.slow
 def test_the_best_load_step_keeps_within_a_power_limit(tmp_path):
     limits = {"power": "1000 hp", "rod_reversal": "none", "rod_load": "40000 lbf"}
     study = rating_study(machine=POCKETED, sweep=SUCTION, limits=limits, duty={"flow": None})
@@ -170,6 +173,7 @@ def test_the_best_load_step_keeps_within_a_power_limit(tmp_path):
     assert (stepped["load_step"][stepped["feasible"] & ~plain["feasible"]] > 0).all()
 
 
+@pytest.mark.slow
 def test_without_a_machine_each_point_is_optimised(tmp_path):
     study = search_study(
         objectives="capital_cost", sweep={"duty.suction_pressure": ["50 psig", "200 psig", "2000 psig"]}
@@ -213,6 +217,7 @@ def test_a_grid_beyond_the_free_disk_is_refused_with_its_size(tmp_path, monkeypa
         run("sweep", rating_study(gas={"composition": LEAN}, sweep=sweep), tmp_path)
 
 
+@pytest.mark.slow
 def test_suctions_below_a_fixed_pressure_drop_are_invalid_and_the_rest_are_rated(tmp_path):
     sweep = {"duty.suction_pressure": {"min": "0.2 bara", "max": "6.7 bara", "points": 14}}
     output = run("sweep", rating_study(model={"pressure_drop": {"suction": "0.5 bar"}}, sweep=sweep), tmp_path)
@@ -221,6 +226,7 @@ def test_suctions_below_a_fixed_pressure_drop_are_invalid_and_the_rest_are_rated
     assert statuses[8:] == [Status.SOLVED] * 6
 
 
+@pytest.mark.slow
 def test_a_swept_key_may_share_its_name_with_a_figure(tmp_path):
     sweep = {"search.parallel_units": [1, 2], "duty.cooler_temperature": ["100 degF", "130 degF"]}
     study = search_study(search={"stages": 3, "cylinders_per_stage": 1}, duty={"flow": "2 MMSCFD"}, sweep=sweep)
@@ -240,6 +246,7 @@ def test_a_map_over_the_molar_mass_shows_each_flow_in_its_own_gas(tmp_path):
     assert flows == pytest.approx([by_hand] * 2, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_point_keeps_the_supply_that_the_duty_implies(tmp_path):
     """A duty in psig is on 60 Hz, whose motors run at 3,600 rpm over a whole number, less 1 % or so of slip."""
     search = {"stages": 3, "cylinders_per_stage": 1, "speed": {"min": "1050 rpm", "max": "1200 rpm"}}

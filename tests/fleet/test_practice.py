@@ -1,5 +1,6 @@
 """Enquiries and fleets under practice."""
 
+import pytest
 from sites import SITES, enquiries_study
 
 from support import run, searched
@@ -15,6 +16,7 @@ def rod_share(design):
     return max(map(max, loads)) / 4.448222
 
 
+@pytest.mark.slow
 def test_an_enquiry_that_must_bend_practice_gets_what_optimize_gives_it_and_a_warning(tmp_path):
     keys = {"practice": {"rod_load": f"{SHARE:.0%}"}, "search": ONE_UNIT}
     rows = run("optimize", enquiries_study(DUTIES, **keys), tmp_path)["enquiries"]
@@ -33,6 +35,7 @@ def test_a_package_serves_a_site_only_within_practice(tmp_path):
     assert (rod_share(within["design"]) <= SHARE, within["design"]["driver"]["load"] <= 0.6) == (True, True)
 
 
+@pytest.mark.slow
 def test_a_gas_that_must_condense_is_still_served(tmp_path):
     gas = {"composition": {"methane": 60, "propane": 20, "n-butane": 15, "n-pentane": 5}}
     row = {"suction_pressure": "60 psig", "flow": "1 MMSCFD", "cooler_temperature": "80 degF", "gas": gas}

@@ -18,7 +18,7 @@ import optimizer
 from optimizer import InputError
 from optimizer.fleet import choice, selection
 from optimizer.runs.progress import Watcher
-from support import HP, cli, merged, rate, run, searched, write
+from support import HP, cli, cli_here, merged, rate, run, searched, write
 
 IMPOSSIBLE = {"name": "Too much", "suction_pressure": "1 psig", "flow": "400 MMSCFD"}
 FAULTY = {"name": "=Typo", "suction_pressure": "100 degF", "flow": "2 MMSCFD"}
@@ -148,6 +148,7 @@ def cost_by_rating(site, parts, layout, power, rated_speed):
     return rate(merged(study, {"control": None}) | as_set)["design"]["objectives"]["life_cycle_cost"]
 
 
+@pytest.mark.slow
 def test_the_fleet_equals_a_brute_force_on_plain_ratings(fleet):
     stored = xr.load_dataset(fleet["files"]["results"])
     columns = (
@@ -163,6 +164,7 @@ def test_the_fleet_equals_a_brute_force_on_plain_ratings(fleet):
     assert totals[0] > totals[1] == fleet["fleet"]["life_cycle_cost"] >= totals[2] >= totals[3]
 
 
+@pytest.mark.slow
 def test_a_choice_that_is_not_proven_says_so(fleet, tmp_path, monkeypatch):
     assert "choice is optimal over" in Path(fleet["files"]["report"]).read_text(encoding="utf-8")
     folder, choose = shutil.copytree(fleet["files"]["run"], tmp_path / "run"), choice.choose
@@ -180,6 +182,7 @@ def test_a_choice_that_is_not_proven_says_so(fleet, tmp_path, monkeypatch):
     assert "Not proven for 1: another choice may serve up to 1 more site, or cost up to 1.24 % less." in report
 
 
+@pytest.mark.slow
 def test_a_fleet_that_is_stopped_in_every_step_ends_as_one_that_was_not(fleet, tmp_path, monkeypatch):
     optimizer.optimize(enquiries_study(ROWS, fleet={"packages": 2}), out=tmp_path, workers=0, watcher=StopAt(3))
     first = optimizer.summary(optimizer.open_run(tmp_path))
@@ -218,6 +221,7 @@ def test_workers_give_the_same_fleet_and_the_terminal_one_screen(fleet, tmp_path
     assert answer_of(json.loads((tmp_path / "run" / "result.json").read_text())) == answer_of(fleet)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_out_of_time_says_so_and_goes_on_to_the_same_end(enquiries, tmp_path):
     short = run("optimize", enquiries_study(ROWS), tmp_path, time=1e-3, patience=5)
     assert (short["state"], short["enquiries"][-1]["status"]) == ("stopped", "pending")
@@ -251,17 +255,19 @@ def test_a_task_that_fails_stops_no_other(tmp_path, monkeypatch):
 
 def test_with_no_design_at_all_the_exit_code_is_3(tmp_path):
     study = write(tmp_path / "study.yaml", enquiries_study([IMPOSSIBLE], fleet={"packages": 1}))
-    done = cli("optimize", study, "--workers", 0, "--json", cwd=tmp_path)
+    done = cli_here("optimize", study, "--workers", 0, "--json", cwd=tmp_path)
     found = json.loads(done.stdout)["fleet"]
     assert (done.returncode, found["packages"], found["unserved"]) == (3, [], ["Too much"])
 
 
+@pytest.mark.slow
 def test_a_motor_without_a_drive_has_one_speed_at_all_sites(tmp_path):
     study = enquiries_study(SITES[:3], fleet={"packages": 1}, driver={"motor": "60 Hz"})
     designs = [one["design"] for one in run("optimize", study, tmp_path)["enquiries"] if one["design"]]
     assert (len(designs), len({design["speed_rpm"] for design in designs})) == (3, 1)
 
 
+@pytest.mark.slow
 def test_a_large_site_takes_several_of_a_package_where_that_is_allowed(tmp_path):
     rows = [SITES[0], SITES[0] | {"name": "Large", "flow": "11 MMSCFD"}]
     study = enquiries_study(rows, fleet={"packages": 1}, search={"parallel_units": {"min": 1, "max": 3}})

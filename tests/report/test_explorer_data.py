@@ -32,6 +32,7 @@ def test_a_large_run_shows_its_whole_front_and_a_stated_sample_and_reads_no_more
     assert f"the whole front of {len(front)} and a random sample of 50" in shown.sample
 
 
+@pytest.mark.slow
 def test_a_large_grid_is_thinned_and_keeps_its_ids(tmp_path, monkeypatch):
     sweep = {
         "duty.suction_pressure": {"min": "40 psig", "max": "60 psig", "points": 21},
@@ -57,6 +58,7 @@ def test_a_design_that_misses_the_flow_is_stopped_whatever_limit_is_moved():
     assert dict(zip(shown.ids, shown.fixed_faults, strict=True))[short.idxmax().item()] == "Flow"
 
 
+@pytest.mark.slow
 def test_a_search_of_the_narrowed_study_keeps_to_the_filter(tmp_path):
     ranges = {
         "stage_count": [3, 3],
@@ -87,6 +89,7 @@ def test_a_relaxed_limit_or_constraint_is_relaxed_in_the_study():
     assert study["constraints"] == {"bore": {"max": "22 in"}}
 
 
+@pytest.mark.slow
 def test_what_no_study_can_say_is_named_and_left_out(tmp_path):
     cases = [{"name": "summer", "suction_temperature": "110 degF"}]
     run("optimize", search_study(cases=cases, search={"stages": 3, "cylinders_per_stage": 1}), tmp_path, trials=1)

@@ -42,15 +42,19 @@ def test_a_sampler_chooses_every_layout_and_is_told_how_each_did():
     assert any("Not every layout" in warning for warning in optimizer.summary(trials)["warnings"])
 
 
+@pytest.fixture(scope="module")
+def ours():
+    return optimizer.optimize(STUDY, trials=24, workers=0, keep=False)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["TPESampler", "NSGAIISampler", "BruteForceSampler"])
-def test_optunas_samplers_find_the_best_of_a_small_space(kind):
-    sampler = getattr(optuna.samplers, kind)(seed=1)
-    ours, theirs = (
-        optimizer.optimize(STUDY, sampler=given, trials=24, workers=0, keep=False) for given in (None, sampler)
-    )
+def test_optunas_samplers_find_the_best_of_a_small_space(ours, kind):
+    theirs = optimizer.optimize(STUDY, sampler=getattr(optuna.samplers, kind)(seed=1), trials=24, workers=0, keep=False)
     assert least_power(theirs) == pytest.approx(least_power(ours), rel=5e-4)
 
 
+@pytest.mark.slow
 def test_a_run_opens_without_its_sampler_and_resume_asks_for_it(tmp_path):
     first = optimizer.optimize(STUDY, out=tmp_path, sampler=optuna.samplers.RandomSampler(), trials=10, workers=0)
     xr.testing.assert_equal(optimizer.open_run(tmp_path), first)
@@ -61,6 +65,7 @@ def test_a_run_opens_without_its_sampler_and_resume_asks_for_it(tmp_path):
     xr.testing.assert_equal(more.isel(design=slice(10)), first)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [STUDY, small_catalog(1, pockets=False)], ids=["free", "stock"])
 def test_a_storage_is_filled_as_the_search_goes(tmp_path, study):
     storage, seen = f"sqlite:///{tmp_path / 'runs.db'}", []

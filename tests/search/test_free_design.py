@@ -185,7 +185,7 @@ def test_pressures_can_be_bounded_pinned_and_listed(step):
         "bore": {"step": step},
         "rod_diameter": "2.5 in",
     }
-    output = searched(search_study(search=search), trials=3)
+    output = searched(search_study(search=search), reasons=False, trials=3)
     first, second, third, _ = (
         stage["discharge_pressure_Pa"] / PSI - 101325 / PSI for stage in output["design"]["stages"]
     )
@@ -196,6 +196,7 @@ def test_pressures_can_be_bounded_pinned_and_listed(step):
     assert any("Fewer than 4 stages" in text for text in output["warnings"])
 
 
+@pytest.mark.slow
 def test_liquids_and_a_side_stream_inside_the_search():
     study = load(ROOT / "studies" / "vapour_recovery.yaml")
     design = recommended(merged(study.document, {"search": {"stages": 3}}), trials=3)
@@ -217,6 +218,7 @@ def test_the_search_stops_short_of_a_liquid_interstage():
     assert 7.1e5 < design["stages"][1]["suction_pressure_Pa"] < 7.285e5
 
 
+@pytest.mark.slow
 def test_two_objectives_give_a_front_between_the_two_optima(tmp_path):
     objectives, keys = ["specific_power", "displacement"], ("specific_power_J_kg", "displacement_m3_s")
     output = run("optimize", search_study(objectives=objectives, search={"stages": 3}), tmp_path / "front", trials=48)
@@ -229,8 +231,8 @@ def test_two_objectives_give_a_front_between_the_two_optima(tmp_path):
     assert (np.diff(front[:, 0]) > 0).all()
     assert (np.diff(front[:, 1]) < 0).all()
     for column, name in enumerate(objectives):
-        alone = searched(search_study(objectives=[name], search={"stages": 3}), trials=8)
-        assert front[:, column].min() == pytest.approx(alone["design"]["objectives"][keys[column]], rel=2e-4)
+        alone = recommended(search_study(objectives=[name], search={"stages": 3}), trials=8)
+        assert front[:, column].min() == pytest.approx(alone["objectives"][keys[column]], rel=2e-4)
 
 
 def test_least_peak_temperature_makes_the_stages_equally_hot():
@@ -240,18 +242,20 @@ def test_least_peak_temperature_makes_the_stages_equally_hot():
     assert np.ptp([stage["discharge_temperature_K"] for stage in design["stages"]]) < 0.01
 
 
+@pytest.mark.slow
 def test_the_stated_gain_of_easing_a_limit_is_that_of_a_second_search():
     study = search_study(limits={"rod_load": "22000 lbf"}, search={"stages": 3})
     first = searched(study, trials=12)
     (entry,) = (entry for entry in first["relaxations"] if entry["name"] == "rod_load")
     eased = merged(study, {"limits": {"rod_load": f"{entry['limits'][0]['eased']} N"}})
-    second = searched(eased, trials=12)
+    second = searched(eased, reasons=False, trials=12)
     gain = 1 - second["design"]["specific_power_J_kg"] / first["design"]["specific_power_J_kg"]
     assert (first["design"]["feasible"], second["design"]["feasible"]) == (True, True)
     assert gain > 1e-3
     assert entry["gain"] == pytest.approx(gain, abs=5e-5)
 
 
+@pytest.mark.slow
 def test_ten_degrees_more_saves_a_stage(tmp_path):
     output = run(
         "optimize",
@@ -262,9 +266,10 @@ def test_ten_degrees_more_saves_a_stage(tmp_path):
     (entry,) = (entry for entry in output["relaxations"] if entry["name"] == "discharge_temperature")
     assert (len(output["design"]["stages"]), entry["fewest_stages"]) == (3, 2)
     eased = search_study(limits={"discharge_temperature": "315 degF"}, search={"stages": 2}, relief=SHUTDOWN)
-    assert searched(eased, trials=4)["design"]["feasible"]
+    assert recommended(eased, trials=4)["feasible"]
 
 
+@pytest.mark.slow
 def test_an_impossible_duty_gives_the_nearest_miss_and_the_least_changes(tmp_path):
     study = search_study(search={"stages": 2}, limits={"discharge_temperature": "280 degF", "rod_load": "none"})
     output = run("optimize", study, tmp_path / "miss", trials=6)
@@ -276,9 +281,10 @@ def test_an_impossible_duty_gives_the_nearest_miss_and_the_least_changes(tmp_pat
     pressure = remedies["duty.discharge_pressure"]["value"]
     for share, works in ((1.0, True), (1.02, False)):
         changed = merged(study, {"duty": {"discharge_pressure": f"{share * pressure} Pa(a)"}})
-        assert searched(changed, trials=4)["design"]["feasible"] == works
+        assert recommended(changed, trials=4)["feasible"] == works
 
 
+@pytest.mark.slow
 def test_a_flow_that_no_bore_can_pass_is_named(tmp_path):
     document = search_study(duty={"flow": "60 MMSCFD"}, limits={"rod_load": "none"})
     output = run("optimize", document, tmp_path, trials=8)
@@ -297,6 +303,7 @@ def test_the_winner_is_compared_with_the_studys_machine():
     assert least_margins["most margin"] > max(least_margins.values()) - 0.011
 
 
+@pytest.mark.slow
 def test_several_cases_share_hardware_and_each_has_its_settings(tmp_path):
     cases = [
         {"name": "low", "flow": "2.2 MMSCFD", "hours": 3000},
@@ -341,6 +348,7 @@ def test_rate_finds_the_settings_for_a_flow_or_a_power():
     assert design["feasible"]
 
 
+@pytest.mark.slow
 def test_a_demanded_chance_holds_on_a_fresh_sample(tmp_path):
     uncertainty = {
         "duty.suction_pressure": {"sd": "3 psi"},
@@ -376,6 +384,7 @@ PROPANE = {
 }
 
 
+@pytest.mark.slow
 def test_a_bare_study_gives_a_buildable_shape_and_says_what_is_odd(tmp_path):
     result = run("optimize", PROPANE, tmp_path, trials=6)
     design, warnings = result["design"], " ".join(result["warnings"])
@@ -386,6 +395,7 @@ def test_a_bare_study_gives_a_buildable_shape_and_says_what_is_odd(tmp_path):
     assert load(PROPANE).display.text("pressure", 17e5).endswith(" barg")
 
 
+@pytest.mark.slow
 def test_a_free_design_pays_for_low_clearance_with_small_valves_and_rates_the_same_again(tmp_path):
     """A typed machine would be given 70 % of the standard area."""
     output = run("optimize", search_study(search={"stages": 3, "clearance": "12 %"}), tmp_path, trials=4)
@@ -398,6 +408,7 @@ def test_a_free_design_pays_for_low_clearance_with_small_valves_and_rates_the_sa
     assert again["objectives"] == pytest.approx(design["objectives"], rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["specific_power", "displacement", "capital_cost", "discharge_temperature"])
 def test_no_objective_is_served_by_draining_the_gas(objective):
     duty = {"suction_pressure": "1.2 bara", "suction_temperature": "20 degC", "discharge_pressure": "18 bara"}

@@ -1,5 +1,6 @@
 """A user's formulas, functions, constraints and costs, in every command that takes them."""
 
+import functools
 import math
 import threading
 
@@ -31,7 +32,8 @@ def bores(design):
 
 
 def winner(study, **given):
-    return optimizer.summary(optimizer.optimize(study, workers=0, keep=False, **given))
+    """The JSON output of a search with functions, without the further searches behind its reasons."""
+    return searched(optimizer.load(study, **given), reasons=False)
 
 
 @pytest.mark.parametrize(
@@ -135,6 +137,7 @@ def test_every_objective_keeps_the_same_contract(name):
     assert float(alone["restated"]) == pytest.approx(float(scores[variable].isel(place)), rel=3e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", [FREE, small_catalog(3, pockets=False)], ids=["free", "stock"])
 @pytest.mark.parametrize("name", ["specific_power", "life_cycle_cost"])
 def test_a_formula_that_restates_an_objective_finds_the_same_winner(study, name):
@@ -144,12 +147,19 @@ def test_a_formula_that_restates_an_objective_finds_the_same_winner(study, name)
     assert bores(restated) == pytest.approx(bores(built_in), rel=0.02)
 
 
+@functools.cache
+def feasible_machines(seed):
+    return [
+        each for each in rated_machines(optimizer.load(small_catalog(seed, pockets=False))) if each.power < math.inf
+    ]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("in_python", [False, True])
 def test_an_objective_and_a_constraint_give_what_a_brute_force_gives(in_python):
     compared = 0
     for seed in range(100):
-        document = small_catalog(seed, pockets=False)
-        machines = [each for each in rated_machines(optimizer.load(document)) if each.power < math.inf]
+        document, machines = small_catalog(seed, pockets=False), feasible_machines(seed)
         if len(machines) < 4:
             continue
         volumes = [
@@ -160,7 +170,8 @@ def test_an_objective_and_a_constraint_give_what_a_brute_force_gives(in_python):
             continue
         if in_python:
             cap = Constraint("cap", lambda d: 1 * d.specific_power, max=most_power)
-            result = winner(document, objectives=[Objective("swept", swept)], constraints=[cap])
+            own = {"objectives": [Objective("swept", swept)], "constraints": [cap]}
+            result = optimizer.summary(optimizer.optimize(document, workers=0, keep=False, **own))
         else:
             own = {"formulas": {"swept": SWEPT}, "objectives": ["swept"]}
             result = searched(document | own | {"constraints": {"specific_power": {"max": f"{most_power} J/kg"}}})
@@ -175,6 +186,7 @@ def test_an_objective_and_a_constraint_give_what_a_brute_force_gives(in_python):
     assert compared == 3
 
 
+@pytest.mark.slow
 def test_a_constraint_binds_and_shows_in_the_margins_the_reasons_and_the_exports(tmp_path):
     largest = max(bores(recommended(FREE)))
     study = write(tmp_path / "study.yaml", FREE | {"constraints": {"bore": {"max": f"{0.9 * largest} m"}}})
@@ -184,6 +196,7 @@ def test_a_constraint_binds_and_shows_in_the_margins_the_reasons_and_the_exports
     assert "constraints.bore.max" in (tmp_path / "run" / "results.csv").read_text(encoding="utf-8-sig")
 
 
+@pytest.mark.slow
 def test_only_an_objective_with_a_bound_is_proven():
     study = {key: value for key, value in FREE.items() if key != "search"} | {"catalog": "generic"}
     study |= {"search": {"stages": 3, "throws": 4}}
@@ -193,19 +206,21 @@ def test_only_an_objective_with_a_bound_is_proven():
     assert bores(bounded["design"]) == bores(recommended(study | {"objectives": ["specific_power"]}))
 
 
+@pytest.mark.slow
 def test_a_cost_model_replaces_the_costs_and_moves_the_winner():
     study = FREE | {"objectives": ["life_cycle_cost"], "limits": {"discharge_temperature": "400 degF"}}
     usual = recommended(study)
     per_stage = CostModel(
         "by the stage", capital_cost=lambda d: 1e7 * (4 - d.stage_count) ** (1 if len(usual["stages"]) == 2 else -1)
     )
-    design = winner(study, costs=per_stage)["design"]
+    design = optimizer.summary(optimizer.optimize(study, costs=per_stage, workers=0, keep=False))["design"]
     stages = len(design["stages"])
     assert stages == 5 - len(usual["stages"])
     assert design["objectives"]["capital_cost"] == pytest.approx(1e7 if stages == 3 else 5e6)
     assert design["objectives"]["life_cycle_cost"] > design["objectives"]["capital_cost"]
 
 
+@pytest.mark.slow
 def test_a_run_opens_without_its_functions_and_resume_asks_for_them(tmp_path):
     own = [Objective("swept", swept)]
     first = optimizer.optimize(FREE, objectives=own, out=tmp_path, trials=6, workers=0)
@@ -225,6 +240,7 @@ def test_functions_reach_dask_workers():
     np.testing.assert_allclose(there["swept"], here["swept"])
 
 
+@pytest.mark.slow
 def test_a_constraint_holds_in_every_case():
     study = FREE | {"cases": [{"name": "low", "suction_pressure": "42 psig", "flow": "5 MMSCFD"}]}
     hottest = lambda design: max(s["discharge_temperature_K"] for case in design["cases"] for s in case["stages"])  # noqa: E731
@@ -264,6 +280,7 @@ def test_a_bound_that_a_design_disproves_ends_the_run():
         winner(STOCK, objectives=[too_high])
 
 
+@pytest.mark.slow
 def test_a_cap_that_is_just_too_tight_is_named_as_the_remedy():
     least = recommended(STOCK | {"objectives": ["capital_cost"], "practice": "none"})["objectives"]["capital_cost"]
     result = searched(STOCK | {"constraints": {"capital_cost": {"max": 0.99 * least}}})

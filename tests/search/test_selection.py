@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from marks import slow
 from small_catalogs import in_two_sizes, rated_machines, small_catalog, with_dry_rings
 
 from objectives.formula import repeated
@@ -23,7 +24,7 @@ from optimizer.search.catalog.fitting import StockEvaluator
 from optimizer.search.driving import relax_and_search
 from optimizer.search.posing import problem_of
 from optimizer.study.load import load
-from support import AIR, DUTY, LEAN, RICH, ROOT, merged, rate, run, search_study, searched
+from support import AIR, DUTY, LEAN, RICH, ROOT, merged, rate, recommended, run, search_study, searched
 
 SPARES_AND_CARBON = {
     "search": {"spare_units": 1},
@@ -40,7 +41,7 @@ def brute_force(study):
     return min((each.power for each in rated_machines(study)), default=math.inf)
 
 
-@pytest.mark.parametrize(("sizes", "dry"), [(False, False), (True, False), (False, True), (True, True)])
+@pytest.mark.parametrize(("sizes", "dry"), [(False, False), slow(True, False), slow(False, True), slow(True, True)])
 def test_selection_equals_an_independent_brute_force(sizes, dry):
     """Where the brute force finds no machine, the selection must find none. Those seeds do not count as compared."""
     compared = 0
@@ -60,11 +61,12 @@ def test_selection_equals_an_independent_brute_force(sizes, dry):
 @pytest.mark.parametrize(
     ("seed", "cases", "dry", "prices"),
     [
-        *((seed, [], False, {}) for seed in (1, 2, 3)),
-        (1, [], True, {}),
-        (4, [{"flow": "1.5 MMSCFD"}], False, {}),
-        (4, [{"flow": "1.5 MMSCFD"}], True, {}),
-        (6, [{"suction_pressure": "70 psig"}], False, {}),
+        (1, [], False, {}),
+        *(slow(seed, [], False, {}) for seed in (2, 3)),
+        slow(1, [], True, {}),
+        slow(4, [{"flow": "1.5 MMSCFD"}], False, {}),
+        slow(4, [{"flow": "1.5 MMSCFD"}], True, {}),
+        slow(6, [{"suction_pressure": "70 psig"}], False, {}),
         (2, [], False, SPARES_AND_CARBON),
         (1, [], False, DEAR_EQUIPMENT),
         (
@@ -73,7 +75,7 @@ def test_selection_equals_an_independent_brute_force(sizes, dry):
             False,
             {"gas": {"composition": LEAN, "water": "saturated"}, "duty": {"suction_temperature": "120 degF"}},
         ),
-        (4, [{"flow": "1.5 MMSCFD"}], False, DEAR_EQUIPMENT | {"site": {"ambient_temperature": "60 degF"}}),
+        slow(4, [{"flow": "1.5 MMSCFD"}], False, DEAR_EQUIPMENT | {"site": {"ambient_temperature": "60 degF"}}),
     ],
 )
 def test_no_feasible_machine_scores_below_its_bound(seed, cases, dry, prices):
@@ -162,7 +164,7 @@ def test_catalogue_prices_override_the_defaults():
         "economics": dict.fromkeys(("driver_price", "cooler_price", "cooler_price_per_kw", "weight_price"), 0)
         | dict.fromkeys(("stage_price", "skid_price", "skid_share", "installation_share"), 0),
     }
-    design = searched(document)["design"]
+    design = recommended(document)
     prices = {row["name"]: row["price"] for rows in document["catalog"].values() for row in rows}
     listed = prices[design["frame"]] + sum(
         c["count"] * prices[c["name"]] for stage in design["stages"] for c in stage["cylinders"]
@@ -171,6 +173,7 @@ def test_catalogue_prices_override_the_defaults():
     assert design["objectives"]["capital_cost"] == pytest.approx(listed)
 
 
+@pytest.mark.slow
 def test_a_duty_too_large_for_one_frame_gets_units_in_parallel_at_a_motors_speed(tmp_path):
     document = merged(
         small_catalog(1, pockets=True),
@@ -187,6 +190,7 @@ def test_a_duty_too_large_for_one_frame_gets_units_in_parallel_at_a_motors_speed
     assert 1 <= rate(output["files"]["best"])["design"]["mass_flow_kg_s"] / design["wanted_flow_kg_s"] <= 1.05
 
 
+@pytest.mark.slow
 def test_the_stated_gain_of_easing_a_limit_is_that_of_a_second_selection():
     document = {"gas": {"composition": LEAN}, "duty": DUTY, "catalog": "generic", "objectives": "capital_cost"}
     document |= {
@@ -196,7 +200,7 @@ def test_the_stated_gain_of_easing_a_limit_is_that_of_a_second_selection():
     }
     first = searched(document)
     (entry,) = (entry for entry in first["relaxations"] if entry["name"] == "discharge_temperature")
-    second = searched(merged(document, {"limits": {"discharge_temperature": "255 degF"}}))
+    second = searched(merged(document, {"limits": {"discharge_temperature": "255 degF"}}), reasons=False)
     costs = [output["design"]["objectives"]["capital_cost"] for output in (first, second)]
     assert (first["design"]["feasible"], second["design"]["feasible"]) == (True, True)
     assert costs[1] < 0.999 * costs[0]
@@ -212,20 +216,15 @@ def test_when_no_stock_machine_will_do_the_nearest_miss_is_shown(tmp_path):
     assert "discharge_temperature" in [entry["name"] for entry in output["remedies"]]
 
 
-def test_water_that_drops_out_does_not_cost_the_proof(tmp_path):
-    output = run(
-        "optimize",
-        merged(
-            small_catalog(1, pockets=True),
-            {"gas": {"composition": LEAN, "water": "saturated"}, "duty": {"suction_temperature": "115 degF"}},
-        ),
-        tmp_path,
-    )
+def test_water_that_drops_out_does_not_cost_the_proof():
+    wet = {"gas": {"composition": LEAN, "water": "saturated"}, "duty": {"suction_temperature": "115 degF"}}
+    output = searched(merged(small_catalog(1, pockets=True), wet), reasons=False)
     assert output["design"]["feasible"]
     assert output["design"]["stages"][1]["water_removed_kg_s"] > 0
     assert output["search"]["proven"]
 
 
+@pytest.mark.slow
 def test_a_gas_that_drops_much_condensate_is_searched_and_not_called_proven():
     duty = {"suction_pressure": "30 psig", "suction_temperature": "120 degF", "discharge_pressure": "700 psig"}
     study = merged(small_catalog(1, pockets=True), {"gas": {"composition": RICH}, "duty": duty})
@@ -234,6 +233,7 @@ def test_a_gas_that_drops_much_condensate_is_searched_and_not_called_proven():
     assert "most_gain" not in search
 
 
+@pytest.mark.slow
 def test_a_selection_that_runs_out_of_budget_gives_a_gain_that_the_full_one_does_not_exceed():
     study = {"gas": {"composition": LEAN}, "duty": DUTY, "catalog": "generic", "search": {"stages": 4}}
     short, full = (searched(study, reasons=False, trials=trials) for trials in (1, None))
@@ -242,6 +242,7 @@ def test_a_selection_that_runs_out_of_budget_gives_a_gain_that_the_full_one_does
     assert 1 - best / found <= short["search"]["most_gain"] < 0.1
 
 
+@pytest.mark.slow
 def test_the_winner_beats_the_run_sheets_bores_under_the_same_valve_law(tmp_path):
     study = json.loads((ROOT / "tests" / "data" / "run_sheets.json").read_text(encoding="utf-8"))["services"][
         "natural gas"
@@ -307,6 +308,7 @@ def every_two_throw_machine(study):
                 yield dataclasses.replace(stock.machine, cylinders=cylinders)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["specific_power", "flow"])
 def test_selection_with_tandems_and_an_engine_equals_a_brute_force(objective):
     winners = []
@@ -340,6 +342,7 @@ def test_selection_with_tandems_and_an_engine_equals_a_brute_force(objective):
     assert len(winners) >= 4  # so that most of what is compared is a machine, and not the lack of one
 
 
+@pytest.mark.slow
 def test_a_remedy_may_lower_the_pressure_to_where_no_tail_rods_are_on_offer():
     document = merged(small_catalog(1, pockets=True), {"duty": {"discharge_pressure": "3000 psig"}})
     output = searched(merged(document, {"search": {"stages": 2}}))
@@ -347,10 +350,11 @@ def test_a_remedy_may_lower_the_pressure_to_where_no_tail_rods_are_on_offer():
     assert "duty.discharge_pressure" in [entry["name"] for entry in output["remedies"]]
 
 
-def test_the_nearest_miss_is_no_further_off_than_the_machine_of_a_remedy(tmp_path):
+@pytest.mark.slow
+def test_the_nearest_miss_is_no_further_off_than_the_machine_of_a_remedy():
     duty = {"suction_pressure": "5 barg", "discharge_pressure": "70 barg", "flow": "300 Nm3/h"}
     search = {"stages": {"min": 2, "max": 3}, "stroke": "3 in", "tandem": False}
     document = {"gas": {"composition": {"He": 100}}, "duty": DUTY | duty, "catalog": "generic", "search": search}
-    output = run("optimize", document, tmp_path)
+    output = searched(document)
     (remedy,) = (entry for entry in output["remedies"] if entry["name"] == "discharge_temperature")
     assert output["design"]["objectives"]["discharge_temperature_K"] <= remedy["limits"][0]["eased"]

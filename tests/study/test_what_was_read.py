@@ -51,6 +51,7 @@ def test_a_stated_molar_mass_that_is_not_ours_is_a_warning(tmp_path):
     assert any("states a molar mass of 25, but its analysis as read gives 19.49" in text for text in warnings)
 
 
+@pytest.mark.slow
 def test_a_run_stands_alone_and_its_rebuilt_report_says_what_was_read(tmp_path):
     optimizer.rate(study_file(tmp_path, column="South"), out=tmp_path / "run")
     for path in (tmp_path / "lab.csv", tmp_path / "study.yaml", tmp_path / "run" / "report.html"):
@@ -113,6 +114,7 @@ def test_check_gives_the_catalogue_as_read(tmp_path):
     assert (shown["Stroke, in"], shown["Price, EUR"]) == ("4.500", "95,500")
 
 
+@pytest.mark.slow
 def test_a_run_opens_whose_catalogue_makes_its_study_larger_than_a_typed_one_may_be(tmp_path):
     (tmp_path / "f.csv").write_text(FRAMES, encoding="utf-8")
     rows = "".join(f"{number} {'x' * 200},A 2,7.25,1270,22,60\n" for number in range(6500))

@@ -13,6 +13,8 @@ from two_services import two_services
 import optimizer
 from support import HP, INCH, MACHINE, merged, rate, rating_study, search_study
 
+pytestmark = pytest.mark.slow
+
 CERTIFICATE = """Certificate of analysis,,
 Sample point,Inlet separator,
 ,,

@@ -187,6 +187,7 @@ def test_short_runs_pass_long_ones_which_know_their_place_and_outlast_a_restart(
         assert service.queue.folder(long[0]).manifest["options"]["seconds"] == 7200
 
 
+@pytest.mark.slow
 def test_all_runs_are_searched_paged_removed_and_brought_back(service, tmp_path):
     project = {"engineer": "Åsa Öberg", "reference": "Q/10 42", "revision": "B"}
     oldest = service.submit(rating_study(name="North booster", project=project))
@@ -249,6 +250,7 @@ def test_the_next_revision(pair):
     assert next_revision(pair[0]) == pair[1]
 
 
+@pytest.mark.slow
 def test_a_restart_reads_only_the_runs_that_have_changed(tmp_path, monkeypatch):
     monkeypatch.setattr(run_index, "_SETTLING_NS", -1)
     with contextlib.closing(Service(tmp_path)) as service:
