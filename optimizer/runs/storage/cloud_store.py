@@ -58,9 +58,7 @@ class ColumnStore:
         self._path = path
         group = open_group(path, mode)
         self._arrays: dict[str, Any] = {
-            name: array
-            for name, array in group.arrays()
-            if array.attrs["_ARRAY_DIMENSIONS"][0] == "design"
+            name: array for name, array in group.arrays() if array.attrs["_ARRAY_DIMENSIONS"][0] == "design"
         }
         self.chunk_rows: int = next(iter(self._arrays.values())).chunks[0]
         # Zarr 2 names a chunk's file by its place along each dimension.

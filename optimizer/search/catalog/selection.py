@@ -31,7 +31,7 @@ _WHOLE_BUDGET, _WITHOUT_PROOF = 3, 20  # after so many tasks' budgets in all, a 
 _WITH_CONSTRAINTS = 4  # times the default budget
 _SAME_ENOUGH = 0.003
 _MOST_FOR_A_GOAL = 2  # families and stage counts that are searched for each entry of the short list
-_MOST_FOR_THE_RUNNER_UP = 6  # frames and stage counts
+_MOST_FOR_THE_RUNNER_UP, _RUNNER_UP_BUDGET = 6, 48  # frames and stage counts, and machines for each
 _REPORTED_GAP = {"specific_power": 0.10, "life_cycle_cost": 0.10, FLOW: 0.10}
 """How much worse than the best a design may be, and still be worth showing. On other objectives, 50 %."""
 _OTHER_FLOWS = (0.3, 3.0, 0.05, 20.0, 3e-3, 300.0, 1e-4, 1e4)
@@ -303,7 +303,8 @@ class Selection:
             if not (keys := [key for bound, key in others if bound < cutoff and key not in done][:_WAVE]):
                 return
             done.update(keys)
-            yield [Prove(*key[:3], np.array([[cutoff]]), _FIRST_ROUND, throws=key[3], rigorous=False) for key in keys]
+            to_beat = np.array([[cutoff]])
+            yield [Prove(*key[:3], to_beat, _RUNNER_UP_BUDGET, throws=key[3], rigorous=False) for key in keys]
 
     def ask(self) -> Task[Result] | None:
         return self._waves.ask()
