@@ -58,6 +58,7 @@ _POLE_PAIRS = range(1, 17)
 _POLE_SPEED_TOLERANCE = 0.011  # a speed this close to a pole speed is that motor's, with another slip
 _MAX_SPEED_SHARE = 1 + 3e-6  # power keeps rising just past the rated speed, so that a solver there sees a slope
 _MAX_ENGINE_OVERSIZE = 1.6  # the available power of a proposed engine, over the brake power
+_SAME_SPEED = 1e-3  # allows for the slip, which changes with the load
 MOST_OVERSPEED = 1.2  # the top speed of a proposed motor on a drive, over its rated speed. Our choice
 
 Kind = Literal["", "engine", "motor"]
@@ -137,8 +138,9 @@ class Driver:
         """
         if self.kind:
             return np.full(speeds.shape[1], self.variable_speed)
-        is_near = np.abs(speeds[:, :, None] / np.array(self.pole_speeds) - 1) < _POLE_SPEED_TOLERANCE
-        needs_one: Flags = ~is_near.all(axis=0).any(axis=1)
+        is_near = np.abs(speeds[0, :, None] / np.array(self.pole_speeds) - 1) < _POLE_SPEED_TOLERANCE
+        is_one_speed = np.ptp(speeds, axis=0) <= _SAME_SPEED * speeds[0]
+        needs_one: Flags = ~(is_one_speed & is_near.any(axis=1))
         return needs_one
 
     def fuel(self, brake_power: Floats) -> Floats:
@@ -222,7 +224,7 @@ class Driver:
         motor = self
         pole_speed = self.pole_speed_for(fastest)
         if not self.kind:
-            is_fixed = all(abs(speed / pole_speed - 1) < _POLE_SPEED_TOLERANCE for speed in speeds)
+            is_fixed = not self.needs_a_drive(np.array(speeds)[:, None])[0]
             if not is_fixed and gas_is_fuel and self.may_be_engine:
                 engine = self._fitting_engine(np.array(speeds), np.array(powers))
                 if engine:

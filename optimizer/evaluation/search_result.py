@@ -115,8 +115,15 @@ def _baseline(study: Study, problem: Problem, winner: Design | None) -> Baseline
     if not study.has_machine:
         return None
     machines = _present_machines(study)
+    driver = dataclasses.replace(study.driver, may_be_engine=False)  # it need not have the drive that a search assumes
+    services = [
+        dataclasses.replace(
+            service, economics=study.economics, limits=dataclasses.replace(service.limits, driver=driver)
+        )
+        for service in problem.requirements
+    ]
     try:
-        design = describe(problem.requirements, machines, RangeControl.of_own_machine(study), dew_points=False)
+        design = describe(services, machines, RangeControl.of_own_machine(study), dew_points=False)
     except NoRatingError as error:
         label, cause = study.services[error.service].label, error.cause
         stage = f"stage {cause.stage + 1}" + (f" of {label}" if label else "")

@@ -147,18 +147,19 @@ def problem_of(study: Study, seed: int) -> Problem:
     confidence = study.typed.limits.confidence
     scenarios = scenarios_of(study, seed) if confidence else ()
     stages = [max(service.space.stage_counts) for service in study.services]
-    on_a_motor = dataclasses.replace(study.driver, may_be_engine=False)
-    has_several_points = len(study.case_names) > 1 or study.has_range
-    economics = study.economics
-    if not study.driver.kind:  # each point gets its best speed, so the bounds count on a drive
-        economics = dataclasses.replace(economics, has_drive=has_several_points)
+    driver, economics = study.driver_of_search, study.economics
+    if driver.kind != study.driver.kind:
+        economics = economics.with_driver(driver)
+    elif not driver.kind and (len(study.case_names) > 1 or study.has_range):
+        speeds = study.services[0].space.speed
+        economics = dataclasses.replace(economics, has_drive=not (speeds.is_fixed and driver.runs_at(speeds.low)))
 
     services = []
     pairs = zip(study.services, requirements_of(study, study.goals_of_search, stages, scenarios), strict=True)
     for service, requirements in pairs:
         problem = ServiceProblem(requirements, study.objectives, service.space, service.offered, seed)
         problem = problem.offering(throws=_most_throws(study)).requiring(
-            limits=dataclasses.replace(service.limits, driver=on_a_motor),
+            limits=dataclasses.replace(service.limits, driver=driver),
             economics=economics,
             may_recycle=len(service.cases) > 1 or service.meets_flow_over_range,
             interstage_pressures=service.space.interstage_pressures,

@@ -99,7 +99,7 @@ def study_with(study: Study, shown: Shown) -> Document:
     document = copy.deepcopy(study.with_machine_keys(design.machine or {}, design.settings or [], design.reached or []))
     document |= study.pinned_practice | (terms_of_bid(study, shown.price) if shown.price else {})
     if driver and driver.kind == "motor":
-        document |= study.pinned_motor
+        document |= study.pinned_driver if driver.variable_speed else study.pinned_motor
     if study.driver.has_one_speed or (driver and not driver.variable_speed):
         _leave_out_case_speeds(document)
     return document

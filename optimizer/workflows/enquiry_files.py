@@ -59,7 +59,7 @@ def files_of(enquiries: Enquiries, site: Site, enquiry: Enquiry, issue: Issue, s
         offer = offer_of(study, result, design, *issue, same_model)
         files[proposal_path] = proposal_html(offer)
         enquiry.proposal = proposal_path
-        document = offer.study.document | study.pinned_practice | offer.study.pinned_motor
+        document = offer.study.document | study.pinned_practice | study.pinned_driver
         heading = "This enquiry with its machine. See its sheet with: recipopt rate"
     stream = io.StringIO()
     dump_yaml(document, stream)

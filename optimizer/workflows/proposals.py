@@ -43,7 +43,9 @@ def _entry(result: Result, number: int) -> Design:
         raise InputError(_OPTION, fault, "Leave it out")
     if isinstance(number, bool) or not isinstance(number, int) or not 1 <= number <= len(designs):
         if len(designs) == 1:
-            raise InputError(_OPTION, f"is {number!r}, but this run has only one design", "Give 1, or leave it out")
+            lacks_its_list = isinstance(result, SearchResult) and not result.shortlist
+            fix = "Give 1, or leave it out" + (". 'recipopt resume' adds the short list" if lacks_its_list else "")
+            raise InputError(_OPTION, f"is {number!r}, but this run has only one design", fix)
         fault = f"is {number!r}, but the short list has {len(designs)} designs"
         raise InputError(_OPTION, fault, f"Give a whole number from 1 to {len(designs)}")
     return designs[number - 1]

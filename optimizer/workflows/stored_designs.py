@@ -29,7 +29,7 @@ def study_with_design(study: Study, machines: MachinesByService) -> Document:
     for service, (machine, *_) in zip(study.services, machines, strict=True):
         is_free = study.typed.catalog is None and service.space.has_continuous_bores(machine.stage_count)
         tolerances.append(0.0 if is_free or FLOW in study.objectives else service.flow_tolerance)
-    return study.with_machine(machines, tolerances) | study.pinned_practice | study.pinned_motor
+    return study.with_machine(machines, tolerances) | study.pinned_practice | study.pinned_driver
 
 
 def _at(entries: Iterator[Document], places: Sequence[int]) -> dict[int, MachinesByService]:

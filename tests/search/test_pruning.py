@@ -7,6 +7,7 @@ import pytest
 from marks import slow
 from small_catalogs import in_two_sizes, small_catalog
 
+from objectives.drivers import Driver
 from optimizer.search.catalog.bound_cache import bound_cache_of
 from optimizer.search.catalog.edges import bands_of
 from optimizer.search.catalog.fitting import StockEvaluator
@@ -17,7 +18,7 @@ from optimizer.study.load import load
 from optimizer.study.space import Domain
 from optimizer.workflows import jobs
 from optimizer.workflows.options import Options
-from support import merged, run, searched
+from support import merged, rate, run, searched
 
 NAMES = ("specific_power", "capital_cost", "life_cycle_cost")
 
@@ -112,3 +113,19 @@ def test_a_quick_search_gives_the_same_winner_and_resume_adds_the_reasons(tmp_pa
     assert whole["design"]["machine"] == quick["design"]["machine"]
     assert whole["shortlist"]
     assert "left out" not in " ".join(whole["warnings"])
+
+
+def test_a_selection_for_several_cases_is_on_a_drive_even_at_a_motors_own_speed(tmp_path):
+    """A machine that went without one by chance would cost less than its bound."""
+    changes = {"cases": [{"name": "again"}], "search": {"speed": ["1188 rpm", "891 rpm"]}}
+    result = run("optimize", merged(small_catalog(1, pockets=True), changes), tmp_path, quick=True)
+    design, again = result["design"], rate(result["files"]["best"])["design"]
+    assert len({case["speed_rpm"] for case in design["cases"]}) == 1
+    assert design["driver"]["variable_speed"]
+    assert again["objectives"]["capital_cost"] == pytest.approx(design["objectives"]["capital_cost"])
+
+
+@pytest.mark.parametrize(("rpm", "has_drive"), [((1782, 1782), False), ((1767, 1795), True), ((1500, 1500), True)])
+def test_a_proposed_motor_without_a_drive_has_one_speed(rpm, has_drive):
+    motor = Driver().sized([speed / 60 for speed in rpm], [1e5, 1e5], gas_is_fuel=False)
+    assert motor.variable_speed == has_drive

@@ -149,7 +149,8 @@ def _margins(study: Study, design: Design) -> Iterator[str]:
         parts.append(f"discharge {highest} against {display.text('temperature', temperature.limit)}")
     if efficiency := limits.get("volumetric_efficiency"):
         parts.append(f"volumetric efficiency {display.text('share', efficiency.value)} or more")
-    if loads := [case.driver.load for case in design.cases if case.driver]:
+    over_the_range = [row.driver_load for row in design.loading or () if math.isfinite(row.driver_load)]
+    if loads := [*(case.driver.load for case in design.cases if case.driver), *over_the_range]:
         parts.append(f"driver loaded to {display.text('share', max(loads))}")
     if parts:
         yield f"Margins: {'; '.join(parts)}."

@@ -103,13 +103,13 @@ class BranchAndBound:
                 built_in = step.bounds(self.problem.requirements, self._units, least_powers()[:, path[-1]])
                 return worse_by(self._bounds.of_objectives(built_in), -BOUND_SLACK)
             scores = np.array([[step.scores[name] for name in self.names]])
-            return scores if step.is_nearly_done else worse_by(scores, -BOUND_SLACK)
+            return scores if step.is_fully_set else worse_by(scores, -BOUND_SLACK)
 
         def goes_on(step: Step) -> bool:
             if isinstance(step, ClearMiss | Outcome):
                 return False
             bounds = bounds_at(step)
-            is_cheap = isinstance(step, LeastScores) and step.is_nearly_done
+            is_cheap = isinstance(step, LeastScores) and step.is_fully_set
             return bool(keep(bounds)[0]) or (is_cheap and self._would_be_kept(bounds))
 
         choices = self.evaluator.speed_choices([machine], self.family.speeds)

@@ -11,9 +11,11 @@ from objectives.machine.geometry import acceleration, cosine_at
 from objectives.machine.relief import usual_relief_setting
 from optimizer.search.catalog.edge_records import SLACK
 
-# The check on the combined rod load makes these two allowances for valve losses.
-_LATE_OPENING = 0.05  # of the stroke
-_MOST_DROP = 1.25  # times the least
+# The check on the combined rod load must not overstate it, so it makes these allowances.
+_LATE_OPENING = 0.05  # of the stroke: valve losses raise the ratio inside, so the clearance gas expands for longer
+_MOST_DROP = 1.25  # times a valve's least loss, which covers the rounding of its law and the rest of the cell
+_LEAST_EXPONENT = 0.8  # of p v^n, for the gas that the crank end compresses; the same floor as at relief
+_MOST_ACCELERATION = 1.5  # 1 + 1 / (connecting rod in crank radii), at the dead centre of even the shortest rod
 
 
 class Capacity(NamedTuple):
@@ -171,7 +173,7 @@ def exceeds_combined_load(loading: Any, edge: Any, loss: Any, shared: Any, speed
     inertia = loading.inertia * speed * speed
     if loading.is_tandem or loading.idle_heads or loading.head_area * loading.crank_area == 0:
         return False
-    if 1.5 * inertia < loading.max_combined_tension:
+    if _MOST_ACCELERATION * inertia < loading.max_combined_tension:
         return False
     suction_drop, discharge_drop = _valve_drops(loading, loss, shared, speed)
     least_suction = edge.suction / edge.cell_ratio * (1 - _MOST_DROP * suction_drop)
@@ -182,7 +184,7 @@ def exceeds_combined_load(loading: Any, edge: Any, loss: Any, shared: Any, speed
         travel = opening * halves / 2
         if travel >= 0.5:
             break
-        crank_ratio = min(1 + 0.8 * travel / (1 + loading.crank_clearance - travel), edge.ratio)
+        crank_ratio = min(1 + _LEAST_EXPONENT * travel / (1 + loading.crank_clearance - travel), edge.ratio)
         crank_force = (least_suction * crank_ratio - shared.atmosphere) * loading.crank_area
         head_force = (head_pressure - shared.atmosphere) * loading.head_area
         inertia_load = inertia * acceleration(cosine_at(travel, shared.connecting_rod), shared.connecting_rod)

@@ -27,7 +27,7 @@ from optimizer.search.requirements import Requirements
 from optimizer.study.space import Domain
 
 _BAND_WIDTH, _RECYCLE_BAND_WIDTH = 0.025, 0.06  # in the logarithm of the mass per revolution
-_SURE_SHARE = 0.95  # of the change between two corners, which allows for curvature
+_SURE_SHARE = 0.95  # of the change between two corners: over a cell of 5 %, a curve strays less from its chord
 _USUAL_MOST_DROP = 0.2  # of the suction pressure, in the valves
 _MAX_RECYCLED = 20.0  # times the flow
 # A cell's condensation is only an estimate, so it may exceed what practice allows by this factor and this share.

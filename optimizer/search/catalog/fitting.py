@@ -19,7 +19,7 @@ from optimizer.results.scoring.functions import Function
 from optimizer.results.scoring.scored import Scored
 from optimizer.results.scoring.variables import HARDWARE
 from optimizer.search.assessment import assess
-from optimizer.search.catalog.partial_scores import PartialScores
+from optimizer.search.catalog.partial_scores import PartialScores, with_cheapest_motor
 from optimizer.search.layouts import Layout
 from optimizer.search.nlp.capacity_control import CapacityControl, Setting, machines_of, range_speeds
 from optimizer.search.nlp.relief_control import all_hold, share_relief
@@ -56,7 +56,7 @@ class LeastScores(NamedTuple):
     """A machine's scores once each of its cases is set. What is left of its fit can only raise them."""
 
     scores: dict[str, float]
-    is_nearly_done: bool  # whether nothing is left to set
+    is_fully_set: bool  # whether no setting can still move, so that only the quick checks are left
 
 
 Step = PartialScores | LeastScores | ClearMiss | Outcome
@@ -115,18 +115,19 @@ class _Fit:
                     return True
         return False
 
-    def _scores_of(self, duties: Sequence[Setting], is_nearly_done: bool) -> LeastScores:
+    def _scores_of(self, duties: Sequence[Setting], is_fully_set: bool) -> LeastScores:
         """Score the machine with its cases set as they are. Sharing the relief valves, or a range, can only add."""
         first = self._problem.requirements[0]
         by_service = zip(duties[0].machines, zip(*(setting.rated() for setting in duties), strict=True), strict=True)
-        scorers = [ServiceScorer(machine, first.economics, rated) for machine, rated in by_service]
-        return LeastScores(Scored(first.scoring, scorer_of(scorers, first.shared_friction)).scores(), is_nearly_done)
+        economics = first.economics if is_fully_set else with_cheapest_motor(first.economics, self._speeds.high)
+        scorers = [ServiceScorer(machine, economics, rated) for machine, rated in by_service]
+        return LeastScores(Scored(first.scoring, scorer_of(scorers, first.shared_friction)).scores(), is_fully_set)
 
     def _progress(self, settings: Sequence[Setting]) -> Iterator[PartialScores | LeastScores]:
         """Yield what these feasible settings of the first points show of the machine's scores, if anything new."""
         first, *others = self._problem.requirements
         if len(settings) == first.duty_count:
-            yield self._scores_of(settings, is_nearly_done=len(first.with_range.points) == 1)
+            yield self._scores_of(settings, is_fully_set=len(first.with_range.points) == 1)
         elif len(settings) < first.duty_count and not others and first.design_case.hours:
             rated = [setting.rated()[0] for setting in settings]
             yield PartialScores.of(first, settings[0].machines[0], rated, (self._speeds.low, self._speeds.high))

@@ -214,7 +214,7 @@ class Pairing:
 
     def _last_step(self, machines: Sequence[Machine], speeds: Domain, cutoff: float) -> Step:
         for step in self._evaluator.steps(machines, speeds):
-            if isinstance(step, LeastScores) and not (step.is_nearly_done or step.scores[self._objective] < cutoff):
+            if isinstance(step, LeastScores) and not (step.is_fully_set or step.scores[self._objective] < cutoff):
                 break
         return step
 

@@ -11,11 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from objectives.constants import Floats
+from objectives.costs import Economics
 from objectives.machine.design import Machine
 from objectives.rated import RatedCase
 from objectives.scores import FLOW, QUANTITIES, ServiceScorer, case_weights
 from optimizer.search.catalog.bound_tables import case_flows, hour_shares_of
 from optimizer.search.requirements import Requirements
+
+
+def with_cheapest_motor(economics: Economics, fastest: float) -> Economics:
+    """Price a motor that is still to be sized at this top speed, since a later setting may call for a faster one."""
+    return dataclasses.replace(economics, motor_speed=fastest) if math.isnan(economics.motor_speed) else economics
 
 
 class PartialScores(NamedTuple):
@@ -43,9 +49,7 @@ class PartialScores(NamedTuple):
     ) -> "PartialScores":
         """Score the first cases. `speeds` are the least and the most that the others can run at, in rev/s."""
         count, slowest, fastest = len(rated), *speeds
-        economics = service.economics.at_speeds([case.batch.frames["speed"] for case in (rated[0], *rated)])
-        if math.isnan(economics.motor_speed):  # a later case may call for a faster motor, which is cheaper
-            economics = dataclasses.replace(economics, motor_speed=fastest)
+        economics = with_cheapest_motor(service.economics, fastest)
         scorer = ServiceScorer(machine, economics, rated)
         weight, hour_share = case_weights(service.cases)[:count], hour_shares_of(service)[:count].sum()
         frame, cylinders = rated[0].batch.frames, sum(cylinder.count for cylinder in machine.cylinders)
