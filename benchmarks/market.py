@@ -1,8 +1,8 @@
-"""Thirteen made-up enquiries from across the market, in an earlier commit and in the present code, side by side.
+"""Thirteen made-up enquiries from across the market, in an earlier commit and in the present code, in turn.
 
 python -m benchmarks.market [NAME ...] [--against COMMIT]
 
-It needs this repository's history, two cores, and a system that reports a child's processor time. Each side has its
+It needs this repository's history, and a system that reports a child's processor time. Each side has its
 own cache, which holds the compiled model and no property tables.
 """
 
@@ -36,6 +36,7 @@ class Timing(NamedTuple):
 
 def timed(study, source, cache):
     environment = os.environ | {"PYTHONPATH": str(source), "RECIPOPT_CACHE": str(cache)}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled only once
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as out:
         command = [*RECIPOPT, "optimize", study, "--workers", "0", "--out", "run", "--json"]
         process = subprocess.Popen(command, cwd=folder, env=environment, stdout=out, stderr=subprocess.DEVNULL)
@@ -60,7 +61,7 @@ def main():
         header("Enquiry", f"{options.against}, s", "Now, s", "Times as long", "Proven then", "Proven now")
         pairs = []
         for study in studies:
-            before, now = pool.map(timed, [study] * 2, sources, caches)
+            before, now = map(timed, [study] * 2, sources, caches)
             seconds = f"{before.seconds:.1f}", f"{now.seconds:.1f}", f"{now.seconds / before.seconds:.2f}"
             row(f"`{study.stem}`", *seconds, before.proof, now.proof)
             pairs.append((before.seconds, now.seconds))

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster import hierarchy
 
 from objectives.constants import Floats
 from objectives.machine.design import Machine
@@ -74,6 +73,8 @@ def groups_of(duties: Sequence[DutyRead], most_machines: int) -> list[tuple[int,
     ratio = discharge - suction
     demands = np.array([volume, ratio, volume + suction + np.log(ratio), discharge, -ratio])
     demands += 1e-9 * volume  # a tie goes to the largest, which is among them anyway
+    from scipy.cluster import hierarchy  # late: only a fleet needs it
+
     _, nodes = hierarchy.to_tree(hierarchy.linkage(log_sizes, "ward"), rd=True)
     hardest = []
     for node in nodes[: len(duties) - 1 : -1][:_MOST_GROUPS]:

@@ -9,8 +9,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from objectives.checkpoints import checkpoint
 from objectives.constants import Floats, Indices
@@ -64,6 +62,10 @@ def _solve_milp(costs: Floats, fixed: int, max_columns: int, served: int) -> Ind
     There is a binary variable for each column, and then a variable for each finite cell, which assigns its row to its
     column. Those come out as whole numbers without being constrained to.
     """
+    # Late, since every other command would wait half a second for these.
+    from scipy import sparse
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
     row_count, column_count = costs.shape
     cell_rows, cell_columns = np.nonzero(np.isfinite(costs))
     cell_count = len(cell_rows)
