@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from objectives.machine.records import Status
 from objectives.scores import as_read
+from objectives.services import bare_hardware
 from optimizer.errors import RunError
 from optimizer.results.codec import Json
 from optimizer.results.wording import plural
@@ -150,7 +151,8 @@ class Coordinator:
 
     def recommend(self, winner: Outcome) -> None:
         """Show the winner at once, since its reasons may take as long again as the search."""
-        display, cylinders = self._display, [cylinder for part in winner.in_design_case for cylinder in part.cylinders]
+        display = self._display
+        cylinders = [cylinder for part in bare_hardware(winner.in_design_case) for cylinder in part.cylinders]
         bores = ", ".join(f"{cylinder.count} x {display.text('length', cylinder.bore)}" for cylinder in cylinders)
         power = display.text("power", winner.figures.whole[0].machine["brake_power"])
         self._tracker.watcher.say(
