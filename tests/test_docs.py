@@ -38,6 +38,7 @@ def printed_by(program, folder):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES[1:] if blocks(page)], ids=lambda page: page.stem)
+@pytest.mark.slow
 def test_what_a_page_shows_works(page, tmp_path):
     """YAML that starts with a file's name is saved. A `text` block is what the program before it prints."""
     printed = None

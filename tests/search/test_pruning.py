@@ -77,6 +77,7 @@ def test_three_stages_near_a_limit_score_no_less_than_their_bounds(changes):
     assert ruled_out
 
 
+@pytest.mark.slow
 def test_the_first_cases_of_a_fit_bound_its_scores():
     cases = [{"flow": "1.5 MMSCFD", "hours": 3000}, {"suction_pressure": "260 psig", "hours": 500}]
     problem = problem_of(load(merged(small_catalog(4, pockets=True), {"cases": cases})), 0)
