@@ -22,7 +22,10 @@ _LEAST_REDUCED_TEMPERATURE = 1.1  # nearer to a critical point, the whole phase 
 
 @functools.lru_cache(maxsize=4096)
 def _is_far_from_condensing(liquids: Liquids, fractions: tuple[int, ...], pressure: int, temperature: int) -> bool:
-    """Whether a gas without water is well clear of its dew point at one corner. The arguments count steps."""
+    """Whether a gas without water is well clear of its dew point at one corner of a box.
+
+    The composition, the pressure and the temperature are each given as a whole number of their steps.
+    """
     feed = np.exp(_FRACTION_STEP * np.array(fractions))
     feed[feed < 2 * _TRACE] = 0.0
     feed /= feed.sum()

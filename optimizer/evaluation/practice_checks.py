@@ -116,7 +116,7 @@ def practice_assumptions(study: Study, practice: Practice, winner: Design | None
             yield f"No driver is given, so the speeds are a {supply}'s. For others, give driver.engine or a drive."
         else:
             yield f"No design meets practice at a {supply}'s own speeds, so any speed is allowed."
-    if study.driver_of_search.kind != study.driver.kind:
+    if study.selects_on_a_drive:
         yield "No driver is given, so each machine has a drive. A motor of one speed may cost less: give driver.motor."
     if dict(practice.relaxations).get("condensed"):
         most = study.display.text("share", study.practice.condensed)

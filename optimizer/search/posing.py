@@ -147,10 +147,11 @@ def problem_of(study: Study, seed: int) -> Problem:
     confidence = study.typed.limits.confidence
     scenarios = scenarios_of(study, seed) if confidence else ()
     stages = [max(service.space.stage_counts) for service in study.services]
-    driver, economics = study.driver_of_search, study.economics
-    if driver.kind != study.driver.kind:
+    driver, economics = dataclasses.replace(study.driver, may_be_engine=False), study.economics
+    if study.selects_on_a_drive:
+        driver = dataclasses.replace(driver, kind="motor", variable_speed=True)
         economics = economics.with_driver(driver)
-    elif not driver.kind and (len(study.case_names) > 1 or study.has_range):
+    elif not driver.kind and study.has_several_points:
         speeds = study.services[0].space.speed
         economics = dataclasses.replace(economics, has_drive=not (speeds.is_fixed and driver.runs_at(speeds.low)))
 

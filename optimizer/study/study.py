@@ -7,7 +7,6 @@ import pathlib
 from collections.abc import Mapping, Sequence
 
 from objectives.constants import MAX_STAGES
-from objectives.drivers import Driver
 from objectives.machine.design import Case, Machine
 from objectives.points import Goal, OperatingPoint
 from objectives.practice import Role
@@ -224,21 +223,20 @@ class Study:
         return points
 
     @property
-    def driver_of_search(self) -> Driver:
-        """The driver that a search ranks on. Without a kind, that is a motor.
+    def has_several_points(self) -> bool:
+        """Whether it has several cases, or a range of suction pressures."""
+        return len(self.case_names) > 1 or self.has_range
 
-        A selection gives each of several points its best speed, so that motor is on a drive unless the speed is fixed.
-        """
-        has_several_points = len(self.case_names) > 1 or self.has_range
-        motor = dataclasses.replace(self.driver, may_be_engine=False)
-        if self.driver.kind or self.catalog is None or not has_several_points or self.services[0].space.speed.is_fixed:
-            return motor
-        return dataclasses.replace(motor, kind="motor", variable_speed=True)
+    @property
+    def selects_on_a_drive(self) -> bool:
+        """Whether a selection assumes a variable-speed drive, since no driver is given and its speeds may differ."""
+        is_open = not self.driver.kind and self.catalog is not None and self.has_several_points
+        return is_open and not self.services[0].space.speed.is_fixed
 
     @property
     def pinned_driver(self) -> Document:
         """The `driver` key for a design that a search has found, so that a rating of it has the same driver."""
-        if self.driver_of_search.kind == self.driver.kind:
+        if not self.selects_on_a_drive:
             return self.pinned_motor
         given = self.document.get("driver") or {}
         kept = {key: value for key, value in given.items() if key not in ("propose", "speed")}

@@ -169,7 +169,7 @@ class BoundTables:
         return powers
 
     def motor_costs(self, family_index: int, units: int, stages: int, bands: Bands, watt_cost: float) -> Floats:
-        """`slow_motor_costs` in the design case's bands. `watt_cost` is that case's `CostRates.watt`."""
+        """Bound what a slow motor adds in each band of the design case. `watt_cost` is that case's `CostRates.watt`."""
         power = self.least_powers(units, stages).max()
         if math.isinf(power):  # no machine has this many stages
             return np.zeros((2, len(bands.low)))

@@ -16,7 +16,7 @@ from optimizer.search.catalog.bound_cache import bound_cache_of
 from optimizer.search.catalog.bound_tables import BOUND_SLACK
 from optimizer.search.catalog.bounds import Bounds
 from optimizer.search.catalog.families import Family, Option
-from optimizer.search.catalog.fitting import ClearMiss, LeastScores, Step, StockEvaluator, unrated
+from optimizer.search.catalog.fitting import ClearMiss, LeastScores, Step, StockEvaluator
 from optimizer.search.catalog.own_bounds import with_known_hardware
 from optimizer.search.catalog.partial_scores import PartialScores
 from optimizer.search.front import TRADE, Front, covers
@@ -114,7 +114,7 @@ class BranchAndBound:
 
         choices = self.evaluator.speed_choices([machine], self.family.speeds)
         ends = [self._follow(path, machine, speeds, goes_on) for speeds in choices]
-        outcome = self.evaluator.best_of(end if isinstance(end, Outcome) else unrated([machine]) for end in ends)
+        outcome = self.evaluator.best_of([machine], ends)
         self.tried[path] = outcome
         self._deferred.pop(path, None)
         if deferred := [bounds_at(end) for end in ends if isinstance(end, PartialScores | LeastScores)]:

@@ -63,7 +63,7 @@ Step = PartialScores | LeastScores | ClearMiss | Outcome
 """How far the fit of a machine has come. It ends with one of the last two."""
 
 
-def unrated(machines: Sequence[Machine]) -> Outcome:
+def _unrated(machines: Sequence[Machine]) -> Outcome:
     """The outcome of a machine whose fit has given no design."""
     layout = Layout.of([[machine] for machine in machines])
     return without_design(layout.stages, str(layout), Status.SOLVED)
@@ -145,18 +145,18 @@ class _Fit:
     def _assessed(self, services: Sequence[Requirements], settings: Sequence[Setting]) -> Outcome:
         programs = [setting.program for setting in settings]
         outcome = assess(services, machines_of(settings), self._tolerances, self._exact, programs)
-        return unrated(self._machines) if outcome.acceptable and self._has_an_idle_stage(outcome) else outcome
+        return _unrated(self._machines) if outcome.acceptable and self._has_an_idle_stage(outcome) else outcome
 
     def _at_points(self, services: Sequence[Requirements], quickly: bool, is_final: bool) -> Iterator[Step]:
         """Set the machine at all the points of `services`. On the tables, it is given up at the first case it fails.
 
-        Unless these points are `is_final`, a machine that holds at all of them gives no last step.
+        If `is_final` is false, more points follow. A machine that holds at these then gets no outcome yet.
         """
         settings, duties = list[Setting](), services[0].duty_count
         for number in range(len(services[0].points)):
             if settings and number <= duties and not (settings[-1].point.feasible or self._exact):
                 requirements = self._problem.requirements
-                yield unrated(self._machines) if number < duties else self._assessed(requirements, settings)
+                yield _unrated(self._machines) if number < duties else self._assessed(requirements, settings)
                 return
             if number == duties:
                 self._design_speed = settings[0].machines[0].frame.speed
@@ -215,15 +215,16 @@ class StockEvaluator:
         """Fit a machine on the tables within one of its `speed_choices`, only as far as the steps are asked for."""
         return _Fit(self, machines, speeds, exact=False).steps(quickly=True)
 
-    def best_of(self, outcomes: Iterable[Outcome]) -> Outcome:
-        """The best of one machine's outcomes at its `speed_choices`."""
+    def best_of(self, machines: Sequence[Machine], ends: Iterable[Step]) -> Outcome:
+        """Return a machine's best outcome, from the last step of its fit at each of its `speed_choices`."""
+        outcomes = (end if isinstance(end, Outcome) else _unrated(machines) for end in ends)
         objective = self.problem.objectives[0]
         return min(outcomes, key=lambda outcome: (outcome.miss, outcome.scores.get(objective, math.inf)))
 
     def fit(self, machines: Sequence[Machine], speeds: Domain | None = None, exact: bool = False) -> Outcome:
         """A machine at its best settings. `exact` corrects them on the equation of state."""
         fits = (_Fit(self, machines, choice, exact) for choice in self.speed_choices(machines, speeds))
-        return self.best_of(step for fit in fits for step in fit.steps(quickly=False) if isinstance(step, Outcome))
+        return self.best_of(machines, (end for fit in fits for end in fit.steps(quickly=False)))
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,6 @@ from optimizer.search.catalog.fitting import (
     StockEvaluator,
     hardware,
     loosened,
-    unrated,
 )
 from optimizer.search.catalog.service_queues import Candidate, CandidateQueue, ServiceTrees
 from optimizer.search.outcome import Facts, Outcome, Result
@@ -210,7 +209,7 @@ class Pairing:
         ends = [self._last_step(machines, speeds, cutoff) for speeds in self._evaluator.speed_choices(machines)]
         if math.isinf(cutoff) and any(isinstance(end, ClearMiss) and not end.points_left for end in ends):
             return self._evaluator.fit(machines)
-        return self._evaluator.best_of(end if isinstance(end, Outcome) else unrated(machines) for end in ends)
+        return self._evaluator.best_of(machines, ends)
 
     def _last_step(self, machines: Sequence[Machine], speeds: Domain, cutoff: float) -> Step:
         for step in self._evaluator.steps(machines, speeds):

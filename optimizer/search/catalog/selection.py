@@ -52,7 +52,7 @@ class Selection:
         warm_start: WarmStart | None = None,
         incumbent: Outcome | None = None,
     ) -> None:
-        """`incumbent` is a design that is known to be acceptable. A search that only tries to beat one is no proof."""
+        """`incumbent` is a design that is known to be acceptable. A search that is given one proves nothing."""
         (self._service,) = problem.services
         self.problem, self._incumbent, self._tie = problem, incumbent, problem.practice.near_tie
         self.incumbents = Incumbents(problem.objectives, near_tie=self._tie)
